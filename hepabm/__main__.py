@@ -1,0 +1,4 @@
+from hepabm.cli import main
+
+if __name__ == "__main__":
+    main()

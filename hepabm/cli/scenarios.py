@@ -1,0 +1,54 @@
+"""Commands to find, copy and check scenarios."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hepabm.cli.options import ScenarioName, Settings, chosen_scenario
+from hepabm.errors import InputError, unknown
+from hepabm.report.numbers import aligned, printable
+
+app = typer.Typer()
+
+
+@app.command("list")
+def list_shipped() -> None:
+    """List the shipped scenarios."""
+    from hepabm.scenario.files import load, shipped
+
+    print("\n".join(aligned([(name, load(name).title) for name in shipped()], labels=2)))
+
+
+@app.command()
+def new(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The shipped scenario to copy.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Where to write it.")],
+) -> None:
+    """Copy a shipped scenario to a file, to make it your own."""
+    from hepabm.scenario.files import shipped
+
+    if name not in shipped():
+        raise InputError(unknown("scenario", name, shipped()))
+    try:
+        with file.open("xb") as copy:
+            copy.write(shipped()[name].read_bytes())
+    except FileExistsError:
+        raise InputError(f"{file}: already exists; choose another name, or delete it") from None
+    except OSError as fault:
+        raise InputError(f"{file}: cannot be written ({fault.strerror}); check the path") from None
+    print(f"Wrote {file}. Edit it, then: hepabm run {file}")
+
+
+@app.command()
+def check(name: ScenarioName, settings: Settings = None) -> None:
+    """Check a scenario without running it, and list its parameters."""
+    scenario = chosen_scenario(name, settings)
+    print(f"{name} is a valid {scenario.model} scenario.")
+    print(f"Strategies: {', '.join(scenario.strategies)}")
+    rows = [
+        (key, f"{scenario.values[key]:,.10g}", parameter.basis or "", printable(parameter.source))
+        for key, parameter in scenario.parameters.items()
+    ]
+    if rows:
+        print("\n".join(["", *aligned([("parameter", "value", "basis", "source"), *rows], 4)]))

@@ -1,0 +1,1 @@
+"""Payoffs, discounting and decision analysis. Nothing here knows a simulator."""

@@ -1,0 +1,26 @@
+"""The error that bad input raises, and the phrases that such errors share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from numbers import Integral
+
+
+class InputError(ValueError):
+    """Something that the user gave is wrong. The message says where, why and how to mend it."""
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> str:
+    """Say that `name` is no known `what`, and offer the nearest one or else them all."""
+    choices = list(known)
+    if nearest := get_close_matches(str(name), choices, n=1):
+        return f"unknown {what} {name!r}; did you mean {nearest[0]!r}?"
+    if not choices:
+        return f"unknown {what} {name!r}; none is defined"
+    return f"unknown {what} {name!r}; choose from {', '.join(choices)}"
+
+
+def whole_number(name: str, value: object, low: int, high: int) -> int:
+    """Return an argument as an int, if it is a whole number from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise InputError(f"{name} is {value!r}, but must be a whole number from {low} to {high:,}")
+    return int(value)

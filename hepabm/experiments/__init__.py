@@ -1,0 +1,1 @@
+"""Runs, and the experiments made of them. Each works on every kind of model."""

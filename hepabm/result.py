@@ -1,0 +1,188 @@
+"""What a run of any kind of model returns."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hepabm.economics.icers import Standing, rank
+from hepabm.errors import InputError, unknown
+from hepabm.estimates import mean_and_se, ratio_and_se
+from hepabm.scenario.scenario import Scenario
+
+EVERYONE = "all"
+MEASURES = ("qalys", "life_years")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Each group's totals in each replication, and the tables that follow from them.
+
+    The tables that are particular to a kind of model, such as `waits`, `livers` and `people`,
+    are in `tables` and can also be read as attributes.
+    """
+
+    scenario: Scenario
+    seed: int
+    groups: tuple[str, ...]  # without "all", which is their sum
+    outcomes: tuple[str, ...]
+    totals: np.ndarray  # by replication, strategy, group and outcome
+    stochastic: bool = True
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+
+    @property
+    def replications(self) -> int:
+        return len(self.totals)
+
+    @property
+    def strategies(self) -> tuple[str, ...]:
+        return self.scenario.strategies
+
+    @property
+    def perspectives(self) -> tuple[str, ...]:
+        return (*self.groups, EVERYONE)
+
+    @property
+    def measures(self) -> tuple[str, ...]:
+        return tuple(measure for measure in MEASURES if f"{measure}_discounted" in self.outcomes)
+
+    def samples(self, outcome: str, group: str = EVERYONE) -> np.ndarray:
+        """One outcome's totals, with a row for each replication and a column for each strategy."""
+        if outcome not in self.outcomes:
+            raise InputError(unknown("outcome", outcome, self.outcomes))
+        if group not in self.perspectives:
+            raise InputError(unknown("group", group, self.perspectives))
+        by_group = self.totals[..., self.outcomes.index(outcome)]
+        if group == EVERYONE:
+            return by_group.sum(axis=2)
+        return by_group[..., self.groups.index(group)].copy()
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """Each total's mean over replications, and the mean's standard error."""
+        return self._means(paired=False)
+
+    @cached_property
+    def differences(self) -> pd.DataFrame:
+        """As `summary`, for each strategy minus the first, paired by replication."""
+        return self._means(paired=True)
+
+    @cached_property
+    def icers(self) -> pd.DataFrame:
+        """Discounted totals, cheapest first, with ICERs along each perspective's frontier."""
+        rows = []
+        for labels, cost, effect, standings in self._frontiers():
+            costs, effects = cost.mean(axis=0), effect.mean(axis=0)
+            for s in standings:
+                i = s.strategy
+                rows.append((*labels, self.strategies[i], costs[i], effects[i], s.icer, s.status))
+        columns = ["perspective", "measure", "strategy", "cost", "effect", "icer", "status"]
+        return pd.DataFrame(rows, columns=columns).astype({"icer": float})
+
+    @cached_property
+    def increments(self) -> pd.DataFrame:
+        """Each step along a frontier: what it adds, and its ICER, with standard errors."""
+        rows = []
+        for labels, cost, effect, standings in self._frontiers():
+            for s in standings:
+                if s.versus is not None:
+                    added = [both[:, s.strategy] - both[:, s.versus] for both in (cost, effect)]
+                    names = self.strategies[s.strategy], self.strategies[s.versus]
+                    icer_se = float(ratio_and_se(*added)[1]) if self.stochastic else 0.0
+                    estimates = [float(x) for samples in added for x in self._estimate(samples)]
+                    rows.append((*labels, *names, *estimates, s.icer, icer_se))
+        columns = ["perspective", "measure", "strategy", "versus", "cost", "cost_se"]
+        return pd.DataFrame(rows, columns=[*columns, "effect", "effect_se", "icer", "icer_se"])
+
+    @cached_property
+    def net_benefit(self) -> pd.DataFrame:
+        """Net monetary benefit at the scenario's threshold; empty if it has none.
+
+        `shortfall` is how far a strategy is behind the preferred one, paired by replication.
+        """
+        rows: list[tuple[Any, ...]] = []
+        wtp = self.scenario.willingness_to_pay
+        if wtp is not None and "qalys" in self.measures:
+            for group in self.perspectives:
+                benefit = wtp * self.samples("qalys_discounted", group)
+                benefit -= self.samples("cost_discounted", group)
+                mean, se = self._estimate(benefit)
+                best = int(mean.argmax())
+                behind, behind_se = self._estimate(benefit[:, [best]] - benefit)
+                rows += [
+                    (group, wtp, name, mean[i], se[i], behind[i], behind_se[i], i == best)
+                    for i, name in enumerate(self.strategies)
+                ]
+        columns = ["perspective", "wtp", "strategy", "mean", "se"]
+        return pd.DataFrame(rows, columns=[*columns, "shortfall", "shortfall_se", "preferred"])
+
+    @property
+    def preferred(self) -> str | None:
+        """The strategy with the highest net benefit for everyone; the first, in a tie."""
+        table = self.net_benefit
+        best = table.strategy[(table.perspective == EVERYONE) & table.preferred.astype(bool)]
+        return next(iter(best), None)
+
+    def frames(self) -> dict[str, pd.DataFrame]:
+        """Every table, by name."""
+        common = ("summary", "differences", "icers", "increments", "net_benefit")
+        return {name: getattr(self, name) for name in common} | dict(self.tables)
+
+    def to_json(self) -> str:
+        """One object in strict JSON, with each table as a list of rows."""
+        facts = {
+            "scenario": self.scenario.name,
+            "seed": self.seed,
+            "replications": self.replications,
+            "parameters": dict(self.scenario.values),
+            "preferred": self.preferred,
+        }
+        tables = {name: records(frame) for name, frame in self.frames().items()}
+        return json.dumps(facts | tables, allow_nan=False)
+
+    def _estimate(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        mean, se = mean_and_se(samples)
+        return mean, se if self.stochastic else np.zeros_like(se)
+
+    def _means(self, paired: bool) -> pd.DataFrame:
+        figures = np.empty((len(self.strategies), len(self.perspectives), len(self.outcomes), 2))
+        for (g, group), (o, outcome) in product(
+            *map(enumerate, (self.perspectives, self.outcomes))
+        ):
+            samples = self.samples(outcome, group)
+            estimate = self._estimate(samples - samples[:, :1] if paired else samples)
+            figures[:, g, o] = np.transpose(estimate)
+        labels = product(self.strategies, self.perspectives, self.outcomes)
+        table = pd.DataFrame(labels, columns=["strategy", "group", "outcome"])
+        return table.assign(mean=figures[..., 0].ravel(), se=figures[..., 1].ravel())
+
+    def _frontiers(
+        self,
+    ) -> Iterator[tuple[tuple[str, str], np.ndarray, np.ndarray, list[Standing]]]:
+        for group, measure in product(self.perspectives, self.measures):
+            cost = self.samples("cost_discounted", group)
+            effect = self.samples(f"{measure}_discounted", group)
+            yield (group, measure), cost, effect, rank(cost.mean(axis=0), effect.mean(axis=0))
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        tables = self.__dict__.get("tables", {})
+        if name in tables:
+            return tables[name]
+        hint = "; run with people=True to get it" if name == "people" else ""
+        raise AttributeError(f"this result has no {name!r}{hint}")
+
+    def __repr__(self) -> str:
+        from hepabm.report.text import summarise
+
+        return summarise(self)
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """A table's rows for JSON, where a missing or infinite number is null."""
+    known = table.notna() & ~table.isin([np.inf, -np.inf])
+    return table.astype(object).where(known, None).to_dict("records")

@@ -1,0 +1,1 @@
+"""A file, or a dictionary, becomes a validated and frozen Scenario."""

@@ -1,0 +1,78 @@
+"""Lay changes over a scenario. `extends`, strategies and `with_changes` all work this way."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from hepabm.errors import unknown
+from hepabm.scenario.distributions import FAMILIES
+
+MAX_NESTING = 40
+# Tables whose entries make sense only together.
+REPLACED_WHOLE = {"blood", "prior"}
+# Two ways to say one thing: giving either drops the other.
+ALTERNATIVES = {"scale": "rate", "mean": "rate"}
+
+
+def plain(given: Any, depth: int = 0) -> Any:
+    """Copy as dictionaries, lists and Python numbers, out of reach of the caller's later edits."""
+    if depth > MAX_NESTING:
+        raise ValueError(f"tables and lists may nest {MAX_NESTING} deep; flatten them")
+    if isinstance(given, Mapping):
+        return {key: plain(value, depth + 1) for key, value in given.items()}
+    if isinstance(given, list | tuple):
+        return [plain(value, depth + 1) for value in given]
+    return given.tolist() if isinstance(given, np.generic | np.ndarray) else given
+
+
+def merge(base: Any, changes: Any) -> Any:
+    """Merge tables key by key. Anything else, and a distribution of a new family, replaces."""
+    if not (isinstance(base, Mapping) and isinstance(changes, Mapping)):
+        return changes
+    if any(family in changes and family not in base for family in FAMILIES):
+        return changes
+    merged = dict(base)
+    for key, change in changes.items():
+        if key in FAMILIES and isinstance(change, Mapping) and isinstance(base[key], Mapping):
+            dropped = {
+                b for pair in ALTERNATIVES.items() for a, b in (pair, pair[::-1]) if a in change
+            }
+            merged[key] = {k: v for k, v in base[key].items() if k not in dropped} | dict(change)
+        else:
+            merged[key] = change if key in REPLACED_WHOLE else merge(base.get(key), change)
+    return merged
+
+
+def changed(scenario: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Apply `changes` to a whole scenario, first dropping the dotted places listed in `remove`."""
+    changes = dict(changes)
+    places = changes.pop("remove", [])
+    if not (isinstance(places, list) and all(isinstance(place, str) for place in places)):
+        raise ValueError('remove: must be a list of places, such as ["strategies.living"]')
+    for place in places:
+        scenario = _without(scenario, place.split("."))
+    merged = dict(merge(scenario, changes))
+    if isinstance(changes.get("parameters"), Mapping):
+        for name, change in changes["parameters"].items():
+            old = scenario.get("parameters", {}).get(name)
+            if old is not None:
+                merged["parameters"][name] = _revised(old, change)
+    return merged
+
+
+def _revised(old: Any, change: Any) -> Any:
+    """A new value keeps the parameter's range and prior, but not the old value's provenance."""
+    old, change = ({"value": p} if not isinstance(p, Mapping) else p for p in (old, change))
+    if "value" in change:
+        old = {key: value for key, value in old.items() if key not in ("basis", "source")}
+    return merge(old, change)
+
+
+def _without(table: Any, path: list[str]) -> dict[str, Any]:
+    key, *rest = path
+    if not isinstance(table, Mapping) or key not in table:
+        raise ValueError("remove: " + unknown("key", key, table if isinstance(table, dict) else ()))
+    if rest:
+        return {**table, key: _without(table[key], rest)}
+    return {name: value for name, value in table.items() if name != key}

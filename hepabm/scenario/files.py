@@ -1,0 +1,79 @@
+"""Find and read scenario files."""
+
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from hepabm.errors import InputError, unknown
+from hepabm.scenario.changes import changed, plain
+from hepabm.scenario.scenario import Scenario
+from hepabm.scenario.settings import FORMAT
+from hepabm.text_files import read_text
+
+MAX_BYTES = 20_000_000
+MAX_ANCESTORS = 50
+
+_PACKAGE = Path(__file__).parents[1]
+# Installed, the shipped files are inside the package; in a checkout, they are beside it.
+SHIPPED = (_PACKAGE if (_PACKAGE / "scenarios").is_dir() else _PACKAGE.parent) / "scenarios"
+
+
+def shipped() -> dict[str, Path]:
+    return dict(sorted((path.stem, path) for path in SHIPPED.glob("*.toml")))
+
+
+def load(scenario: str | os.PathLike[str]) -> Scenario:
+    """Read a scenario, given a shipped name, such as "norway", or the path of a TOML file."""
+    return _load(locate(scenario, Path()), descendants=())
+
+
+def as_scenario(scenario: Scenario | str | os.PathLike[str]) -> Scenario:
+    """Let a name or a path stand wherever a Scenario is due."""
+    return scenario if isinstance(scenario, Scenario) else load(scenario)
+
+
+def locate(scenario: object, folder: Path) -> Path:
+    if not isinstance(scenario, str | os.PathLike):
+        raise InputError(f"a scenario is a shipped name or a path, not {scenario!r}")
+    if isinstance(scenario, str) and scenario in shipped():
+        return shipped()[scenario]
+    path = folder / scenario
+    if not os.path.exists(path) and not path.suffix and len(Path(scenario).parts) <= 1:
+        raise InputError(unknown("scenario", str(scenario), shipped()) + " (or give a file's path)")
+    return path
+
+
+def _load(path: Path, descendants: tuple[Path, ...]) -> Scenario:
+    data = _read_toml(path)
+    if "format" not in data:
+        raise InputError(f"{path}: format: is missing; begin the file with format = {FORMAT}")
+    if os.path.realpath(path) in map(os.path.realpath, descendants):
+        circle = " -> ".join(link.name for link in (*descendants, path))
+        raise InputError(f"extends is circular ({circle}); remove it from one of these files")
+    if len(descendants) > MAX_ANCESTORS:
+        raise InputError(f"extends may go {MAX_ANCESTORS} files deep; merge some of them")
+    if "extends" in data:
+        try:
+            parent = _load(locate(data.pop("extends"), path.parent), (*descendants, path))
+            data = changed(parent.to_dict(), plain(data))
+        except ValueError as fault:
+            raise InputError(f"{path}: extends: {fault}") from None
+    return Scenario(data, name=path.stem, origin=path.stem if path.parent == SHIPPED else str(path))
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path, MAX_BYTES)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as fault:
+        place = re.search(r"at line (\d+)", str(fault))
+        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+        advice = "see the scenario format in the manual"
+        if re.search(r"=\s*-?\d+,\d", line):
+            advice = "decimals take a point, and thousands no mark"
+        elif re.search("[“”‘’]", line):
+            advice = 'use straight quotes (")'
+        shown = f" in {line[:120]!r}" if line else ""
+        raise InputError(f"{path}: is not valid TOML: {fault}{shown}; {advice}") from None

@@ -1,0 +1,1 @@
+"""The transplant model: a waiting list, simulated person by person."""

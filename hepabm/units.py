@@ -1,0 +1,4 @@
+"""Time is in years everywhere, unless a name says otherwise."""
+
+DAYS_PER_YEAR = 365.25
+YEARS_IN = {"day": 1 / DAYS_PER_YEAR, "week": 7 / DAYS_PER_YEAR, "month": 1 / 12, "year": 1.0}

@@ -1,0 +1,56 @@
+"""Compile cext/*.pyx into the private package hepabm._core."""
+
+import os
+import shutil
+from pathlib import Path
+
+import numpy
+from Cython.Build import cythonize
+from setuptools import Extension, find_packages, setup
+
+# HEPABM_CHECKED=1 trades speed for bounds checks and the address and undefined-behaviour sanitizers.
+CHECKED = os.environ.get("HEPABM_CHECKED") == "1"
+SANITIZE = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-fno-wrapv", "-O1"]
+OPTIMISE = [] if os.name == "nt" else ["-O3", "-g0"]
+
+# Cython resolves `cimport` by folder, so it is shown the sources where their modules will live.
+STAGE = Path("build", "cython-checked" if CHECKED else "cython")
+package = STAGE / "hepabm" / "_core"
+package.mkdir(parents=True, exist_ok=True)
+for folder in (package, package.parent):
+    (folder / "__init__.py").touch()
+for source in Path("cext").iterdir():
+    shutil.copy2(source, package)
+
+extensions = [
+    Extension(
+        f"hepabm._core.{source.stem}",
+        [(package / source.name).as_posix()],
+        include_dirs=[numpy.get_include()],
+        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
+        extra_compile_args=SANITIZE if CHECKED else OPTIMISE,
+        extra_link_args=SANITIZE if CHECKED else [],
+    )
+    for source in sorted(Path("cext").glob("*.pyx"))
+]
+
+setup(
+    packages=[*find_packages(include=["hepabm*"]), "hepabm.scenarios"],
+    package_dir={"hepabm.scenarios": "scenarios"},
+    package_data={"": ["*.toml", "*.csv", "*.pyi", "py.typed", "*.html", "*.css"]},
+    include_package_data=False,
+    options={"build_ext": {"parallel": os.cpu_count()}},
+    ext_modules=cythonize(
+        extensions,
+        include_path=[str(STAGE)],
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": CHECKED,
+            "initializedcheck": CHECKED,
+            "nonecheck": CHECKED,
+            "wraparound": False,
+            "cdivision": True,
+            "auto_pickle": False,
+        },
+    ),
+)
