@@ -8,7 +8,7 @@ import numpy
 from Cython.Build import cythonize
 from setuptools import Extension, find_packages, setup
 
-# HEPABM_CHECKED=1 trades speed for bounds checks and the address and undefined-behaviour sanitizers.
+# HEPABM_CHECKED=1 trades speed for bounds checks and the address and undefined-behaviour checks.
 CHECKED = os.environ.get("HEPABM_CHECKED") == "1"
 SANITIZE = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-fno-wrapv", "-O1"]
 OPTIMISE = [] if os.name == "nt" else ["-O3", "-g0"]

@@ -22,7 +22,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def reference():
-    """Find a file of reference data, which is not ours to ship; skip the test where it is absent."""
+    """Find a file of reference data, which is not ours to ship, or else skip the test."""
     folder = Path(os.environ.get("HEPABM_REFERENCE", Path(__file__).parents[2] / "shared"))
 
     def find(name):

@@ -22,7 +22,7 @@ class Header(Section):
     title: str = ""
     description: str = ""
     currency: str = ""
-    parameters: dict[ParameterName, Parameter] = {}
+    parameters: dict[ParameterName, Parameter] = Field(default_factory=dict)
     strategies: dict[Name, dict[str, Any]] = Field(default_factory=lambda: {"base": {}})
 
     @field_validator("format")
