@@ -25,8 +25,8 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet "setuptools>=77" "Cython>=3.1" "numpy>=2.1"
-	$(BIN)/pip install --quiet --no-build-isolation --editable .
+	$(BIN)/pip install --quiet --no-compile "setuptools>=77" "Cython>=3.1" "numpy>=2.1"
+	$(BIN)/pip install --quiet --no-compile --no-build-isolation --editable .
 	touch $@ $(VENV)/.built
 
 $(VENV)/.built: $(wildcard cext/*) setup.py | $(VENV)/.installed
@@ -35,6 +35,6 @@ $(VENV)/.built: $(wildcard cext/*) setup.py | $(VENV)/.installed
 
 # An extra, such as .dev or .bench
 $(VENV)/.%: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet "setuptools>=77" "Cython>=3.1" "numpy>=2.1"
-	$(BIN)/pip install --quiet --no-build-isolation --editable ".[$*]"
+	$(BIN)/pip install --quiet --no-compile "setuptools>=77" "Cython>=3.1" "numpy>=2.1"
+	$(BIN)/pip install --quiet --no-compile --no-build-isolation --editable ".[$*]"
 	touch $@ $(VENV)/.installed $(VENV)/.built
