@@ -31,7 +31,10 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def read_text(path: Path, limit: int) -> str:
     """Return the text of a file of at most `limit` bytes, with every line ending in \\n."""
-    raw = read_bytes(path, limit)
+    return decode(read_bytes(path, limit), path)
+
+
+def decode(raw: bytes, path: Path) -> str:
     for encoding in _likely_encodings(raw):
         try:
             text = raw.decode(encoding)

@@ -23,7 +23,7 @@ class Header(Section):
     description: str = ""
     currency: str = ""
     parameters: dict[ParameterName, Parameter] = Field(default_factory=dict)
-    strategies: dict[Name, dict[str, Any]] = Field(default_factory=lambda: {"base": {}})
+    strategies: dict[Name, dict[str, Any]] = Field(default={"base": {}})
 
     @field_validator("format")
     @classmethod
