@@ -6,15 +6,24 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from hepabm.economics.outside import icers, read_psa
+    from hepabm.economics.psa import PSA
     from hepabm.errors import InputError
+    from hepabm.experiments.precision import run_until
+    from hepabm.experiments.probabilistic import psa
     from hepabm.experiments.runs import run
+    from hepabm.experiments.sweeps import sweep
+    from hepabm.experiments.thresholds import threshold
+    from hepabm.experiments.tornadoes import tornado
     from hepabm.result import Result
+    from hepabm.saved.folder import load_run, rerun
     from hepabm.scenario.files import load
     from hepabm.scenario.scenario import Scenario
     from hepabm.transplant.agents import Donor, Organ, Patient
     from hepabm.transplant.model import TransplantModel
 
 __all__ = [
+    "PSA",
     "Donor",
     "InputError",
     "Organ",
@@ -22,8 +31,17 @@ __all__ = [
     "Result",
     "Scenario",
     "TransplantModel",
+    "icers",
     "load",
+    "load_run",
+    "psa",
+    "read_psa",
+    "rerun",
     "run",
+    "run_until",
+    "sweep",
+    "threshold",
+    "tornado",
 ]
 
 # Each name is imported on first use: Mesa and pandas take a second that `--help` should not.
@@ -31,12 +49,22 @@ _HOMES = {
     "Donor": "transplant.agents",
     "InputError": "errors",
     "Organ": "transplant.agents",
+    "PSA": "economics.psa",
     "Patient": "transplant.agents",
     "Result": "result",
     "Scenario": "scenario.scenario",
     "TransplantModel": "transplant.model",
+    "icers": "economics.outside",
     "load": "scenario.files",
+    "load_run": "saved.folder",
+    "psa": "experiments.probabilistic",
+    "read_psa": "economics.outside",
+    "rerun": "saved.folder",
     "run": "experiments.runs",
+    "run_until": "experiments.precision",
+    "sweep": "experiments.sweeps",
+    "threshold": "experiments.thresholds",
+    "tornado": "experiments.tornadoes",
 }
 
 

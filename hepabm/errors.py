@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
-from numbers import Integral
+from numbers import Integral, Real
 
 
 class InputError(ValueError):
@@ -24,3 +24,18 @@ def whole_number(name: str, value: object, low: int, high: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         raise InputError(f"{name} is {value!r}, but must be a whole number from {low} to {high:,}")
     return int(value)
+
+
+def finite_number(name: str, value: object, low: float = -1e30) -> float:
+    """Return an argument as a float, if it is a finite number of at least `low`."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= 1e30:
+        bound = f" of at least {low:g}" if low > -1e30 else ""
+        raise InputError(f"{name} is {value!r}, but must be a finite number{bound}")
+    return float(value)
+
+
+def known_name(what: str, name: str, known: Iterable[str]) -> str:
+    """Return `name`, if it is among the `known`."""
+    if name not in (choices := list(known)):
+        raise InputError(unknown(what, name, choices))
+    return name

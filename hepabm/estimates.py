@@ -19,3 +19,11 @@ def ratio_and_se(top: np.ndarray, bottom: np.ndarray) -> tuple[np.ndarray, np.nd
     with np.errstate(over="ignore", invalid="ignore"):
         ratio = top.mean(axis=0) / scale
         return ratio, mean_and_se(top - ratio * bottom)[1] / np.abs(scale)
+
+
+def running_mean_and_se(samples: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`mean_and_se` of the first so many rows of a matrix, for each of `counts`."""
+    centre = samples.mean(axis=0)  # taken out, or the squares would swamp the variance
+    n = counts[:, None]
+    mean, square = (np.cumsum((samples - centre) ** p, axis=0)[counts - 1] / n for p in (1, 2))
+    return centre + mean, np.sqrt((square - mean**2).clip(0) / np.where(n > 1, n - 1, np.nan))

@@ -1,6 +1,5 @@
 """What a run of any kind of model returns."""
 
-import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,15 +11,17 @@ import pandas as pd
 
 from hepabm.economics.icers import Standing, rank
 from hepabm.errors import InputError, unknown
-from hepabm.estimates import mean_and_se, ratio_and_se
+from hepabm.estimates import mean_and_se, ratio_and_se, running_mean_and_se
+from hepabm.findings import Findings
 from hepabm.scenario.scenario import Scenario
 
 EVERYONE = "all"
+NET_BENEFIT = "net_benefit"
 MEASURES = ("qalys", "life_years")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Findings):
     """Each group's totals in each replication, and the tables that follow from them.
 
     The tables that are particular to a kind of model, such as `waits`, `livers` and `people`,
@@ -53,6 +54,9 @@ class Result:
 
     def samples(self, outcome: str, group: str = EVERYONE) -> np.ndarray:
         """One outcome's totals, with a row for each replication and a column for each strategy."""
+        if outcome == NET_BENEFIT and (wtp := self.scenario.willingness_to_pay) is not None:
+            health = self.samples("qalys_discounted", group)
+            return wtp * health - self.samples("cost_discounted", group)
         if outcome not in self.outcomes:
             raise InputError(unknown("outcome", outcome, self.outcomes))
         if group not in self.perspectives:
@@ -61,6 +65,20 @@ class Result:
         if group == EVERYONE:
             return by_group.sum(axis=2)
         return by_group[..., self.groups.index(group)].copy()
+
+    def contrasts(self, outcome: str, group: str = EVERYONE) -> np.ndarray:
+        """As `samples`, for each later strategy minus the first; with one strategy, its totals."""
+        samples = self.samples(outcome, group)
+        return samples[:, 1:] - samples[:, :1] if len(self.strategies) > 1 else samples
+
+    def running_means(self, outcome: str, group: str = EVERYONE) -> pd.DataFrame:
+        """The mean of `contrasts` as replications are added, at up to 200 counts."""
+        samples = self.contrasts(outcome, group)
+        counts = np.unique(np.geomspace(1, len(samples), 200).round().astype(int))
+        means, errors = running_mean_and_se(samples, counts)
+        labels = [counts, self.strategies[1:] or self.strategies]
+        index = pd.MultiIndex.from_product(labels, names=["replications", "strategy"])
+        return pd.DataFrame({"mean": means.ravel(), "se": errors.ravel()}, index).reset_index()
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -94,7 +112,7 @@ class Result:
                     added = [both[:, s.strategy] - both[:, s.versus] for both in (cost, effect)]
                     names = self.strategies[s.strategy], self.strategies[s.versus]
                     icer_se = float(ratio_and_se(*added)[1]) if self.stochastic else 0.0
-                    estimates = [float(x) for samples in added for x in self._estimate(samples)]
+                    estimates = [float(x) for samples in added for x in self.estimate(samples)]
                     rows.append((*labels, *names, *estimates, s.icer, icer_se))
         columns = ["perspective", "measure", "strategy", "versus", "cost", "cost_se"]
         return pd.DataFrame(rows, columns=[*columns, "effect", "effect_se", "icer", "icer_se"])
@@ -109,11 +127,10 @@ class Result:
         wtp = self.scenario.willingness_to_pay
         if wtp is not None and "qalys" in self.measures:
             for group in self.perspectives:
-                benefit = wtp * self.samples("qalys_discounted", group)
-                benefit -= self.samples("cost_discounted", group)
-                mean, se = self._estimate(benefit)
+                benefit = self.samples(NET_BENEFIT, group)
+                mean, se = self.estimate(benefit)
                 best = int(mean.argmax())
-                behind, behind_se = self._estimate(benefit[:, [best]] - benefit)
+                behind, behind_se = self.estimate(benefit[:, [best]] - benefit)
                 rows += [
                     (group, wtp, name, mean[i], se[i], behind[i], behind_se[i], i == best)
                     for i, name in enumerate(self.strategies)
@@ -133,19 +150,12 @@ class Result:
         common = ("summary", "differences", "icers", "increments", "net_benefit")
         return {name: getattr(self, name) for name in common} | dict(self.tables)
 
-    def to_json(self) -> str:
-        """One object in strict JSON, with each table as a list of rows."""
-        facts = {
-            "scenario": self.scenario.name,
-            "seed": self.seed,
-            "replications": self.replications,
-            "parameters": dict(self.scenario.values),
-            "preferred": self.preferred,
-        }
-        tables = {name: records(frame) for name, frame in self.frames().items()}
-        return json.dumps(facts | tables, allow_nan=False)
+    def facts(self) -> dict[str, Any]:
+        values = dict(self.scenario.values)
+        return super().facts() | {"parameters": values, "preferred": self.preferred}
 
-    def _estimate(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def estimate(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean of a row for each replication, and its error: 0 where nothing is simulated."""
         mean, se = mean_and_se(samples)
         return mean, se if self.stochastic else np.zeros_like(se)
 
@@ -155,7 +165,7 @@ class Result:
             *map(enumerate, (self.perspectives, self.outcomes))
         ):
             samples = self.samples(outcome, group)
-            estimate = self._estimate(samples - samples[:, :1] if paired else samples)
+            estimate = self.estimate(samples - samples[:, :1] if paired else samples)
             figures[:, g, o] = np.transpose(estimate)
         labels = product(self.strategies, self.perspectives, self.outcomes)
         table = pd.DataFrame(labels, columns=["strategy", "group", "outcome"])
@@ -180,9 +190,3 @@ class Result:
         from hepabm.report.text import summarise
 
         return summarise(self)
-
-
-def records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """A table's rows for JSON, where a missing or infinite number is null."""
-    known = table.notna() & ~table.isin([np.inf, -np.inf])
-    return table.astype(object).where(known, None).to_dict("records")

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated
+import decimal
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from hepabm.errors import InputError
 
 if TYPE_CHECKING:
+    from hepabm.experiments.jobs import Options
+    from hepabm.findings import Findings
     from hepabm.scenario.scenario import Scenario
 
 ScenarioName = Annotated[
@@ -28,11 +33,72 @@ SolverName = Annotated[
     typer.Option("--solver", metavar="NAME", help="How to solve it, where there is a choice."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print every table, as one JSON object.")]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Save here as it goes. The same command resumes from here."),
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a different saved run.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster. Changes no result.")
+]
+Wtp = Annotated[
+    float | None,
+    typer.Option(metavar="W", help="What a QALY is worth; by default, the scenario's."),
+]
+Wtps = Annotated[
+    list[float] | None,
+    typer.Option("--wtp", metavar="W", help="What a unit of health is worth. May be repeated."),
+]
+Perspective = Annotated[str, typer.Option(metavar="GROUP", help="Whose costs and QALYs count.")]
+Strategy = Annotated[str | None, typer.Option(metavar="NAME", help="The strategy to judge.")]
+Versus = Annotated[str | None, typer.Option(metavar="NAME", help="What to judge it against.")]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="Which sheet of a workbook.")]
+Decimal = Annotated[
+    str | None, typer.Option(metavar="MARK", help="The decimal mark, . or , where it is in doubt.")
+]
+
+MAX_VALUES = 100_000
 
 
-def chosen_scenario(name: str, settings: list[str] | None, solver: str | None = None) -> Scenario:
-    from hepabm.scenario.files import load
+def keywords(out: Path | None, overwrite: bool, scheduler: str | None) -> Options:
+    return {"out": out, "overwrite": overwrite, "scheduler": scheduler, "progress": True}
 
+
+def show(findings: Findings, as_json: bool) -> None:
+    print(findings.to_json() if as_json else findings)
+    if as_json:
+        for warning in getattr(findings, "warnings", ()):
+            print(f"Warning: {warning}", file=sys.stderr)
+
+
+def varied(option: str, settings: list[str] | None) -> dict[str, Any]:
+    """Read each NAME=V1,V2,... A name alone has the values None."""
+    values: dict[str, Any] = {}
+    for setting in settings or []:
+        name, equals, text = (part.strip() for part in setting.partition("="))
+        if name in values:
+            raise InputError(f"{option} has {name} twice; give all its values at once")
+        try:
+            values[name] = [x for item in text.split(",") for x in _span(item)] if equals else None
+        except (ValueError, ArithmeticError):
+            raise InputError(
+                f"{option} {setting}: write numbers with commas between, as in {name}=0.5,1,2, "
+                f"or up to {MAX_VALUES:,} of them as FIRST:LAST:STEP"
+            ) from None
+    return values
+
+
+def _span(item: str) -> list[float]:
+    if ":" not in item:
+        return [float(item)]
+    # In decimal, so that 0:1:0.1 has 0.3 and ends at 1.
+    first, last, step = map(decimal.Decimal, [*item.split(":"), "1"][: max(item.count(":") + 1, 3)])
+    if not 0 <= (steps := (last - first) / step) < MAX_VALUES:
+        raise ValueError
+    return [float(first + i * step) for i in range(int(steps) + 1)]
+
+
+def set_values(settings: list[str] | None) -> dict[str, float | str]:
     values: dict[str, float | str] = {}
     for setting in settings or []:
         parameter, _, text = (part.strip() for part in setting.partition("="))
@@ -42,6 +108,13 @@ def chosen_scenario(name: str, settings: list[str] | None, solver: str | None = 
             values[parameter] = float(text)
         except ValueError:
             values[parameter] = text  # arithmetic, which the scenario checks
+    return values
+
+
+def chosen_scenario(name: str, settings: list[str] | None, solver: str | None = None) -> Scenario:
+    from hepabm.scenario.files import load
+
+    values = set_values(settings)
     scenario = load(name)
     if solver:
         scenario = scenario.with_changes({"solver": solver})

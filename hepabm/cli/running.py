@@ -1,8 +1,13 @@
-"""The command that runs a scenario."""
+"""Commands that run a scenario as it stands."""
+
+import sys
+import warnings
+from typing import Annotated
 
 import typer
 
 from hepabm.cli import options
+from hepabm.errors import InputError
 
 app = typer.Typer()
 
@@ -10,17 +15,48 @@ app = typer.Typer()
 @app.command()
 def run(
     name: options.ScenarioName,
-    replications: options.Replications = 1000,
+    replications: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", help="How many times to simulate: 1000. With --until-se, the most."
+        ),
+    ] = None,
     seed: options.Seed = 1,
     threads: options.Threads = None,
     settings: options.Settings = None,
     solver: options.SolverName = None,
+    until_se: Annotated[
+        str | None,
+        typer.Option(
+            metavar="OUTCOME=SE",
+            help="Run until the differences in this outcome, or in GROUP.OUTCOME, are so precise.",
+        ),
+    ] = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    scheduler: options.Scheduler = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Run every strategy of a scenario, and say who gains and who pays."""
     scenario = options.chosen_scenario(name, settings, solver)
+    how = options.keywords(out, overwrite, scheduler)
 
-    from hepabm.experiments import runs
+    from hepabm.experiments import precision, runs
 
-    result = runs.run(scenario, replications, seed, threads, progress=True)
-    print(result.to_json() if as_json else result)
+    if until_se is None:
+        count = 1000 if replications is None else replications
+        options.show(runs.run(scenario, count, seed, threads, **how), as_json)
+        return
+    ((figure, se),) = options.varied("--until-se", [until_se]).items()
+    if se is None or len(se) != 1:
+        raise InputError(f"--until-se {until_se}: write it as OUTCOME=SE, as in life_years=0.5")
+    group, _, outcome = figure.rpartition(".")
+    limit = precision.LIMIT if replications is None else replications
+    with warnings.catch_warnings(record=True) as shortfalls:
+        warnings.simplefilter("always", UserWarning)
+        result = precision.run_until(
+            scenario, se[0], outcome, group or "all", seed, threads, limit=limit, **how
+        )
+    options.show(result, as_json)
+    for shortfall in shortfalls:
+        print(f"Warning: {shortfall.message}", file=sys.stderr)

@@ -44,6 +44,7 @@ def new(
 def check(name: ScenarioName, settings: Settings = None) -> None:
     """Check a scenario without running it, and list its parameters."""
     scenario = chosen_scenario(name, settings)
+    scenario.draw(1)  # a prior that is centred on its parameter's value may not suit that value
     print(f"{name} is a valid {scenario.model} scenario.")
     print(f"Strategies: {', '.join(scenario.strategies)}")
     rows = [

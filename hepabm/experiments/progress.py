@@ -13,7 +13,9 @@ LOG_SECONDS = 5.0
 
 
 @contextmanager
-def progress_bar(noun: str, total: int, show: bool | None) -> Iterator[Callable[[int], None]]:
+def progress_bar(
+    noun: str, total: int | None, show: bool | None
+) -> Iterator[Callable[[int], None]]:
     """Yield a function that counts work done. `show=None` shows it only where someone watches."""
     console = Console(stderr=True)
     watched = console.is_terminal or console.is_jupyter
@@ -32,7 +34,8 @@ def progress_bar(noun: str, total: int, show: bool | None) -> Iterator[Callable[
         if watched and show is not False:
             bar.start()
         elif show:
-            print(f"{bar.tasks[0].completed:,.0f} of {total:,} {noun}", file=sys.stderr, flush=True)
+            goal = "" if total is None else f" of {total:,}"
+            print(f"{bar.tasks[0].completed:,.0f}{goal} {noun}", file=sys.stderr, flush=True)
 
     try:
         yield advance

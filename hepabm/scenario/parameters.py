@@ -29,6 +29,7 @@ ParameterName = Annotated[str, AfterValidator(_usable)]
 class Parameter(Section):
     value: Annotated[float | str, PlainValidator(_formula_or_number)]
     range: tuple[Number, Number] | None = None  # for tornadoes and sliders; not a limit
+    prior: dict[str, Any] | None = None  # checked by `Priors`, once the parameters have values
     basis: Literal["sourced", "calibrated", "assumed"] | None = None
     source: str = ""
     description: str = ""

@@ -7,6 +7,7 @@ from pkgutil import resolve_name
 from types import MappingProxyType
 from typing import Any
 
+import numpy as np
 import tomli_w
 
 from hepabm.errors import InputError, unknown
@@ -15,6 +16,7 @@ from hepabm.scenario.changes import changed, merge, plain
 from hepabm.scenario.expressions import Values
 from hepabm.scenario.fields import Section, validate
 from hepabm.scenario.parameters import Parameter, work_out
+from hepabm.scenario.priors import Priors
 from hepabm.scenario.settings import FORMAT, Economics, Header
 
 
@@ -49,10 +51,18 @@ class Scenario:
                 if key not in keys:
                     raise ValueError(unknown("key", key, keys))
         self._resolved = self.resolve({})
+        with _blaming(self._origin):
+            single = {n: p.prior for n, p in self.parameters.items() if p.prior is not None}
+            self._priors = Priors(single, self._header.priors, self.values)
 
     @property
     def name(self) -> str:
         return self._name
+
+    @property
+    def origin(self) -> str:
+        """The shipped name or the path that it was read from; otherwise its name."""
+        return self._origin
 
     @property
     def title(self) -> str:
@@ -86,6 +96,16 @@ class Scenario:
     def values(self) -> Mapping[str, float]:
         """Each parameter's value."""
         return self._resolved.values
+
+    @property
+    def joint_priors(self) -> Mapping[str, tuple[str, ...]]:
+        """The parameters of each prior in `[priors]`."""
+        return MappingProxyType(self._priors.joint)
+
+    def draw(self, count: int, seed: int = 1) -> dict[str, np.ndarray]:
+        """Draw each parameter that has a prior."""
+        with _blaming(self._origin):
+            return self._priors.sample(count, seed)
 
     @property
     def economics(self) -> Economics:

@@ -23,6 +23,7 @@ class Header(Section):
     description: str = ""
     currency: str = ""
     parameters: dict[ParameterName, Parameter] = Field(default_factory=dict)
+    priors: dict[Name, dict[str, Any]] = Field(default_factory=dict)  # over several parameters
     strategies: dict[Name, dict[str, Any]] = Field(default={"base": {}})
 
     @field_validator("format")

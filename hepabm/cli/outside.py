@@ -1,0 +1,44 @@
+"""Commands for results that were made elsewhere."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import hepabm
+from hepabm.cli import options
+
+app = typer.Typer()
+
+File = Annotated[Path, typer.Argument(metavar="FILE", help="A table: CSV, TSV or xlsx.")]
+
+
+@app.command()
+def icer(
+    file: File,
+    sheet: options.Sheet = None,
+    decimal: options.Decimal = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Find the frontier and its ICERs, from the columns strategy, cost and effect."""
+    from hepabm.findings import records
+    from hepabm.report.digests.parts import icer_block
+
+    table = hepabm.icers(file, sheet=sheet, decimal=decimal)
+    if as_json:
+        print(json.dumps({"icers": records(table)}, allow_nan=False))
+    else:
+        print(icer_block(table, "Each ICER is against the last on the frontier").as_text())
+
+
+@app.command()
+def voi(
+    file: File,
+    wtp: options.Wtps = None,
+    sheet: options.Sheet = None,
+    decimal: options.Decimal = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Find the value of information in PSA draws, from the columns cost_NAME and effect_NAME."""
+    options.show(hepabm.read_psa(file, wtp, sheet=sheet, decimal=decimal), as_json)

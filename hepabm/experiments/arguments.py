@@ -1,0 +1,40 @@
+"""Checks on the arguments that experiments share."""
+
+import os
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+from hepabm.errors import InputError, finite_number, known_name
+from hepabm.scenario.scenario import Scenario
+
+ScenarioSource: TypeAlias = Scenario | str | os.PathLike[str]
+
+
+def values_of(scenario: Scenario, parameter: str, values: Any) -> list[float]:
+    """Check the values that a parameter is to take."""
+    known_name("parameter", parameter, scenario.parameters)
+    listed = isinstance(values, Iterable) and not isinstance(values, str)
+    numbers = [finite_number(parameter, value) for value in (values if listed else [values])]
+    if not numbers:
+        raise InputError(f"{parameter} has no values; give at least one")
+    return numbers
+
+
+def range_of(scenario: Scenario, parameter: str, given: Any = None) -> tuple[float, float]:
+    """The two ends that were given, or else the parameter's own `range`."""
+    known_name("parameter", parameter, scenario.parameters)
+    if given is None and (given := scenario.parameters[parameter].range) is None:
+        raise InputError(f"{parameter} has no range; give one, as in {parameter}=LOW,HIGH")
+    ends = values_of(scenario, parameter, given)
+    if len(ends) != 2 or ends[0] > ends[1]:
+        raise InputError(f"the range of {parameter} is {ends}; give a low end, then a high end")
+    return ends[0], ends[1]
+
+
+def ranges_of(scenario: Scenario, given: Any) -> dict[str, tuple[float, float]]:
+    """Read a name, a list of names, or a mapping of names to their ends (or to None)."""
+    names = [given] if isinstance(given, str) else list(given)
+    return {
+        name: range_of(scenario, name, given[name] if hasattr(given, "keys") else None)
+        for name in names
+    }

@@ -1,0 +1,106 @@
+"""Solve a scenario at points, which are sets of parameter values, on the same people."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from hepabm.errors import InputError, whole_number
+from hepabm.experiments.jobs import Job
+from hepabm.kinds import Solver, solver_for
+from hepabm.result import Result
+from hepabm.saved.journal import Arrays
+from hepabm.scenario.scenario import Scenario
+
+MAX_SEED = 2**64 - 1
+MAX_TOTALS = 10**9  # 8 GB
+
+Point = tuple[tuple[str, float], ...]
+
+
+class Simulator:
+    """Does one task: some replications at one point. It can be sent to another process."""
+
+    def __init__(self, scenario: Scenario, seed: int, people: bool = False) -> None:
+        self.scenario = scenario
+        self.seed = whole_number("seed", seed, 0, MAX_SEED)
+        self.people = people
+        self.solver = solver_for(scenario)
+        self.at = lru_cache(maxsize=16)(self._at)
+
+    def _at(self, point: Point) -> tuple[Scenario, Solver]:
+        if not point:
+            return self.scenario, self.solver
+        try:
+            scenario = self.scenario.with_values(**dict(point))
+            return scenario, solver_for(scenario)
+        except InputError as fault:
+            where = ", ".join(f"{name} = {value:g}" for name, value in point)
+            raise InputError(f"{fault} (with {where})") from None
+
+    def __call__(self, task: tuple[Point, range]) -> Arrays:
+        point, replications = task
+        return self.at(point)[1].solve(self.seed, replications, people=self.people)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Simulator, (self.scenario, self.seed, self.people)
+
+    @property
+    def totals_each(self) -> int:
+        solver = self.solver
+        return len(self.scenario.strategies) * len(solver.groups) * len(solver.outcomes)
+
+    def count(self, replications: int) -> int:
+        """Check how many replications are asked for at each point, and say how many are needed."""
+        most = MAX_TOTALS // (self.totals_each if self.solver.stochastic else 1)
+        count = whole_number("replications", replications, 1, most)
+        return count if self.solver.stochastic else 1
+
+    def chunks(self, replications: range) -> list[range]:
+        size = self.solver.chunk
+        return [replications[i : i + size] for i in range(0, len(replications), size)]
+
+    def results(self, job: Job, points: Sequence[Point], count: int) -> Iterator[Result]:
+        """Yield each point's Result. All have the same replications, so the same people."""
+        chunks = self.chunks(range(count))
+        parts = job.map(self, ((point, chunk) for point in points for chunk in chunks))
+        for point in points:
+            own = []
+            for part in islice(parts, len(chunks)):
+                own.append(part)
+                job.advance(len(part["totals"]))
+                if self.people and len(own) == 1:
+                    _check_room(part, count)
+            yield assemble(*self.at(point), self.seed, own)
+
+    def result(self, job: Job, point: Point, count: int) -> Result:
+        (result,) = self.results(job, [point], count)
+        return result
+
+    def simulated(self, count: int) -> int | None:
+        """The replications to report: none, for a solver that simulates nothing."""
+        return count if self.solver.stochastic else None
+
+    def unit(self, total: int | None) -> tuple[str, int | None]:
+        """What a progress bar counts, and how many."""
+        return "replications" if self.solver.stochastic else "solutions", total
+
+
+def assemble(
+    scenario: Scenario, solver: Solver, seed: int, parts: Iterable[Mapping[str, np.ndarray]]
+) -> Result:
+    """Join what a solver returned for consecutive replications."""
+    parts = list(parts)
+    arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    totals, tables = arrays["totals"], solver.tabulate(arrays)
+    return Result(scenario, seed, solver.groups, solver.outcomes, totals, solver.stochastic, tables)
+
+
+def _check_room(first_part: Mapping[str, np.ndarray], replications: int) -> None:
+    bytes_each = sum(array.nbytes for array in first_part.values()) / len(first_part["totals"])
+    if (most := int(4e9 / bytes_each)) < replications:
+        raise InputError(
+            f"a row for each person would take over 4 GB; ask for at most {most:,} replications"
+        )

@@ -1,0 +1,147 @@
+"""Probabilistic sensitivity analysis: solve a scenario at draws from its priors."""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from hepabm.economics.psa import PSA, checked_wtp
+from hepabm.errors import InputError, known_name, whole_number
+from hepabm.experiments.arguments import ScenarioSource
+from hepabm.experiments.jobs import Job, Options
+from hepabm.experiments.points import MAX_TOTALS, Simulator
+from hepabm.kinds import Solver, solver_for
+from hepabm.result import EVERYONE, MEASURES
+from hepabm.saved.journal import Arrays
+from hepabm.scenario.files import as_scenario
+
+DRAWS_AT_ONCE = 1_000  # for a solver that takes arrays of draws
+DRAWS_IN_TURN = 16  # the most in one task, for any other
+MAX_REPLICATIONS = 10**6
+
+
+def psa(
+    scenario: ScenarioSource,
+    draws: int = 1000,
+    replications: int = 100,
+    seed: int = 1,
+    threads: int | None = None,
+    *,
+    wtp: float | Iterable[float] | None = None,
+    measure: str | None = None,
+    fixed: Iterable[str] = (),
+    **options: Unpack[Options],
+) -> PSA:
+    """Draw the parameters from their priors, and solve the scenario at each draw.
+
+    A simulation gives each draw `replications` of its own, so that its noise averages out. `wtp`
+    is one threshold or several; by default, the scenario's. `measure` is "qalys" or "life_years".
+    The `fixed` parameters keep their values, whatever their priors.
+    """
+    scenario = as_scenario(scenario)
+    simulator = Simulator(scenario, seed)
+    solver = simulator.solver
+    measures = [name for name in MEASURES if f"{name}_discounted" in solver.outcomes]
+    measure = known_name("measure", measure or next(iter(measures), MEASURES[0]), measures)
+    thresholds = checked_wtp(wtp)
+    if not thresholds and measure == "qalys":
+        thresholds = checked_wtp(scenario.willingness_to_pay)
+    replications = whole_number("replications", replications, 1, MAX_REPLICATIONS)
+    replications = replications if solver.stochastic else 1
+    size = 2 * len(scenario.strategies) * (len(solver.groups) + 1) + len(scenario.parameters)
+    draws = whole_number("draws", draws, 1, MAX_TOTALS // (4 * size))
+    fixed = [fixed] if isinstance(fixed, str) else fixed
+    fixed = sorted({known_name("parameter", name, scenario.parameters) for name in fixed})
+
+    inputs = {n: x for n, x in scenario.draw(draws, simulator.seed).items() if n not in fixed}
+    if not inputs:
+        raise InputError(
+            f"{scenario.origin}: no parameter is uncertain; give one a prior, "
+            "such as prior = { gamma = { mean = 100, se = 20 } }"
+        )
+    if _takes_arrays(solver):
+        step = DRAWS_AT_ONCE
+    else:
+        step = min(max(solver.chunk // replications, 1), DRAWS_IN_TURN)
+        # A prior that strays out of bounds should be found now, not an hour in.
+        for draw in sorted({int(i) for x in inputs.values() for i in (x.argmin(), x.argmax())}):
+            _solver_at(simulator, {name: x[draw] for name, x in inputs.items()})
+    tasks = (
+        (first, {name: x[first : first + step] for name, x in inputs.items()})
+        for first in range(0, draws, step)
+    )
+    settings = {"draws": draws, "replications": replications, "seed": simulator.seed}
+    choices = {"wtp": thresholds, "measure": measure, "fixed": fixed}
+
+    with Job("psa", scenario, settings | choices, ("draws", draws), threads, options) as job:
+        means, noise = [], np.zeros(())
+        for part in job.map(partial(_solve, simulator, replications, measure), tasks):
+            means.append(part["means"])
+            noise = noise + part["noise"] / draws
+            job.advance(len(part["means"]))
+        cost, effect = np.split(np.concatenate(means), 2, axis=2)
+        analysis = PSA(
+            scenario,
+            scenario.strategies,
+            (*solver.groups, EVERYONE),
+            thresholds,
+            cost,
+            effect,
+            pd.DataFrame(inputs),
+            measure,
+            simulator.seed,
+            simulator.simulated(replications),
+            noise if solver.stochastic else None,
+        )
+        return job.finish(analysis)
+
+
+def _takes_arrays(solver: Solver) -> bool:
+    return not solver.stochastic and hasattr(solver, "solve_draws")
+
+
+def _solve(simulator: Simulator, count: int, measure: str, task: tuple[int, Arrays]) -> Arrays:
+    """Each draw's mean costs and effects, and the sum over draws of those means' covariances."""
+    first, inputs = task
+    outcomes = [simulator.solver.outcomes.index(f"{o}_discounted") for o in ("cost", measure)]
+    if _takes_arrays(simulator.solver):
+        try:
+            totals = simulator.solver.solve_draws(inputs)  # type: ignore[attr-defined]
+        except InputError as fault:
+            raise _out_of_bounds(fault) from None
+        return {"means": _by_perspective(totals[..., outcomes]), "noise": np.zeros(())}
+
+    means, noise = [], np.zeros(())
+    for draw, values in enumerate(zip(*inputs.values(), strict=True), first):
+        solver = _solver_at(simulator, dict(zip(inputs, values, strict=True)))
+        own = range(draw * count, (draw + 1) * count) if solver.stochastic else range(1)
+        parts = [solver.solve(simulator.seed, chunk)["totals"] for chunk in simulator.chunks(own)]
+        samples = _by_perspective(np.concatenate([part[..., outcomes] for part in parts]))
+        means.append(samples.mean(axis=0))
+        if count > 1:
+            spread = samples - means[-1]
+            noise = noise + np.einsum("rpi,rpj->pij", spread, spread) / (count * (count - 1))
+        elif solver.stochastic:
+            noise = np.full((*means[0].shape, means[0].shape[1]), np.nan)
+    return {"means": np.array(means), "noise": noise}
+
+
+def _by_perspective(totals: np.ndarray) -> np.ndarray:
+    """From [row, strategy, group, cost or effect] to [row, perspective, costs then effects]."""
+    with_all = np.concatenate([totals, totals.sum(axis=2, keepdims=True)], axis=2)
+    return with_all.transpose(0, 2, 3, 1).reshape(len(totals), with_all.shape[2], -1)
+
+
+def _solver_at(simulator: Simulator, values: Mapping[str, float]) -> Solver:
+    try:
+        return solver_for(simulator.scenario.with_values(**values))
+    except InputError as fault:
+        raise _out_of_bounds(fault) from None
+
+
+def _out_of_bounds(fault: InputError) -> InputError:
+    return InputError(
+        f"{fault}. That is in a draw from the priors: choose ones that keep in bounds"
+    )

@@ -1,0 +1,97 @@
+"""Run a scenario over a grid of parameter values."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from hepabm.errors import InputError
+from hepabm.experiments.arguments import ScenarioSource, values_of
+from hepabm.experiments.jobs import Job, Options
+from hepabm.experiments.points import Simulator
+from hepabm.findings import Findings
+from hepabm.scenario.files import as_scenario
+from hepabm.scenario.scenario import Scenario
+
+MAX_POINTS = 100_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(Findings):
+    """Every table of a Result, as an attribute, with the rows of all the points stacked.
+
+    Each begins with `point`, which counts from 0, and a column for each parameter that varied.
+    """
+
+    scenario: Scenario
+    seed: int
+    replications: int | None  # at each point; None where nothing is simulated
+    points: pd.DataFrame
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return tuple(self.points.columns)
+
+    def frames(self) -> dict[str, pd.DataFrame]:
+        return {"points": self.points, **self.tables}
+
+    def facts(self) -> dict[str, Any]:
+        return super().facts() | {"varied": self.parameters}
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        if name in (tables := self.__dict__.get("tables", {})):
+            return tables[name]
+        raise AttributeError(f"this sweep has no {name!r}")
+
+
+def sweep(
+    scenario: ScenarioSource,
+    vary: Mapping[str, Iterable[float]],
+    replications: int = 1000,
+    seed: int = 1,
+    threads: int | None = None,
+    **options: Unpack[Options],
+) -> Sweep:
+    """Run every combination of the values in `vary`, all on the same people.
+
+    Each point has the numbers that `hepabm.run` gives for its values.
+    """
+    scenario = as_scenario(scenario)
+    if not (isinstance(vary, Mapping) and vary):
+        raise InputError('vary: give each parameter its values, as in {"rate": [0.1, 0.2]}')
+    grid = {name: values_of(scenario, name, values) for name, values in vary.items()}
+    if (size := math.prod(map(len, grid.values()))) > MAX_POINTS:
+        raise InputError(f"the grid has {size:,} points, but may have {MAX_POINTS:,}; thin it out")
+    points = [tuple(zip(grid, values, strict=True)) for values in product(*grid.values())]
+    simulator = Simulator(scenario, seed)
+    count = simulator.count(replications)
+    # A value that the scenario refuses should be found now, not an hour in.
+    ends = product(*(dict.fromkeys([min(values), max(values)]) for values in grid.values()))
+    for values in ends:
+        simulator.at(tuple(zip(grid, values, strict=True)))
+
+    settings = {"vary": grid, "replications": count, "seed": simulator.seed}
+    with Job("sweep", scenario, settings, simulator.unit(count * size), threads, options) as job:
+        frames = defaultdict(list)
+        for result in simulator.results(job, points, count):
+            for name, frame in result.frames().items():
+                frames[name].append(frame)
+        where = pd.DataFrame(map(dict, points))
+        tables = {name: _stacked(where, own) for name, own in frames.items()}
+        return job.finish(
+            Sweep(scenario, simulator.seed, simulator.simulated(count), where, tables)
+        )
+
+
+def _stacked(points: pd.DataFrame, frames: list[pd.DataFrame]) -> pd.DataFrame:
+    table = pd.concat([frame for frame in frames if len(frame)] or frames, ignore_index=True)
+    point = np.repeat(points.index, [len(frame) for frame in frames])
+    taken = {"point", *table.columns}
+    labels = points.iloc[point].rename(columns=lambda n: f"{n}_parameter" if n in taken else n)
+    return pd.concat([labels.reset_index(names="point"), table], axis=1)

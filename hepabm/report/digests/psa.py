@@ -1,0 +1,53 @@
+"""A probabilistic sensitivity analysis in brief."""
+
+from hepabm.economics.psa import PSA
+from hepabm.report.digests import parts
+from hepabm.report.digests.parts import Block, Digest, counted, distinct, money, terms
+from hepabm.report.numbers import figure
+from hepabm.result import EVERYONE
+
+SHOWN_PARAMETERS = 8
+
+
+def digest(psa: PSA) -> Digest:
+    method = f"{counted(len(psa), 'draw')} of {counted(psa.inputs.shape[1], 'uncertain parameter')}"
+    if psa.replications:
+        method += f", with {counted(psa.replications, 'replication')} each"
+    method += "." if psa.seed is None else f", seed {psa.seed}."
+    title = parts.title_of(psa) if psa.scenario else "Probabilistic sensitivity analysis"
+    blocks = [parts.icer_block(psa.icers, "Means over draws"), _decisions(psa)]
+    if len(psa.evppi):
+        blocks.append(_parameters(psa))
+    return Digest(title, f"{method} ± is a standard error.", _verdict(psa), blocks, psa.warnings)
+
+
+def _verdict(psa: PSA) -> list[str]:
+    if not psa.wtp:
+        return ["The decision depends on the willingness to pay; none was given."]
+    lines = []
+    for row in psa.evpi[psa.evpi.perspective == EVERYONE].itertuples():
+        lines += [
+            f"{terms(psa, row.wtp)}, {row.preferred} is preferred.",
+            f"It is the best strategy in {row.probability:.1%} of draws. "
+            f"Perfect information is worth {money(psa, row.evpi, row.se)}.",
+        ]
+    return lines
+
+
+def _decisions(psa: PSA) -> Block:
+    table = psa.evpi[psa.evpi.perspective.isin(distinct(psa.perspectives))]
+    rows = [["counting", "preferred", "at", "best in", "EVPI", "noise share"]]
+    for row in (table if psa.wtp else table[table.wtp.isin(psa.grid[::5])]).itertuples():
+        figures = figure(row.wtp), f"{row.probability:.1%}", figure(row.evpi, row.se)
+        noise = f"{row.noise_share:.1%}".replace("nan%", "unknown")
+        rows.append([row.perspective, row.preferred, *figures, noise])
+    return Block("How sure is it?", [row if psa.replications else row[:-1] for row in rows], 2)
+
+
+def _parameters(psa: PSA) -> Block:
+    table = psa.evppi[psa.evppi.perspective == EVERYONE]
+    rows = [["parameter", *(f"at {figure(wtp)}" for wtp in psa.wtp)]]
+    for name in table.groupby("parameter").evppi.max().nlargest(SHOWN_PARAMETERS).index:
+        own = table[table.parameter == name]
+        rows.append([name, *map(figure, own.evppi, own.se)])
+    return Block("The parameters most worth knowing (EVPPI)", rows)
