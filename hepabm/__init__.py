@@ -6,15 +6,20 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from hepabm.calibration.fitting import calibrate
+    from hepabm.calibration.targets import Target
     from hepabm.economics.outside import icers, read_psa
     from hepabm.economics.psa import PSA
     from hepabm.errors import InputError
+    from hepabm.experiments.diagnostics import diagnose
     from hepabm.experiments.precision import run_until
     from hepabm.experiments.probabilistic import psa
     from hepabm.experiments.runs import run
     from hepabm.experiments.sweeps import sweep
     from hepabm.experiments.thresholds import threshold
     from hepabm.experiments.tornadoes import tornado
+    from hepabm.report import plots
+    from hepabm.report.writing import write_report
     from hepabm.result import Result
     from hepabm.saved.folder import load_run, rerun
     from hepabm.scenario.files import load
@@ -30,10 +35,14 @@ __all__ = [
     "Patient",
     "Result",
     "Scenario",
+    "Target",
     "TransplantModel",
+    "calibrate",
+    "diagnose",
     "icers",
     "load",
     "load_run",
+    "plots",
     "psa",
     "read_psa",
     "rerun",
@@ -42,6 +51,7 @@ __all__ = [
     "sweep",
     "threshold",
     "tornado",
+    "write_report",
 ]
 
 # Each name is imported on first use: Mesa and pandas take a second that `--help` should not.
@@ -53,7 +63,10 @@ _HOMES = {
     "Patient": "transplant.agents",
     "Result": "result",
     "Scenario": "scenario.scenario",
+    "Target": "calibration.targets",
     "TransplantModel": "transplant.model",
+    "calibrate": "calibration.fitting",
+    "diagnose": "experiments.diagnostics",
     "icers": "economics.outside",
     "load": "scenario.files",
     "load_run": "saved.folder",
@@ -65,10 +78,13 @@ _HOMES = {
     "sweep": "experiments.sweeps",
     "threshold": "experiments.thresholds",
     "tornado": "experiments.tornadoes",
+    "write_report": "report.writing",
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module("hepabm.report.plots")
     if name not in _HOMES:
         raise AttributeError(f"module 'hepabm' has no attribute {name!r}")
     return getattr(import_module(f"hepabm.{_HOMES[name]}"), name)

@@ -145,10 +145,13 @@ class Result(Findings):
         best = table.strategy[(table.perspective == EVERYONE) & table.preferred.astype(bool)]
         return next(iter(best), None)
 
+    @property
+    def table_names(self) -> tuple[str, ...]:
+        return ("summary", "differences", "icers", "increments", "net_benefit", *self.tables)
+
     def frames(self) -> dict[str, pd.DataFrame]:
         """Every table, by name."""
-        common = ("summary", "differences", "icers", "increments", "net_benefit")
-        return {name: getattr(self, name) for name in common} | dict(self.tables)
+        return self._named(*self.table_names)
 
     def facts(self) -> dict[str, Any]:
         values = dict(self.scenario.values)

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+import hepabm
 from hepabm.cli import options
 from hepabm.errors import InputError
 
@@ -60,3 +61,29 @@ def run(
     options.show(result, as_json)
     for shortfall in shortfalls:
         print(f"Warning: {shortfall.message}", file=sys.stderr)
+
+
+@app.command()
+def diagnose(
+    name: options.ScenarioName,
+    outcome: Annotated[
+        str | None, typer.Option(metavar="NAME", help="To follow: by default, net_benefit.")
+    ] = None,
+    group: Annotated[str, typer.Option(metavar="NAME", help="Whose outcome to follow.")] = "all",
+    replications: options.Replications = 1000,
+    seed: options.Seed = 1,
+    threads: options.Threads = None,
+    settings: options.Settings = None,
+    solver: options.SolverName = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    scheduler: options.Scheduler = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Judge the burn-in and the number of replications."""
+    scenario = options.chosen_scenario(name, settings, solver)
+    how = options.keywords(out, overwrite, scheduler)
+    found = hepabm.diagnose(
+        scenario, replications, seed, threads, outcome=outcome, group=group, **how
+    )
+    options.show(found, as_json)

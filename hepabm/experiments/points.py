@@ -62,9 +62,11 @@ class Simulator:
         size = self.solver.chunk
         return [replications[i : i + size] for i in range(0, len(replications), size)]
 
-    def results(self, job: Job, points: Sequence[Point], count: int) -> Iterator[Result]:
+    def results(
+        self, job: Job, points: Sequence[Point], count: int, first: int = 0
+    ) -> Iterator[Result]:
         """Yield each point's Result. All have the same replications, so the same people."""
-        chunks = self.chunks(range(count))
+        chunks = self.chunks(range(first, first + count))
         parts = job.map(self, ((point, chunk) for point in points for chunk in chunks))
         for point in points:
             own = []
@@ -75,9 +77,13 @@ class Simulator:
                     _check_room(part, count)
             yield assemble(*self.at(point), self.seed, own)
 
-    def result(self, job: Job, point: Point, count: int) -> Result:
-        (result,) = self.results(job, [point], count)
+    def result(self, job: Job, point: Point, count: int, first: int = 0) -> Result:
+        (result,) = self.results(job, [point], count, first)
         return result
+
+    def trial(self) -> Result:
+        """One replication, here and now, to see what the tables look like."""
+        return assemble(self.scenario, self.solver, self.seed, [self(((), range(1)))])
 
     def simulated(self, count: int) -> int | None:
         """The replications to report: none, for a solver that simulates nothing."""

@@ -32,6 +32,14 @@ def atomic(path: Path) -> Iterator[BinaryIO]:
             draft.unlink()
 
 
+def check_free(path: Path, overwrite: bool) -> None:
+    """Refuse a file's name before the work that is to fill it."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"{path}: cannot be written; name a file in a folder that exists")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path}: already exists; choose another name, or add --overwrite")
+
+
 def unwritable(path: Path, fault: OSError) -> InputError:
     return InputError(f"{path}: cannot be written ({fault.strerror}); mend that and try again")
 

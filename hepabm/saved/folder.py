@@ -110,6 +110,7 @@ class RunFolder:
             complete=True,
             fields={name: _described(field) for name, field in fields.items()},
             columns={name: column_types(frame) for name, frame in frames.items()},
+            rows={name: len(frame) for name, frame in frames.items()},
         )
         self._drop_journal()
 
@@ -174,7 +175,10 @@ def load_run(folder: str | os.PathLike[str]) -> Any:
     scenario = _scenario(folder, manifest)
 
     def table(name: str) -> pd.DataFrame:
-        return read_csv(folder / Path(f"{name}.csv").name, manifest["columns"][name])
+        frame = read_csv(folder / Path(f"{name}.csv").name, manifest["columns"][name])
+        if len(frame) != manifest["rows"][name]:
+            raise ValueError(f"{name}.csv should have {manifest['rows'][name]:,} rows")
+        return frame
 
     def restored(name: str, field: Any) -> Any:
         match field:

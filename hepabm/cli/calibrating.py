@@ -1,0 +1,84 @@
+"""The command that fits parameters to targets."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import hepabm
+from hepabm.cli import options
+from hepabm.errors import known_name
+
+app = typer.Typer()
+
+
+@app.command()
+def calibrate(
+    name: options.ScenarioName,
+    fit: Annotated[
+        list[str],
+        typer.Option(
+            metavar="NAME[=LOW,HIGH]",
+            help="A parameter to fit; by default, within its range. May be repeated.",
+        ),
+    ],
+    targets: Annotated[Path, typer.Option(metavar="FILE", help="A table, a target to a row.")],
+    write: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The fitted scenario: SCENARIO-calibrated.toml."),
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Plot the fit, as .png, .svg or .pdf.")
+    ] = None,
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help="Or least-squares, or differential-evolution.")
+    ] = "nelder-mead",
+    max_evaluations: Annotated[
+        int | None, typer.Option(metavar="N", help="When to give up: 1000 for each parameter.")
+    ] = None,
+    sheet: options.Sheet = None,
+    decimal: options.Decimal = None,
+    replications: options.Replications = 1000,
+    seed: options.Seed = 1,
+    threads: options.Threads = None,
+    settings: options.Settings = None,
+    solver: options.SolverName = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    scheduler: options.Scheduler = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Fit parameters to targets, and write a scenario that extends the original."""
+    from hepabm.calibration.outcome import check_destination
+    from hepabm.saved.files import atomic, check_free
+
+    scenario = options.chosen_scenario(name, settings, solver)
+    write = write or Path(f"{scenario.name}-calibrated.toml")
+    check_destination(scenario, write, overwrite)
+    if plot:
+        known_name("kind of plot", plot.suffix.lower(), (".png", ".svg", ".pdf"))
+        check_free(plot, overwrite)
+
+    found = hepabm.calibrate(
+        scenario,
+        options.varied("--fit", fit),
+        targets,
+        replications,
+        seed,
+        threads,
+        method=method,
+        max_evaluations=max_evaluations,
+        sheet=sheet,
+        decimal=decimal,
+        **options.keywords(out, overwrite, scheduler),
+    )
+    options.show(found, as_json)
+    found.write(write, overwrite)
+    print(f"Wrote {write}", file=sys.stderr)
+    if plot:
+        from hepabm.report.gallery import picture
+
+        with atomic(plot) as file:
+            file.write(picture(hepabm.plots.calibration, found, plot.suffix.lower()[1:])[1])
+        print(f"Wrote {plot}", file=sys.stderr)

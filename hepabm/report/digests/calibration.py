@@ -1,0 +1,29 @@
+"""A calibration in brief."""
+
+from hepabm.calibration.outcome import Calibration
+from hepabm.report.digests import parts
+from hepabm.report.digests.parts import Block, Digest, counted
+from hepabm.report.numbers import figure
+
+
+def digest(fit: Calibration) -> Digest:
+    verb = "converged" if fit.converged else "stopped, without converging,"
+    verdict = [f"The search ({fit.method}) {verb} after {counted(len(fit.history), 'evaluation')}."]
+    worst = fit.targets.loc[fit.targets.residual.abs().where(fit.targets.weight > 0).idxmax()]
+    if worst.se > 0:
+        size = f"{abs(worst.fitted - worst.value) / worst.se:.2f} standard errors"
+    else:
+        size = f"{abs(worst.relative_miss):.2%}"
+    verdict.append(f"The miss that counts most is {size}, in {worst.target}.")
+
+    targets = [["target", "aim", "at the start", "fitted", "miss", "weight"]]
+    for row in fit.targets.itertuples():
+        figures = figure(row.value, row.se), figure(row.start), figure(row.fitted, row.fitted_se)
+        miss = f"{row.relative_miss:+z.2%}".replace("+nan%", "-")
+        targets.append([row.target, *figures, miss, f"{row.weight:g}"])
+    parameters = [["parameter", "start", "fitted", "bounds"]]
+    for row in fit.parameters.itertuples():
+        bounds = f"{row.low:,.6g} to {row.high:,.6g}"
+        parameters.append([row.parameter, figure(row.start), figure(row.value, row.se), bounds])
+    blocks = [Block("The fit, target by target", targets), Block("Parameters", parameters)]
+    return Digest(parts.title_of(fit), parts.method_of(fit), verdict, blocks, fit.warnings)

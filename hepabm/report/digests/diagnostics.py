@@ -1,0 +1,54 @@
+"""Diagnostics in brief."""
+
+from hepabm.experiments.diagnostics import Diagnostics
+from hepabm.report.digests import parts
+from hepabm.report.digests.parts import Block, Digest
+from hepabm.report.numbers import figure
+
+NOTABLE_DRIFT = 0.05
+SHOWN_YEARS = 20
+
+
+def digest(found: Diagnostics) -> Digest:
+    verdict, blocks = [], []
+    if len(found.drift.dropna()):
+        verdict.append(_burn_in(found))
+        waits = found.waits_by_year
+        rows = [["year", "", *found.scenario.strategies]]
+        for year, own in list(waits.groupby("year"))[:: -(-waits.year.nunique() // SHOWN_YEARS)]:
+            phase = "counted" if own.counted.all() else "burn-in"
+            rows.append([f"{year:g}", phase, *map(figure, own.days, own.days_se)])
+        blocks.append(Block("Mean days waited, by year of referral", rows, 2))
+
+    means = found.running_means
+    counts = means.replications.unique()
+    shown = {counts[counts <= max(found.replications // part, 1)][-1] for part in (30, 10, 3, 1)}
+    rows = [["replications", *means.strategy.unique()]]
+    for count, own in means[means.replications.isin(shown)].groupby("replications"):
+        rows.append([f"{count:,}", *map(figure, own["mean"], own.se)])
+    first, *others = found.scenario.strategies
+    title = f"Running means of {found.outcome}, counting {found.group}"
+    blocks.append(Block(f"{title}, against {first}" if others else title, rows, 0))
+    if others and found.replications > 1:
+        last = means[means.replications == found.replications]
+        unsure = last.strategy[last["mean"].abs() < 2 * last.se].tolist()
+        verdict.append(
+            f"The difference from {first} is within noise for {', '.join(unsure)}: run more."
+            if unsure
+            else f"Every difference from {first} is at least twice its standard error."
+        )
+    return Digest(parts.title_of(found), parts.method_of(found), verdict, blocks)
+
+
+def _burn_in(found: Diagnostics) -> str:
+    drift = found.drift.dropna()
+    clear = drift.change.abs() > (2 * drift.change_se).clip(NOTABLE_DRIFT * drift.early)
+    shown = drift[clear] if clear.any() else drift
+    row = shown.loc[shown.change.abs().idxmax()]
+    change = (
+        f"from the first third of the counted years to the last, the mean wait under "
+        f"{row.strategy} changes by {figure(row.change, row.change_se, sign=True)} days"
+    )
+    if clear.any():
+        return f"The list has not settled after the burn-in: {change}."
+    return f"No clear drift of over {NOTABLE_DRIFT:.0%} follows the burn-in: {change}."

@@ -1,0 +1,69 @@
+"""The plots that go with each kind of findings, drawn without a window."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from io import BytesIO
+from typing import Any
+from warnings import catch_warnings, filterwarnings
+
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hepabm.calibration.outcome import Calibration
+from hepabm.economics.psa import PSA
+from hepabm.experiments.diagnostics import Diagnostics
+from hepabm.experiments.sweeps import Sweep
+from hepabm.experiments.thresholds import Threshold
+from hepabm.experiments.tornadoes import Tornado
+from hepabm.report import plots
+from hepabm.report.plots.style import SIZE
+from hepabm.result import Result
+
+Plot = Callable[..., Axes]
+
+
+def plots_for(found: Any) -> Iterator[Plot]:
+    match found:
+        case Result():
+            if len(found.strategies) > 1 and found.measures:
+                yield plots.plane
+                if len(found.groups) > 1:
+                    yield partial(plots.spillover, outcome=f"{found.measures[0]}_discounted")
+            if "waits" in found.tables and found.waits.patients.any():
+                yield plots.waits
+        case PSA():
+            yield from (plots.acceptability, plots.scatter, plots.expected_loss, plots.evpi)
+            if len(found.evppi):
+                yield plots.evppi
+        case Sweep():
+            if len(found.increments):
+                yield partial(plots.sweep, outcome="icer")
+            chief = ("qalys_discounted", "cost_discounted", "wait_days")
+            for outcome in found.summary.outcome[found.summary["mean"] != 0].unique():
+                if outcome in chief:
+                    yield partial(plots.sweep, outcome=outcome)
+        case Tornado():
+            yield from (plots.tornado, partial(plots.tornado, outcome="icer"))
+        case Threshold():
+            yield plots.threshold
+        case Diagnostics():
+            if len(found.waits_by_year):
+                yield plots.burn_in
+            yield plots.running_means
+        case Calibration():
+            yield plots.calibration
+
+
+def picture(plot: Plot, found: Any, kind: str) -> tuple[str, bytes]:
+    """A plot's title, and its image as "svg", "png" or "pdf"."""
+    figure, image = Figure(SIZE, layout="constrained"), BytesIO()
+    # As text, an SVG's letters come from the reader's fonts, which have every script.
+    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "hepabm"}
+    with rc_context(settings), catch_warnings():
+        filterwarnings("ignore", "Glyph|constrained_layout")
+        ax = plot(found, ax=figure.subplots())
+        if (rows := len(ax.get_yticks())) > 14:
+            figure.set_figheight(1.2 + 0.23 * rows)
+        figure.savefig(image, format=kind, dpi=150)
+    return ax.get_title("left").replace(r"\$", "$"), image.getvalue()

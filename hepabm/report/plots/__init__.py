@@ -1,0 +1,23 @@
+"""Plots of what experiments found. Each draws on `ax`, or a new figure, and returns the Axes."""
+
+from hepabm.report.plots.checks import burn_in, calibration, running_means
+from hepabm.report.plots.outcomes import plane, spillover, waits
+from hepabm.report.plots.sensitivity import sweep, threshold, tornado
+from hepabm.report.plots.uncertainty import acceptability, evpi, evppi, expected_loss, scatter
+
+__all__ = [
+    "acceptability",
+    "burn_in",
+    "calibration",
+    "evpi",
+    "evppi",
+    "expected_loss",
+    "plane",
+    "running_means",
+    "scatter",
+    "spillover",
+    "sweep",
+    "threshold",
+    "tornado",
+    "waits",
+]

@@ -1,0 +1,71 @@
+"""Plots by which to judge a burn-in, a number of replications, and a calibration."""
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter, StrMethodFormatter
+
+from hepabm.calibration.outcome import Calibration
+from hepabm.errors import InputError
+from hepabm.experiments.diagnostics import Diagnostics
+from hepabm.report.numbers import figure
+from hepabm.report.plots import style
+
+
+def burn_in(found: Diagnostics, ax: Axes | None = None) -> Axes:
+    """The mean wait by year of referral. It should be level by the end of the burn-in."""
+    if found.waits_by_year.empty:
+        raise InputError(f"a {found.scenario.model} model has no waiting list, and so no burn-in")
+    ax = style.canvas(ax)
+    years = found.scenario.definitions[found.scenario.strategies[0]].burn_in
+    ax.axvspan(0, years, color="#000000", alpha=0.07, lw=0, label="burn-in")
+    for i, (name, own) in enumerate(found.waits_by_year.groupby("strategy", sort=False)):
+        middle = own.year + (own.year.diff().iloc[-1] if len(own) > 1 else 1) / 2
+        style.band(ax, middle, own.days, own.days_se, name, **style.line(i))
+    ax.set_ylim(bottom=0)
+    title = f"Waits by year of referral{style.intervals(found)}"
+    return style.finish(ax, title, "Years since the list was empty", "Mean wait (days)")
+
+
+def running_means(found: Diagnostics, ax: Axes | None = None) -> Axes:
+    """How the estimates settle as replications are added."""
+    first, *others = found.scenario.strategies
+    table = found.running_means
+    table = table[table.replications >= min(10, found.replications / 10)]  # the first are wild
+    ax = style.canvas(ax)
+    for name, own in table.groupby("strategy", sort=False):
+        look = style.line(found.scenario.strategies.index(name))
+        style.band(ax, own.replications, own["mean"], own.se, name, **look)
+    ax.set_xscale("log")
+    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    ax.tick_params(axis="x", which="minor", labelbottom=False)
+    unit = style.unit(found, found.outcome)
+    title = f"Running means, {style.counting(found.group)}{style.intervals(found)}"
+    return style.finish(
+        ax, title, "Replications", f"Extra {unit}, against {first}" if others else unit
+    )
+
+
+def calibration(fit: Calibration, ax: Axes | None = None) -> Axes:
+    """How far the model is from each target, before and after. Hollow ones were not fitted."""
+    table = fit.targets.reset_index()
+    scale = table.value.abs().where(table.value != 0, table.se)
+    start, fitted = ((table[column] - table.value) / scale for column in ("start", "fitted"))
+    ax = style.canvas(ax)
+    if table.se.notna().any():
+        half = (style.Z95 * table.se / scale).fillna(0)
+        ax.barh(
+            table.index, 2 * half, 0.6, left=-half, color="#dddddd", label="target's 95% interval"
+        )
+    ax.axvline(0, color=style.GREY, linewidth=0.8)
+    ax.hlines(table.index, start, fitted, color="#aaaaaa", linewidth=0.8)
+    ax.plot(start, table.index, "x", color=style.colour(1), label="at the start")
+    for used, label, face in ((True, "fitted", style.colour(0)), (False, "predicted", "white")):
+        if (rows := (table.weight > 0) == used).any():
+            error = (style.Z95 * table.fitted_se / scale)[rows].fillna(0)
+            look: dict = {"color": style.colour(0), "mfc": face, "label": label, "fmt": "o"}
+            ax.errorbar(fitted[rows], table.index[rows], xerr=error, **look)
+    style.name_rows(ax, [f"{row.target} ({figure(row.value)})" for row in table.itertuples()])
+    ax.tick_params(axis="y", labelsize="small")
+    ax.use_sticky_edges = False
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    title = "The fit, target by target" + ("" if fit.converged else " (not converged)")
+    return style.finish(ax, title, "Model less target, as a share of the target")

@@ -1,0 +1,89 @@
+"""Plots of one run."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from hepabm.economics.icers import FRONTIER
+from hepabm.errors import InputError, known_name
+from hepabm.report.numbers import figure
+from hepabm.report.plots import style
+from hepabm.result import EVERYONE, Result
+
+
+def plane(
+    found: Any, perspective: str = EVERYONE, measure: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """The cost-effectiveness plane and its frontier, for a Result, a PSA or a table of `icers`."""
+    table = found if isinstance(found, pd.DataFrame) else found.icers
+    known_name("perspective", perspective, table.perspective.unique())
+    measure = known_name("measure", measure or table.measure.iloc[0], table.measure.unique())
+    table = table[(table.perspective == perspective) & (table.measure == measure)]
+    names = list(getattr(found, "strategies", table.strategy))
+    table = table.set_index("strategy")
+    x, y = (column - column[names[0]] for column in (table.effect, table.cost))
+
+    ax = style.canvas(ax)
+    frontier = table.index[table.status == FRONTIER]
+    ax.plot(x[frontier], y[frontier], color=style.GREY, linewidth=1.2, label="frontier")
+    for i, name in enumerate(names):
+        icer, status = table.icer[name], table.status[name]
+        note = f"ICER {figure(icer)}" if icer > 0 else status.replace("_", " ")
+        label = name if note == FRONTIER else f"{name}: {note}"
+        look: dict = {
+            "color": style.colour(i),
+            "marker": style.marker(i),
+            "markersize": 8,
+            "ls": "",
+        }
+        face = style.colour(i) if status == FRONTIER else "white"
+        ax.plot([x[name]], [y[name]], label=style.literal(label), markerfacecolor=face, **look)
+    return style.finish(
+        ax,
+        f"Cost-effectiveness against {names[0]}, {style.counting(perspective)}",
+        f"Extra {style.unit(found, f'{measure}_discounted')}",
+        f"Extra {style.unit(found, 'cost_discounted')}",
+    )
+
+
+def spillover(result: Result, outcome: str = "qalys_discounted", ax: Axes | None = None) -> Axes:
+    """Who gains and who loses: each group's change from the first strategy."""
+    first, *others = result.strategies
+    if not others:
+        raise InputError("a spillover is a difference between strategies, and there is only one")
+    estimates = [result.estimate(result.contrasts(outcome, g)) for g in result.perspectives]
+    means, errors = np.array(estimates).transpose(1, 2, 0)
+    ax = style.canvas(ax)
+    _bars(ax, result.perspectives, dict(enumerate(others, 1)), means, errors)
+    style.zero(ax)
+    title = f"Who gains, against {first}{style.intervals(result)}"
+    return style.finish(ax, title, "Group", f"Change in {style.unit(result, outcome)}")
+
+
+def waits(result: Result, group: str = EVERYONE, ax: Axes | None = None) -> Axes:
+    """The mean wait, by blood group and strategy."""
+    if "waits" not in result.tables:
+        raise InputError(f"a {result.scenario.model} model has no waiting list")
+    table = result.waits[result.waits.group == known_name("group", group, result.perspectives)]
+    table = table[table.groupby("blood").patients.transform("max") > 0]
+    shape = len(result.strategies), table.blood.nunique()
+    means, errors = (table[column].to_numpy().reshape(shape) for column in ("days", "days_se"))
+    ax = style.canvas(ax)
+    _bars(ax, table.blood.unique(), dict(enumerate(result.strategies)), means, errors)
+    title = f"Waits, {style.counting(group)}{style.intervals(result)}"
+    return style.finish(ax, title, "Blood group", "Mean wait (days)")
+
+
+def _bars(
+    ax: Axes, labels: Any, strategies: dict[int, str], means: np.ndarray, errors: np.ndarray
+) -> None:
+    width = 0.8 / len(strategies)
+    for row, (i, name) in enumerate(strategies.items()):
+        x = np.arange(len(labels)) - 0.4 + width * (row + 0.5)
+        error = style.Z95 * errors[row] if np.nansum(errors) else None
+        look: dict[str, Any] = {"color": style.colour(i), "label": style.literal(name)}
+        ax.bar(x, means[row], width * 0.92, yerr=error, error_kw={"lw": 1}, **look)
+    ax.set_xticks(range(len(labels)), [style.literal(label) for label in labels])
+    ax.grid(False, axis="x")

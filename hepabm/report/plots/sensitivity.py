@@ -1,0 +1,120 @@
+"""Plots of sweeps, tornadoes and threshold searches."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from hepabm.errors import known_name
+from hepabm.experiments.sweeps import Sweep
+from hepabm.experiments.thresholds import Threshold
+from hepabm.experiments.tornadoes import Tornado
+from hepabm.report.numbers import figure
+from hepabm.report.plots import style
+from hepabm.result import EVERYONE, NET_BENEFIT
+
+SHOWN_PARAMETERS = 20
+NAMED_LINES = 12
+
+
+def sweep(
+    found: Sweep,
+    outcome: str = "qalys_discounted",
+    group: str = EVERYONE,
+    x: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """An outcome's change from the first strategy, or its total if there is only one.
+
+    `outcome` may also be "icer" or "net_benefit". In a grid, `x` is the parameter along the axis,
+    by default the first, and each value of the others has a line.
+    """
+    x = known_name("varied parameter", x or found.parameters[0], found.parameters)
+    table, title, y = _swept(found, outcome, known_name("group", group, found.summary.group))
+    others = [name for name in found.parameters if name != x]
+    ax = style.canvas(ax)
+    slices = list(found.points.groupby(others)) if others else [((), found.points)]
+    strategies = [name for name in found.scenario.strategies if name in set(table.strategy)]
+    for name in strategies:
+        own, i = table[table.strategy == name], found.scenario.strategies.index(name)
+        for k, (values, points) in enumerate(slices):
+            points = points.sort_values(x)
+            rows = own.set_index("point").reindex(points.index)
+            label = ", ".join([name, *(f"{n} {v:g}" for n, v in zip(others, values, strict=True))])
+            look = style.line(i) | {"marker": style.marker(k if others else i), "markersize": 4}
+            style.band(ax, points[x], rows["mean"], rows.se, label, **look)
+    if outcome == "icer" and found.net_benefit.wtp.nunique() == 1:
+        ax.axhline(found.net_benefit.wtp[0], color="black", ls=":", label="willingness to pay")
+    elif len(found.scenario.strategies) > 1:
+        style.zero(ax)
+    style.finish(ax, f"{title}, {style.counting(group)}{style.intervals(found)}", x, y)
+    if len(slices) * len(strategies) > NAMED_LINES:
+        ax.legend(ax.lines[:: len(slices)], map(style.literal, strategies), fontsize="small")
+    return ax
+
+
+def _swept(found: Sweep, outcome: str, group: str) -> tuple[pd.DataFrame, str, str]:
+    first, *others = found.scenario.strategies
+    known_name("outcome", outcome, [*found.summary.outcome.unique(), "icer", NET_BENEFIT])
+    if outcome == "icer":
+        steps = found.increments
+        steps = steps[(steps.perspective == group) & (steps.measure == "qalys")]
+        table = steps.assign(mean=steps.icer, se=steps.icer_se)
+        return table, "ICERs along the frontier", f"ICER ({style.per_unit(found)})"
+    unit = style.unit(found, outcome)
+    if outcome == NET_BENEFIT:
+        own = found.net_benefit[found.net_benefit.perspective == group]
+        table = own.assign(mean=-own.shortfall, se=own.shortfall_se)
+        return table, "Against the best strategy", f"Change in {unit}"
+    table = found.differences[found.differences.strategy != first] if others else found.summary
+    table = table[(table.group == group) & (table.outcome == outcome)]
+    return (table, f"Against {first}", f"Change in {unit}") if others else (table, "Totals", unit)
+
+
+def tornado(found: Tornado, outcome: str = NET_BENEFIT, ax: Axes | None = None) -> Axes:
+    """Bars from the base case to each end of each range, in "net_benefit" or in the "icer"."""
+    known_name("outcome", outcome, (NET_BENEFIT, "icer"))
+    centre = found.base[outcome].iloc[0]
+    low, high = (found.ends[found.ends.end == end].reset_index() for end in ("low", "high"))
+    reach = pd.DataFrame({"low": low[outcome], "high": high[outcome], "base": centre})
+    # An end at which one strategy dominates has no ICER, and is the furthest swing of all.
+    swing = (reach.max(axis=1) - reach.min(axis=1)).where(reach.notna().all(axis=1), np.inf)
+    order = swing.sort_values(ascending=False, kind="stable").index[:SHOWN_PARAMETERS]
+    low, high = low.loc[order], high.loc[order]
+
+    ax = style.canvas(ax)
+    origin = 0.0 if np.isnan(centre) else centre
+    for i, (ends, label) in enumerate([(low, "at the low end"), (high, "at the high end")]):
+        # The second is thinner, so that both show when they point the same way.
+        widths, rows = (ends[outcome] - origin).fillna(0), range(len(ends))
+        ax.barh(rows, widths, 0.75 - 0.25 * i, left=origin, color=style.colour(i), label=label)
+        for row in np.flatnonzero(ends[outcome].isna()):
+            note = f" {ends.end.iloc[row]}: {ends.quadrant.iloc[row]} "
+            side = "left" if ends.quadrant.iloc[row] == "dominated" else "right"
+            ax.text(origin, row + 0.4 * i - 0.2, note, ha=side, va="center", fontsize="x-small")
+    ranges = zip(low.parameter, low.value, high.value, strict=True)
+    style.name_rows(ax, [f"{name} ({a:,.10g} to {b:,.10g})" for name, a, b in ranges])
+    ax.tick_params(axis="y", labelsize="small")
+    ax.use_sticky_edges = False
+    ax.locator_params(axis="x", nbins=5)
+    ax.axvline(origin, color=style.GREY, linewidth=0.8)
+    tie = found.wtp if outcome == "icer" else 0
+    ax.axvline(tie, color="black", linestyle=":", label="the two tie")
+    x = f"ICER ({style.per_unit(found)})"
+    if outcome == NET_BENEFIT:
+        x = f"Extra {style.unit(found, outcome)}, at {figure(found.wtp)} per QALY"
+    title = f"{found.strategy} against {found.versus}, {style.counting(found.perspective)}"
+    return style.finish(ax, title, x)
+
+
+def threshold(found: Threshold, ax: Axes | None = None) -> Axes:
+    """Net benefit across the range that was searched, and where the decision changes."""
+    ax = style.canvas(ax)
+    for name, own in found.scan.groupby("strategy", sort=False):
+        look = style.line(found.scenario.strategies.index(name))
+        style.band(ax, own.value, own.net_benefit, own.se, name, **look)
+    for row in found.crossings.itertuples():
+        label = style.literal(f"{row.below} to {row.above} at {figure(row.value, row.se)}")
+        ax.axvline(row.value, color="black", linestyle=":", label=label)
+    title = f"Against {found.versus}, {style.counting(found.perspective)}{style.intervals(found)}"
+    y = f"Extra {style.unit(found, NET_BENEFIT)}, at {figure(found.wtp)} per QALY"
+    return style.finish(ax, title, found.parameter, y)

@@ -1,0 +1,64 @@
+"""An Excel workbook: the decision, then every table. No text is ever stored as a formula."""
+
+import math
+from collections.abc import Iterable
+from io import BytesIO
+from typing import Any
+
+import pandas as pd
+
+from hepabm.errors import InputError
+from hepabm.report.digests import digest
+from hepabm.report.numbers import printable
+
+MAX_ROWS = 1_048_575  # Excel's, less the heading
+
+
+def workbook(findings: Any) -> bytes:
+    try:
+        from openpyxl import Workbook
+    except ImportError:
+        raise InputError("a workbook needs openpyxl: install hepabm's extra `excel`") from None
+    brief, tables = digest(findings), findings.frames()
+    if scenario := findings.scenario:
+        rows = [(n, scenario.values[n], p.basis, p.source) for n, p in scenario.parameters.items()]
+        tables["scenario"] = pd.DataFrame(rows, columns=["parameter", "value", "basis", "source"])
+    too_long = [name for name, table in tables.items() if len(table) > MAX_ROWS]
+    notes = [f"The table {name} is too long for a sheet; see its CSV file." for name in too_long]
+
+    book = Workbook(write_only=True)
+    lines = [*brief.verdict, *brief.warnings, brief.method, *notes]
+    _add_sheet(book, "decision", [brief.title], [[line] for line in lines], width=120)
+    for name, table in tables.items():
+        if name not in too_long:
+            rows = table.astype(object).where(table.notna(), None).to_numpy().tolist()
+            _add_sheet(book, name[:31], table.columns, rows, width=20)
+    book.save(file := BytesIO())
+    return file.getvalue()
+
+
+def _add_sheet(
+    book: Any, name: str, headings: Iterable[str], rows: Iterable[Iterable[Any]], width: int
+) -> None:
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, float) and not math.isfinite(value):
+            return None
+        if not isinstance(value, str):
+            return value
+        text = WriteOnlyCell(sheet, printable(value))
+        text.data_type = "s"
+        return text
+
+    sheet = book.create_sheet(name)
+    sheet.freeze_panes = "A2"
+    top = [cell(heading) for heading in headings]
+    for column, heading in enumerate(top, 1):
+        heading.font = Font(bold=True)
+        sheet.column_dimensions[get_column_letter(column)].width = width
+    sheet.append(top)
+    for row in rows:
+        sheet.append([cell(value) for value in row])
