@@ -3,7 +3,8 @@
 import ast
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -25,9 +26,29 @@ OPERATORS: dict[type, Callable[..., Any]] = {
     ast.USub: np.negative,
     ast.UAdd: np.positive,
 }
-OF_ONE: dict[str, np.ufunc] = {"exp": np.exp, "log": np.log, "sqrt": np.sqrt, "abs": np.abs}
+COMPARISONS: dict[type, np.ufunc] = {
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+    ast.Eq: np.equal,
+    ast.NotEq: np.not_equal,
+}
+# Comparing and rounding ignore what lies beyond this, so that 72 cycles of 1/12 make 6 years.
+DECIMALS = 9
+OF_ONE: dict[str, Callable[[Any], Any]] = {
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "floor": lambda x: np.floor(np.round(x, DECIMALS)),
+    "ceil": lambda x: np.ceil(np.round(x, DECIMALS)),
+}
 OF_MANY: dict[str, np.ufunc] = {"min": np.minimum, "max": np.maximum}
-GRAMMAR = f"use numbers, parameters, + - * / ** ( ) and {', '.join([*OF_ONE, *OF_MANY])}"
+GRAMMAR = (
+    "use numbers, parameters, + - * / ** ( ), comparisons, `a if test else b` and "
+    + ", ".join([*OF_ONE, *OF_MANY])
+)
 
 
 @dataclass(frozen=True)
@@ -80,8 +101,18 @@ def _evaluator(node: ast.expr, names: set[str], depth: int) -> Evaluator:
             return apply(OPERATORS[type(sign)], operand)
         case ast.BinOp(left, operator, right) if type(operator) in OPERATORS:
             return apply(OPERATORS[type(operator)], left, right)
+        case ast.Compare(left, tests, others) if all(type(t) in COMPARISONS for t in tests):
+            return apply(partial(_compare, [COMPARISONS[type(t)] for t in tests]), left, *others)
+        case ast.IfExp(test, yes, no):
+            return apply(lambda *parts: np.where(*parts)[()], test, yes, no)
         case ast.Call(ast.Name(function), [argument], []) if function in OF_ONE:
             return apply(OF_ONE[function], argument)
         case ast.Call(ast.Name(function), [_, _, *_] as arguments, []) if function in OF_MANY:
             return apply(lambda *terms: reduce(OF_MANY[function], terms), *arguments)
     raise SyntaxError
+
+
+def _compare(tests: list[np.ufunc], *terms: Any) -> Any:
+    """1 where every comparison in a chain holds, and 0 elsewhere."""
+    gaps = (np.round(left - right, DECIMALS) for left, right in pairwise(terms))
+    return reduce(np.multiply, (test(gap, 0) for test, gap in zip(tests, gaps, strict=True)), 1.0)
