@@ -15,9 +15,18 @@ if TYPE_CHECKING:
     from hepabm.scenario.scenario import Scenario
 
 # Given by name, so that a kind is imported only when a scenario asks for it.
-DEFINITIONS = {"transplant": "hepabm.transplant.definition:Programme"}
+DEFINITIONS = {
+    "transplant": "hepabm.transplant.definition:Programme",
+    "states": "hepabm.states.definition:StateModel",
+}
 # A kind's first solver is its default.
-SOLVERS = {"transplant": {"agents": "hepabm.transplant.solver:TransplantSolver"}}
+SOLVERS = {
+    "transplant": {"agents": "hepabm.transplant.solver:TransplantSolver"},
+    "states": {
+        "cohort": "hepabm.states.cohort:CohortSolver",
+        "sojourn": "hepabm.states.sojourn:SojournSolver",
+    },
+}
 
 
 class Definition(Section):
@@ -33,7 +42,12 @@ class Definition(Section):
 
 
 class Solver(Protocol):
-    """Turns a Scenario, its constructor's one argument, into numbers. Threads may share one."""
+    """Turns a Scenario, its constructor's one argument, into numbers. Threads may share one.
+
+    A solver that can work on many draws of the parameters at once also has `solve_draws(known)`.
+    It takes an array for each drawn parameter, and returns totals by draw, strategy, group and
+    outcome.
+    """
 
     groups: tuple[str, ...]  # without "all"
     outcomes: tuple[str, ...]

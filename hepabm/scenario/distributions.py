@@ -1,5 +1,6 @@
 """Event times. Each family is defined by its cumulative hazard; the core inverts it to draw."""
 
+from bisect import bisect_right
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -7,6 +8,7 @@ import numpy as np
 from pydantic import model_validator
 
 from hepabm.scenario.fields import (
+    Column,
     Duration,
     NonNegative,
     Number,
@@ -14,6 +16,7 @@ from hepabm.scenario.fields import (
     PositiveDuration,
     Section,
     bounded,
+    check_ages,
     check_steps,
     holds,
 )
@@ -140,6 +143,44 @@ class Piecewise(Family):
         )
 
 
+class LifeTable(Piecewise):
+    """The rest of a life from `age`. Each death rate holds from its age to the next, or for ever.
+
+    `starts` and `rates` are worked out: they are the same table, with time counted from `age`.
+    """
+
+    ages: Column
+    death_rates: Column
+    age: Duration = 0.0
+    starts: tuple[float, ...] = ()
+    rates: tuple[float, ...] = ()
+
+    @classmethod
+    def spell_out(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and given.keys() & {"starts", "rates"}:
+            raise ValueError("a life table takes ages and death_rates, not starts and rates")
+        return given
+
+    @model_validator(mode="after")
+    def _in_step(self) -> Self:
+        check_ages(self.ages, self.death_rates, "death_rates")
+        if min(self.death_rates) < 0:
+            raise ValueError(f"death_rates has {min(self.death_rates):g}; each must be at least 0")
+        first = max(bisect_right(self.ages, np.min(self.age)) - 1, 0)
+        later = (np.maximum(age - self.age, 0) for age in self.ages[first + 1 :])
+        self.__dict__.update(starts=(0.0, *later), rates=self.death_rates[first:])
+        return self
+
+    def cumulative_hazard(self, t: Any) -> Any:
+        return self._since_first_age(self.age + t) - self._since_first_age(self.age)
+
+    def _since_first_age(self, age: Any) -> Any:
+        ages, rates = np.array(self.ages), np.array(self.death_rates)
+        reached = np.concatenate([[0], np.cumsum(rates[:-1] * np.diff(ages))])
+        row = np.maximum(np.searchsorted(ages, age, side="right") - 1, 0)
+        return reached[row] + rates[row] * (age - ages[row])
+
+
 class Splice(Section):
     """From time `at`, another distribution takes over.
 
@@ -161,6 +202,7 @@ FAMILIES = (
     "uniform",
     "fixed",
     "piecewise",
+    "life_table",
 )
 
 
@@ -175,6 +217,7 @@ class Distribution(Section):
     uniform: Uniform | None = None
     fixed: Fixed | None = None
     piecewise: Piecewise | None = None
+    life_table: LifeTable | None = None
     hazard_ratio: NonNegative = 1.0
     splice: Splice | None = None
     cap: Duration | None = None

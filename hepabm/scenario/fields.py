@@ -76,6 +76,16 @@ def _printable(name: str) -> str:
     return name
 
 
+def _column(given: Any) -> tuple[float, ...]:
+    if not (isinstance(given, list | tuple) and given):
+        raise ValueError(f"is {brief(given)}, but must be a list of numbers")
+    for entry in given:
+        if type(entry) not in (int, float) or not abs(entry) <= LARGEST:
+            raise ValueError(f"has {brief(entry)}, but must have only plain, finite numbers")
+    return tuple(map(float, given))
+
+
+Column = Annotated[tuple[float, ...], PlainValidator(_column)]  # data, so never arithmetic
 Number = Annotated[float, bounded(lambda x: True, "a number")]
 NonNegative = Annotated[float, bounded(lambda x: x >= 0, "at least 0")]
 Positive = Annotated[float, bounded(lambda x: x > 0, "above 0")]
@@ -134,6 +144,14 @@ def check_steps(starts: tuple[float, ...], values: tuple[float, ...], noun: str)
         raise ValueError(f"has {len(starts)} starts and {len(values)} {noun}; give one for each")
     if not (starts and holds(starts[0] == 0) and all(holds(a < b) for a, b in pairwise(starts))):
         raise ValueError(f"starts are {brief(list(starts))}, but must begin at 0 and rise")
+
+
+def check_ages(ages: tuple[float, ...], values: tuple[float, ...], noun: str) -> None:
+    if len(ages) != len(values):
+        raise ValueError(f"has {len(ages)} ages and {len(values)} {noun}; give one for each")
+    for before, after in pairwise(ages):
+        if after <= before:
+            raise ValueError(f"ages must rise, but {after:g} follows {before:g}")
 
 
 def check_shares(shares: Mapping[str, float]) -> None:

@@ -10,6 +10,7 @@ from hepabm.errors import InputError, unknown
 from hepabm.scenario.changes import changed, plain
 from hepabm.scenario.scenario import Scenario
 from hepabm.scenario.settings import FORMAT
+from hepabm.scenario.table_files import with_tables_read
 from hepabm.text_files import read_text
 
 MAX_BYTES = 20_000_000
@@ -54,10 +55,14 @@ def _load(path: Path, descendants: tuple[Path, ...]) -> Scenario:
         raise InputError(f"extends is circular ({circle}); remove it from one of these files")
     if len(descendants) > MAX_ANCESTORS:
         raise InputError(f"extends may go {MAX_ANCESTORS} files deep; merge some of them")
+    try:
+        data = with_tables_read(plain(data), path.parent)
+    except ValueError as fault:
+        raise InputError(f"{path}: {fault}") from None
     if "extends" in data:
         try:
             parent = _load(locate(data.pop("extends"), path.parent), (*descendants, path))
-            data = changed(parent.to_dict(), plain(data))
+            data = changed(parent.to_dict(), data)
         except ValueError as fault:
             raise InputError(f"{path}: extends: {fault}") from None
     return Scenario(data, name=path.stem, origin=path.stem if path.parent == SHIPPED else str(path))

@@ -18,6 +18,7 @@ from hepabm.scenario.fields import Section, validate
 from hepabm.scenario.parameters import Parameter, work_out
 from hepabm.scenario.priors import Priors
 from hepabm.scenario.settings import FORMAT, Economics, Header
+from hepabm.scenario.table_files import with_tables_read
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Scenario:
         with _blaming(self._origin):
             if not isinstance(data, Mapping):
                 raise ValueError("give a dictionary of sections, or read a file with hepabm.load")
-            self._data = {"format": FORMAT} | plain(data)
+            self._data = {"format": FORMAT} | with_tables_read(plain(data))
             self._header = validate(Header, self._part(Header))
             self._definition: type[Definition] = resolve_name(DEFINITIONS[self.model])
             keys = [*Header.model_fields, *Economics.model_fields, *self._definition.model_fields]
@@ -130,7 +131,7 @@ class Scenario:
     def with_changes(self, changes: Mapping[str, Any]) -> "Scenario":
         """Return a copy with `changes` laid over it, as a file that `extends` this one would."""
         with _blaming(self._origin):
-            data = changed(self._data, plain(changes))
+            data = changed(self._data, with_tables_read(plain(changes)))
         return Scenario(data, self._name, self._origin)
 
     def to_dict(self) -> dict[str, Any]:

@@ -1,0 +1,36 @@
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+class Chain:
+    drift: float
+    def __init__(
+        self,
+        states: int,
+        ages: int,
+        draws: int,
+        step_length: float,
+        years: np.ndarray,
+        continuous: bool,
+        discounts: Sequence[np.ndarray],
+    ) -> None: ...
+    def add_state(
+        self,
+        cells: int,
+        alive: bool,
+        hazards: bool,
+        start: np.ndarray,
+        cost: np.ndarray,
+        utility: np.ndarray,
+        moves: Sequence[tuple[Any, ...]],
+    ) -> None: ...
+    def add_test(
+        self,
+        due: np.ndarray,
+        adherence: np.ndarray,
+        cost: np.ndarray,
+        results: Sequence[tuple[Any, ...]],
+    ) -> None: ...
+    def run(self, traced: bool) -> tuple[np.ndarray, np.ndarray]: ...
+    def snapshots(self, stride: int) -> np.ndarray: ...

@@ -1,0 +1,1 @@
+"""State-transition models: one definition, and three ways to solve it."""

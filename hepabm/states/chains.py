@@ -1,0 +1,146 @@
+"""What the two deterministic solvers share: a cohort's tables, run through the compiled chain."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hepabm._core.chain import Chain
+from hepabm.economics.discounting import discounts
+from hepabm.errors import InputError
+from hepabm.scenario.fields import SUM_TOLERANCE
+from hepabm.scenario.settings import Economics
+from hepabm.states.definition import Cohort, StateModel, blaming
+from hepabm.states.grid import Grid, StateTables, cells_needed, table
+from hepabm.states.outcomes import PAYOFFS, StateSolver
+
+MAX_WORK = 2e10  # cells times steps, for one draw: a few minutes
+MAX_TRACE = 50_000_000
+
+
+class ChainSolver(StateSolver):
+    """Carries the share of the cohort in each state, and each time in state, from step to step."""
+
+    stochastic = False
+    chunk = 1
+    continuous: bool
+
+    def grid(self, model: StateModel) -> Grid:
+        raise NotImplementedError
+
+    def years(self, model: StateModel, grid: Grid) -> np.ndarray:
+        """How long each row of the payoff tables counts for."""
+        raise NotImplementedError
+
+    def chances(
+        self, model: StateModel, cohort: Cohort, name: str, tables: StateTables
+    ) -> tuple[list[np.ndarray], bool]:
+        """A table for each move from a state, and whether they are hazards or probabilities."""
+        raise NotImplementedError
+
+    def solve(self, seed: int, replications: range, people: bool = False) -> dict[str, np.ndarray]:
+        if people:
+            raise InputError(f"the {self.scenario.solver} solver follows no people; use agents")
+        traces: dict[str, np.ndarray] = {}
+        totals = self.totals(self.models, self.scenario.economics, 1, traces)
+        return {"totals": totals, **traces}
+
+    def tabulate(self, arrays: Mapping[str, np.ndarray]) -> dict[str, pd.DataFrame]:
+        parts = []
+        for s, (strategy, model) in enumerate(self.models.items()):
+            trace = arrays[f"trace_{s}"][0]
+            trace = np.concatenate([trace, trace.sum(axis=0, keepdims=True)])
+            columns = {"occupancy": trace[..., 0], "entered": trace[..., 1]}
+            parts.append(self.trace_table(strategy, self.grid(model).times, columns))
+        return {"trace": pd.concat(parts, ignore_index=True)}
+
+    def totals(
+        self,
+        models: Mapping[str, StateModel],
+        economics: Economics,
+        draws: int,
+        traces: dict[str, np.ndarray] | None = None,
+    ) -> np.ndarray:
+        """Solve every strategy and group; with `traces`, also put each strategy's trace there."""
+        totals = self.no_totals(draws)
+        for s, (strategy, model) in enumerate(models.items()):
+            with self.blaming(strategy):
+                grid = self.grid(model)
+                shape = (1, len(self.groups), grid.steps + 1, len(self.states), 2)
+                if np.prod(shape) > MAX_TRACE:
+                    raise ValueError("has too many steps for so many states; lengthen the steps")
+                for group, cohort in model.cohorts.items():
+                    with model.blaming_group(group):
+                        chain = self.chain(model, group, grid, economics, draws)
+                        own, trace = _run(chain, cohort, model.shares[group], traces is not None)
+                    g = self.groups.index(group)
+                    totals[:, s, g, self.outcome_columns(cohort)] = own
+                    if traces is not None:
+                        whole = traces.setdefault(f"trace_{s}", np.zeros(shape))
+                        whole[0, g][:, self.state_columns(cohort)] = trace
+        return totals
+
+    def chain(
+        self,
+        model: StateModel,
+        group: str,
+        grid: Grid,
+        economics: Economics,
+        draws: int,
+        least_cells: int = 1,
+    ) -> Chain:
+        cohort, years = model.cohorts[group], self.years(model, grid)
+        ages, age_shares = cohort.age.table()
+        number = {name: i for i, name in enumerate(cohort.states)}
+        points = grid.times
+        moves_at = (points[:-1] + points[1:]) / 2 if self.continuous else points[1:]
+        factors = [
+            table(discount.factor(times.reshape(1, -1, 1, 1)))
+            for times in (points, moves_at)
+            for discount in discounts(economics.discounting)
+        ]
+        chain = Chain(len(number), len(ages), draws, grid.step, years, self.continuous, factors)
+        work = 0
+        for name, state in cohort.states.items():
+            with blaming(f"states.{name}"):
+                tables = StateTables(state, grid, ages, len(years))
+            chances, hazards = self.chances(model, cohort, name, tables)
+            payoffs = tables.payoffs(name)
+            moves = [
+                (number[to], chance, *tables.move_payoffs(name, to, cohort.states))
+                for to, chance in zip(state.to, chances, strict=True)
+            ]
+            used = [*payoffs, *(values for move in moves for values in move[1:])]
+            cells = max(least_cells, *map(cells_needed, used))
+            if (work := work + cells * grid.steps * len(ages) * (1 + len(moves))) > MAX_WORK:
+                raise ValueError(f"states.{name}: would take too long; set tunnel, or longer steps")
+            start = sum(path.share for path in cohort.paths if path.state == name)
+            start = age_shares[:, None, None] * (start * model.shares[group])
+            chain.add_state(cells, not state.dead, hazards, start, *payoffs, moves)
+        for test in cohort.tests.values():
+            due = np.zeros(grid.steps + 1, dtype=np.uint8)
+            due[np.rint(test.times(grid.horizon) / grid.step).astype(int)] = True
+            results = []
+            for tested, found, positive in test.results():
+                cost, qalys = test.work_up_cost, test.work_up_qalys
+                if found is not None:
+                    cost = cost + cohort.states[found].entry_cost
+                    qalys = qalys + cohort.states[found].entry_qalys
+                to = -1 if found is None else number[found]
+                results.append((number[tested], to, *map(table, (positive, cost, qalys))))
+            chain.add_test(due, table(test.adherence), table(test.cost), results)
+        return chain
+
+
+def _run(chain: Chain, cohort: Cohort, share: Any, traced: bool) -> tuple[np.ndarray, np.ndarray]:
+    totals, trace = chain.run(traced)
+    if not chain.drift <= SUM_TOLERANCE:
+        raise ValueError(f"the shares of the states missed their sum by {chain.drift:.3g}")
+    # The tree's payoffs fall at time 0, so they are neither discounted nor weighted.
+    for path in cohort.paths:
+        state = cohort.states[path.state]
+        paid = (path.life_years, path.qalys + state.entry_qalys, path.cost + state.entry_cost)
+        for column, amount in zip(range(0, len(PAYOFFS), 2), paid, strict=True):
+            totals[:, column : column + 2] += np.reshape(share * path.share * amount, (-1, 1))
+    return totals, trace

@@ -1,0 +1,116 @@
+"""The cohort solver: a Markov chain in whole cycles, with tunnels for time in state."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from hepabm.scenario.fields import SUM_TOLERANCE
+from hepabm.states.chains import ChainSolver
+from hepabm.states.definition import Cohort, StateModel, blaming
+from hepabm.states.grid import CELL, STEP, Grid, StateTables, table
+
+NUMBERS_AT_ONCE = 5_000_000  # in the tables of one batch of draws: 40 MB, and some temporaries
+
+
+class CohortSolver(ChainSolver):
+    continuous = False
+
+    def grid(self, model: StateModel) -> Grid:
+        grid = Grid.over(model.horizon, model.cycle, 0, "cycle")
+        _check_whole("horizon", model.horizon, model.cycle, least=1)
+        for cohort in model.cohorts.values():
+            for name, test in cohort.tests.items():
+                _check_whole(f"tests.{name}.every", test.every, model.cycle, least=1)
+                _check_whole(f"tests.{name}.first", test.start, model.cycle, least=0)
+        return grid
+
+    def years(self, model: StateModel, grid: Grid) -> np.ndarray:
+        return model.weights.over(grid.steps) * grid.step
+
+    def chances(
+        self, model: StateModel, cohort: Cohort, name: str, tables: StateTables
+    ) -> tuple[list[np.ndarray], bool]:
+        moves, rule = tables.state.to, model.rule(tables.state)
+        chances = {}
+        for to, move in moves.items():
+            with blaming(f"states.{name}.to.{to}"):
+                if move.rest is None:
+                    hazard = tables.hazard(move)
+                    chances[to] = hazard if rule == "rates" else -np.expm1(-hazard)
+                if move.multiplier:
+                    chances[to] = chances[to] * move.multiplier(tables.clocks)
+        if rule == "rates":
+            return list(chances.values()), True
+
+        with blaming(f"states.{name}"):
+            tables.check_room({clock for move in moves.values() for clock in move.clocks})
+            if rule == "death_first":
+                deaths = {to: chance for to, chance in chances.items() if cohort.states[to].dead}
+                survivors = _stayers(deaths, tables.grid)
+                chances = {to: c if to in deaths else c * survivors for to, c in chances.items()}
+            stayers = _stayers(chances, tables.grid)
+            for to, move in moves.items():
+                if move.rest:
+                    chances[to] = stayers * move.rest(tables.clocks)
+        return [chances[to] for to in moves], False
+
+    def solve_draws(self, known: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Totals by draw, strategy, group and outcome, for arrays of parameter values."""
+        count = len(next(iter(known.values())))
+        batch = max(NUMBERS_AT_ONCE // max(map(self._table_size, self.models)), 1)
+        parts = [
+            self._solve_batch({name: draws[first : first + batch] for name, draws in known.items()})
+            for first in range(0, count, batch)
+        ]
+        return np.concatenate(parts)
+
+    def _solve_batch(self, known: Mapping[str, Any]) -> np.ndarray:
+        resolved, count = self.scenario.resolve(known), np.size(next(iter(known.values())))
+        if any(np.ndim(t) for model in resolved.definitions.values() for t in model.timing()):
+            # Each draw has a time grid of its own.
+            singles = ({name: float(known[name][i]) for name in known} for i in range(count))
+            return np.concatenate([self._solve_batch(single) for single in singles])
+        return self.totals(resolved.definitions, resolved.economics, count)
+
+    def _table_size(self, strategy: str) -> int:
+        """An upper bound on the numbers in one group's tables, for one draw."""
+        model = self.models[strategy]
+        points = round(model.horizon / model.cycle) + 1
+        size = 4 * points  # the discount factors
+        for cohort in model.cohorts.values():
+            for state in cohort.states.values():
+                # Probabilities are combined beforehand, so each may depend on every clock.
+                apart = model.rule(state) == "rates"
+                for part in state.parts:
+                    clocks = part.clocks if apart else state.clocks
+                    ages = len(cohort.age.ages) if "age" in clocks else 1
+                    steps = points if clocks - {"time_in_state"} else 1
+                    size += 2 * ages * steps * (points if "time_in_state" in clocks else 1)
+        return size
+
+
+def _stayers(chances: Mapping[str, np.ndarray], grid: Grid) -> np.ndarray:
+    """The share that these moves leave behind, which no cycle may take below 0."""
+    total = table(sum(chances.values()))
+    if total.max() > 1 + SUM_TOLERANCE:
+        for place in np.argwhere(np.moveaxis(total > 1 + SUM_TOLERANCE, STEP, 0)):
+            step, age, cell, draw = map(int, place)
+            cycle = max(step, cell) if total.shape[STEP] == 1 else step
+            if cell <= cycle < grid.steps:
+                stay = f", after {cell} cycles in the state," if total.shape[CELL] > 1 else ""
+                raise ValueError(
+                    f"in cycle {cycle}{stay} the probabilities of moving to {', '.join(chances)} "
+                    f"sum to {total[age, step, cell, draw]:.10g}; lower them, shorten the cycle, "
+                    'or give rates with competing = "rates"'
+                )
+    return np.maximum(1 - total, 0)
+
+
+def _check_whole(place: str, span: float, cycle: float, least: int) -> None:
+    nearest = max(round(span / cycle), least)
+    if abs(span / cycle - nearest) > 1e-7:
+        raise ValueError(
+            f"{place}: is {span / cycle:.10g} cycles, but the cohort solver takes whole ones; "
+            f"make it {nearest} cycles ({nearest * cycle:.12g} years), or use the sojourn solver"
+        )
