@@ -1,6 +1,7 @@
 """Read a text file however its editor saved it."""
 
 import codecs
+import re
 from pathlib import Path
 
 from hepabm.errors import InputError
@@ -13,6 +14,8 @@ MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+# What another script's code page, or damaged UTF-8, looks like when it is read as Windows-1252.
+GARBLED = re.compile(r"[^\x00-\x7f\xa0]{4}|[ÂÃ][\xa0-\xbf]")
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -41,6 +44,9 @@ def decode(raw: bytes, path: Path) -> str:
         except UnicodeError:
             continue
         if "\0" not in text:
+            if encoding == "cp1252" and (garbled := GARBLED.search(text)):
+                line = text.count("\n", 0, garbled.start()) + 1
+                raise InputError(f"{path}: line {line} is in an unknown encoding; save it as UTF-8")
             return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
     raise InputError(f"{path}: is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
 

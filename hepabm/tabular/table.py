@@ -18,6 +18,7 @@ from hepabm.tabular.grid import SPACES, Grid, column_letters, read_grids
 TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 MAX_TITLE_ROWS = 200
+TOTAL = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)
 FOOTNOTE = re.compile(r"[#*©]|(sources?|notes?)\b", re.IGNORECASE)
 
 
@@ -214,6 +215,11 @@ def _data_rows(grid: Grid, header: int) -> list[int]:
         rows = _without_footnotes(grid, rows)
     if not rows:
         raise InputError(f"{grid.origin}: has no rows under its header; add some")
+    label = next(cell for cell in grid.rows[rows[-1]] if cell != "")
+    if len(rows) > 2 and TOTAL.fullmatch(str(label)):
+        raise InputError(
+            f"{grid.origin}: row {rows[-1] + 1} looks like a total; delete or rename it"
+        )
     if grid.separator:
         width = max(i for i, cell in enumerate(headings) if cell != "") + 1
         for r in rows:

@@ -55,12 +55,18 @@ def test_a_table_reads_the_same_however_it_was_saved(saved, text, encoding):
         ("strategy,cost,Cost\na,1,2\n", "columns B and C are both 'cost'"),
         ('strategy,cost\n"a,1\nb,2\n', "quote on line 2"),
         ("strategy,cost\n", "no rows"),
+        ("strategy,cost\na,1\nb,2\nTotal,3\n", "row 4 looks like a total"),
         ("\n\n", "is empty"),
     ],
 )
 def test_a_doubtful_table_is_refused_by_place(saved, text, message):
     with pytest.raises(InputError, match=message):
         read_table(saved(text), NEEDED).numbers("cost")
+
+
+def test_another_scripts_code_page_is_not_guessed_at(saved):
+    with pytest.raises(InputError, match="line 2 is in an unknown encoding"):
+        read_table(saved("strategy,cost\nлечение,1\n", "cp1251"), NEEDED)
 
 
 def test_columns_can_be_mapped_optional_or_unasked(saved):
