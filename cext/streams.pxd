@@ -23,3 +23,11 @@ cdef inline Key branch(Key stream, uint64_t label) noexcept nogil:
 cdef inline double uniform(Key stream, uint64_t position) noexcept nogil:
     # Strictly between 0 and 1, so that its logarithm is finite and not 0.
     return <int64_t>((bits(stream, position) >> 11) | 1) * (1.0 / 9007199254740992.0)
+
+
+cdef inline int choose(double u, const double* edges, int options) noexcept nogil:
+    # `edges` are cumulative shares. Counting beats searching: there is no branch to mispredict.
+    cdef int i, chosen = 0
+    for i in range(options - 1):
+        chosen += u >= edges[i]
+    return chosen

@@ -1,0 +1,165 @@
+"""Run replications without the GIL, and write down what happened to each counted person."""
+
+cimport cython
+cimport numpy as cnp
+from libc.stdlib cimport free
+
+from .buffers cimport resized
+from .livers cimport BLOOD_GROUPS
+from .referrals cimport DEATH, Person
+from .simulation cimport DIES_IN_SURGERY, GRAFTED, LIVING_DONOR, UNTREATED, Simulation, has_donor
+from .streams cimport Key, branch
+from .waiting_list cimport Patient
+
+import numpy as np
+
+cnp.import_array()
+
+# A life is five dates, in years since counting began. Between them lie four phases, any of which
+# may be empty: never listed, waiting, listed again, and living with a graft.
+NUMBERS = ("referred", "listed", "operated", "grafted", "died", "score")
+LABELS = ("cell", "person", "diagnosis", "urgent")
+
+cdef enum:
+    FATE_SLOTS = 8
+
+FATES = FATE_SLOTS
+
+
+@cython.final
+cdef class Lives:
+    """One group's lives under one strategy. A `cell` numbers replication, blood group and fate."""
+
+    cdef object number_rows, label_rows
+    cdef double* numbers
+    cdef cnp.int64_t* labels
+    cdef Py_ssize_t count, capacity
+
+    def __cinit__(self):
+        self.number_rows = np.empty((len(NUMBERS), 0))
+        self.label_rows = np.empty((len(LABELS), 0), np.int64)
+
+    def columns(self):
+        """Views, which the next batch overwrites."""
+        rows = (*self.number_rows[:, :self.count], *self.label_rows[:, :self.count])
+        return dict(zip((*NUMBERS, *LABELS), rows))
+
+    cdef int grow(self) except -1 with gil:
+        more = ((0, 0), (0, self.capacity + 1000))
+        self.number_rows = np.pad(self.number_rows, more)
+        self.label_rows = np.pad(self.label_rows, more)
+        self.numbers = <double*>cnp.PyArray_DATA(self.number_rows)
+        self.labels = <cnp.int64_t*>cnp.PyArray_DATA(self.label_rows)
+        self.capacity = self.number_rows.shape[1]
+        return 0
+
+
+@cython.final
+cdef class History:
+    """What a simulation has done in each replication of a batch."""
+
+    cdef Simulation simulation
+    cdef readonly list patients, donors  # a `Lives` for each group
+    cdef void** lives  # the same, for use without the GIL
+    cdef readonly object livers  # by replication, used or exported, and blood group
+    cdef cnp.int64_t* liver_counts
+    cdef int replications, done
+    cdef bint in_detail
+
+    def __cinit__(self, Simulation simulation not None):
+        cdef int i, groups = simulation.referrals.group_count
+        self.simulation = simulation
+        self.patients = [Lives() for _ in range(groups)]
+        self.donors = [Lives() for _ in range(groups)]
+        self.lives = <void**>resized(NULL, 2 * groups, sizeof(void*))
+        for i, lives in enumerate(self.patients + self.donors):
+            self.lives[i] = <void*>lives
+
+    def __dealloc__(self):
+        free(self.lives)
+
+    def begin(self, int replications, bint in_detail):
+        """Make room for a batch. Only `in_detail` are scores and labels, but for cells, kept."""
+        self.livers = np.zeros((replications, 2, BLOOD_GROUPS), np.int64)
+        self.liver_counts = <cnp.int64_t*>cnp.PyArray_DATA(self.livers)
+        self.replications, self.done, self.in_detail = replications, 0, in_detail
+        for lives in self.patients + self.donors:
+            (<Lives>lives).count = 0
+
+    def record(self):
+        """Write down a replication that Python has stepped through."""
+        if self.done == self.replications:
+            raise RuntimeError("call begin first")
+        write_down(self)
+
+
+def run_batch(list histories not None, Key seed, replications, bint in_detail):
+    """Run each history's simulation. People and livers are drawn once for all that share them."""
+    cdef Py_ssize_t i, count = len(histories)
+    cdef Key key, replication, first = replications.start, end = replications.stop
+    cdef void** each = <void**>resized(NULL, count, sizeof(void*))
+    try:
+        for i, history in enumerate(histories):
+            (<History?>history).begin(len(replications), in_detail)
+            each[i] = <void*>history
+        with nogil:
+            for replication in range(first, end):
+                key = branch(seed, replication)
+                for i in range(count):
+                    (<History>each[i]).simulation.run(key)
+                    write_down(<History>each[i])
+    finally:
+        free(each)
+
+
+cdef int write_down(History history) except -1 nogil:
+    cdef int i, blood, groups = history.simulation.referrals.group_count
+    cdef Person* person
+    cdef Patient donor
+    for i in range(history.simulation.first_counted, history.simulation.end_counted):
+        person = &history.simulation.referrals.people[i]
+        add(history, <Lives>history.lives[person.group], person, person.referred,
+            &history.simulation.waiting.patients[i])
+        if has_donor(history.simulation.referrals, person):
+            follow_donor(history.simulation, person, &donor)
+            add(history, <Lives>history.lives[groups + person.group], person, person.worked_up,
+                &donor)
+
+    cdef cnp.int64_t* counts = &history.liver_counts[history.done * 2 * BLOOD_GROUPS]
+    for blood in range(BLOOD_GROUPS):
+        counts[blood] = history.simulation.used[blood]
+        counts[BLOOD_GROUPS + blood] = history.simulation.exported[blood]
+    history.done += 1
+    return 0
+
+
+cdef int follow_donor(Simulation simulation, Person* person, Patient* donor) except -1 nogil:
+    # A donor's life has the shape of a patient's who is operated on at once, or never.
+    cdef bint donates = simulation.pathways[person.group] == LIVING_DONOR
+    cdef int surgery = simulation.referrals.donor_dies(person, donates, &donor.dies)
+    donor.fate = (DIES_IN_SURGERY if surgery == DEATH else GRAFTED) if donates else UNTREATED
+    donor.operated = donor.settled = person.worked_up if donates else donor.dies
+    return 0
+
+
+cdef inline int add(
+    History history, Lives lives, Person* person, double referred, Patient* patient
+) except -1 nogil:
+    if lives.count == lives.capacity:
+        lives.grow()
+    cdef double* numbers = &lives.numbers[lives.count]
+    cdef cnp.int64_t* labels = &lives.labels[lives.count]
+    cdef Py_ssize_t row = lives.capacity
+    cdef double present = history.simulation.counted_from
+    lives.count += 1
+    numbers[0] = referred - present
+    numbers[row] = (patient.dies if patient.fate == UNTREATED else referred) - present
+    numbers[2 * row] = min(patient.operated, patient.dies) - present
+    numbers[3 * row] = min(patient.settled, patient.dies) - present
+    numbers[4 * row] = patient.dies - present
+    labels[0] = (history.done * BLOOD_GROUPS + person.blood) * FATE_SLOTS + patient.fate
+    if history.in_detail:
+        numbers[5 * row] = history.simulation.referrals.path_of(person).score  # 0 if unscored
+        labels[row], labels[2 * row] = person.number, person.diagnosis
+        labels[3 * row] = person.urgent
+    return 0

@@ -1,0 +1,83 @@
+cimport cython
+
+from .arrivals cimport Arrivals
+from .event_times cimport EventTimes
+from .livers cimport BLOOD_GROUPS
+from .severity cimport Path, Severity, Update
+from .streams cimport Key
+
+cdef enum Purpose:
+    # Part of every key: a new purpose goes at the end, or every result changes.
+    ARRIVAL
+    BLOOD
+    DIAGNOSIS
+    DROPOUT
+    URGENCY
+    DEATH_CLOCK
+    FIRST_SURGERY
+    SECOND_SURGERY
+    RELISTED_CLOCK
+    GRAFT_SURVIVAL
+    WORK_UP
+    DONOR_SURGERY
+    DONOR_SURVIVAL
+    FIRST_SCORE
+    SCORE_PATH
+    SCORE_DEATH
+    PURPOSES
+
+cdef enum Surgery:
+    DEATH
+    GRAFT_FAILURE
+    SUCCESS
+
+
+cdef struct Diagnosis:
+    double dropout, urgent, surgical_death, graft_failure, exception_points
+    int death_clock, dropout_clock, relisted_clock, graft_survival  # numbers in `EventTimes`
+
+
+cdef struct Record:
+    double stops, score
+    int blood, first_update, updates
+    bint urgent, died
+
+
+cdef struct Group:
+    Key label
+    double blood[BLOOD_GROUPS]
+    int first_diagnosis, diagnoses
+    int work_up, donor_survival  # -1 where there is none
+    double donor_death
+    bint scored
+    Severity severity
+    Record* records
+    Update* updates
+
+    Arrivals arrivals
+    Key streams[<int>PURPOSES]
+
+
+cdef struct Person:
+    # All that is settled at referral, whatever the strategy. Times are dates, not durations.
+    double referred, dies_untreated, worked_up, relisted_lifetime
+    int group, number, diagnosis
+    unsigned char blood, drops_out, urgent, first_surgery, second_surgery
+
+
+@cython.final
+cdef class Referrals:
+    cdef Person* people
+    cdef int count, capacity
+    cdef Key replication
+
+    cdef Group* groups
+    cdef int group_count
+    cdef Diagnosis* diagnoses
+    cdef double* diagnosis_edges
+    cdef EventTimes times
+
+    cdef int restart(self, Key replication) except -1 nogil
+    cdef int draw_more(self) except -1 nogil
+    cdef Path path_of(self, Person* person) noexcept nogil
+    cdef int donor_dies(self, Person* person, bint donates, double* dies) except -1 nogil

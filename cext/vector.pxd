@@ -1,0 +1,11 @@
+from numpy cimport npy_intp
+
+ctypedef void (*Loop)(char**, npy_intp*, npy_intp*, void*) noexcept nogil
+
+
+cdef class Vectorised:
+    cdef object function
+    cdef Loop loop
+    cdef void* loop_data
+
+    cdef int apply(self, double* values, npy_intp count) except -1 nogil

@@ -1,0 +1,41 @@
+"""Logarithms and exponentials of whole arrays, without the GIL.
+
+NumPy picks the widest instructions of the processor when it is imported. Borrowing its inner
+loops gives us that speed, from a build that runs anywhere.
+"""
+
+cimport numpy as cnp
+
+import numpy as np
+
+cnp.import_array()
+
+
+cdef class Vectorised:
+    """A NumPy or SciPy function of one number, to apply in place."""
+
+    def __cinit__(self, function):
+        cdef cnp.ufunc ufunc
+        cdef int index
+        self.function = function
+        if isinstance(function, np.ufunc) and "d->d" in function.types:
+            ufunc, index = function, function.types.index("d->d")
+            if ufunc.functions != NULL:
+                self.loop = <Loop><void*>ufunc.functions[index]
+                self.loop_data = NULL if ufunc.data == NULL else ufunc.data[index]
+
+    cdef int apply(self, double* values, npy_intp count) except -1 nogil:
+        cdef char* arrays[2]
+        cdef npy_intp strides[2]
+        if count == 0:
+            return 0
+        if self.loop != NULL:
+            arrays[0] = arrays[1] = <char*>values
+            strides[0] = strides[1] = sizeof(double)
+            self.loop(arrays, &count, strides, self.loop_data)
+            return 0
+        with gil:  # a function that does not show its loop is called in the usual way
+            array = cnp.PyArray_SimpleNewFromData(1, &count, cnp.NPY_DOUBLE, values)
+            with np.errstate(all="ignore"):
+                array[:] = self.function(array)
+        return 0

@@ -1,0 +1,60 @@
+"""A score, such as MELD, that changes while a patient waits."""
+
+from typing import Annotated, Self
+
+from pydantic import model_validator
+
+from hepabm.scenario.distributions import Rate
+from hepabm.scenario.fields import Number, Probability, Section, bounded, check_shares
+from hepabm.units import DAYS_PER_YEAR
+
+LOWEST, HIGHEST = 6, 40
+MAX_OPTIONS = 2 * (HIGHEST - LOWEST) + 1
+
+PerPoint = Annotated[float, bounded(lambda x: abs(x) <= 5, "from -5 to 5: it is a log ratio")]
+Score = Annotated[float, bounded(lambda x: (x >= 0) & (x <= 100), "from 0 to 100")]
+Interval = Annotated[float, bounded(lambda x: x >= 1 / DAYS_PER_YEAR, "a day or more", time=True)]
+
+
+class Chances(Section):
+    values: tuple[Number, ...]
+    shares: tuple[Probability, ...]
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        if not 1 <= len(self.values) == len(self.shares) <= MAX_OPTIONS:
+            raise ValueError(
+                f"has {len(self.values)} values and {len(self.shares)} shares; "
+                f"give from 1 to {MAX_OPTIONS} values, and a share for each"
+            )
+        if len(set(self.values)) < len(self.values) or any(value % 1 for value in self.values):
+            raise ValueError("values must be whole numbers, each given once")
+        check_shares({f"{v:g}": share for v, share in zip(self.values, self.shares, strict=True)})
+        return self
+
+
+class ScoreEffect(Section):
+    """A hazard is multiplied by exp(per_point * (score - at_score))."""
+
+    per_point: PerPoint
+    at_score: Score
+
+
+class ScoreHazard(ScoreEffect):
+    rate: Rate  # deaths a year, at `at_score`
+
+
+class Severity(Section):
+    scores: Chances | None = None  # at referral; recorded patients bring their own
+    review_every: Interval | None = None
+    changes: Chances | None = None  # at each review
+    death: ScoreHazard | None = None  # competes with the death clock
+    graft: ScoreEffect | None = None  # of the score at the first operation
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if (self.review_every is None) != (self.changes is None):
+            raise ValueError("give both review_every and changes, or neither")
+        if self.scores and not all(LOWEST <= score <= HIGHEST for score in self.scores.values):
+            raise ValueError(f"scores: values must be from {LOWEST} to {HIGHEST}")
+        return self
