@@ -163,16 +163,18 @@ class Result(Findings):
         return mean, se if self.stochastic else np.zeros_like(se)
 
     def _means(self, paired: bool) -> pd.DataFrame:
-        figures = np.empty((len(self.strategies), len(self.perspectives), len(self.outcomes), 2))
-        for (g, group), (o, outcome) in product(
-            *map(enumerate, (self.perspectives, self.outcomes))
-        ):
-            samples = self.samples(outcome, group)
-            estimate = self.estimate(samples - samples[:, :1] if paired else samples)
-            figures[:, g, o] = np.transpose(estimate)
-        labels = product(self.strategies, self.perspectives, self.outcomes)
-        table = pd.DataFrame(labels, columns=["strategy", "group", "outcome"])
-        return table.assign(mean=figures[..., 0].ravel(), se=figures[..., 1].ravel())
+        means, errors = np.empty(
+            (2, len(self.strategies), len(self.perspectives), len(self.outcomes))
+        )
+        step = max(10**6 // self.totals[..., 0].size, 1)  # outcomes at once, to bound the copies
+        for some in (slice(o, o + step) for o in range(0, len(self.outcomes), step)):
+            totals = self.totals[..., some]
+            samples = np.concatenate([totals, totals.sum(axis=2, keepdims=True)], axis=2)
+            samples = samples - samples[:, :1] if paired else samples
+            means[..., some], errors[..., some] = self.estimate(samples)
+        labels = zip(*product(self.strategies, self.perspectives, self.outcomes), strict=True)
+        columns = dict(zip(("strategy", "group", "outcome"), labels, strict=True))
+        return pd.DataFrame(columns | {"mean": means.ravel(), "se": errors.ravel()})
 
     def _frontiers(
         self,

@@ -27,6 +27,7 @@ class Simulator:
         self.scenario = scenario
         self.seed = whole_number("seed", seed, 0, MAX_SEED)
         self.people = people
+        self.tabulating = True  # whether Results get the tables of their own kind of model
         self.solver = solver_for(scenario)
         self.at = lru_cache(maxsize=16)(self._at)
 
@@ -75,7 +76,7 @@ class Simulator:
                 job.advance(len(part["totals"]))
                 if self.people and len(own) == 1:
                     _check_room(part, count)
-            yield assemble(*self.at(point), self.seed, own)
+            yield assemble(*self.at(point), self.seed, own, self.tabulating)
 
     def result(self, job: Job, point: Point, count: int, first: int = 0) -> Result:
         (result,) = self.results(job, [point], count, first)
@@ -95,12 +96,16 @@ class Simulator:
 
 
 def assemble(
-    scenario: Scenario, solver: Solver, seed: int, parts: Iterable[Mapping[str, np.ndarray]]
+    scenario: Scenario,
+    solver: Solver,
+    seed: int,
+    parts: Iterable[Mapping[str, np.ndarray]],
+    tabulating: bool = True,
 ) -> Result:
     """Join what a solver returned for consecutive replications."""
     parts = list(parts)
     arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    totals, tables = arrays["totals"], solver.tabulate(arrays)
+    totals, tables = arrays["totals"], solver.tabulate(arrays) if tabulating else {}
     return Result(scenario, seed, solver.groups, solver.outcomes, totals, solver.stochastic, tables)
 
 

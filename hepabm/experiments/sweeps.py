@@ -19,6 +19,7 @@ from hepabm.scenario.files import as_scenario
 from hepabm.scenario.scenario import Scenario
 
 MAX_POINTS = 100_000
+MAX_ROWS = 2_000_000  # a model's own table, such as a trace, is left out if it would have more
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,7 +48,9 @@ class Sweep(Findings):
     def __getattr__(self, name: str) -> pd.DataFrame:
         if name in (tables := self.__dict__.get("tables", {})):
             return tables[name]
-        raise AttributeError(f"this sweep has no {name!r}")
+        raise AttributeError(
+            f"this sweep has no {name!r}; a table of over {MAX_ROWS:,} rows is left out"
+        )
 
 
 def sweep(
@@ -78,10 +81,15 @@ def sweep(
 
     settings = {"vary": grid, "replications": count, "seed": simulator.seed}
     with Job("sweep", scenario, settings, simulator.unit(count * size), threads, options) as job:
-        frames = defaultdict(list)
+        frames: dict[str, list[pd.DataFrame]] = defaultdict(list)
         for result in simulator.results(job, points, count):
+            if not frames:
+                lengths = {name: len(table) * size for name, table in result.tables.items()}
+                too_long = {name for name, length in lengths.items() if length > MAX_ROWS}
+                simulator.tabulating = too_long != set(lengths)
             for name, frame in result.frames().items():
-                frames[name].append(frame)
+                if name not in too_long:
+                    frames[name].append(frame)
         where = pd.DataFrame(map(dict, points))
         tables = {name: _stacked(where, own) for name, own in frames.items()}
         return job.finish(

@@ -32,7 +32,7 @@ def plots_for(found: Any) -> Iterator[Plot]:
                     yield partial(plots.spillover, outcome=f"{found.measures[0]}_discounted")
             if "waits" in found.tables and found.waits.patients.any():
                 yield plots.waits
-        case PSA():
+        case PSA() if len(found.strategies) > 1:
             yield from (plots.acceptability, plots.scatter, plots.expected_loss, plots.evpi)
             if len(found.evppi):
                 yield plots.evppi

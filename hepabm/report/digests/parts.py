@@ -12,6 +12,7 @@ from hepabm.report.numbers import aligned, figure, printable
 from hepabm.result import EVERYONE
 
 WIDTH = 100
+UNITS = {"qalys": "QALYs", "life_years": "life-years", "wait_days": "days waited"}
 PER = {"qalys": "QALY", "life_years": "life-year", "effect": "unit of effect"}
 
 
@@ -89,8 +90,7 @@ def icer_cell(icer: float, status: str, se: float = 0.0) -> str:
 def icer_block(icers: pd.DataFrame, title: str, errors: dict[Any, float] | None = None) -> Block:
     """One measure's `icers`. `errors` has standard errors by perspective and strategy."""
     shown = distinct(icers.perspective.unique())
-    rows = [["counting", "strategy", "cost", icers.measure.iloc[0].replace("_", "-"), "ICER"]]
-    rows[0][3] = rows[0][3].replace("qalys", "QALYs")
+    rows = [["counting", "strategy", "cost", UNITS.get(icers.measure.iloc[0], "effect"), "ICER"]]
     for row in icers[icers.perspective.isin(shown)].itertuples():
         se = (errors or {}).get((row.perspective, row.strategy), 0.0)
         figures = figure(row.cost), figure(row.effect), icer_cell(row.icer, row.status, se)

@@ -15,13 +15,16 @@ def digest(psa: PSA) -> Digest:
         method += f", with {counted(psa.replications, 'replication')} each"
     method += "." if psa.seed is None else f", seed {psa.seed}."
     title = parts.title_of(psa) if psa.scenario else "Probabilistic sensitivity analysis"
-    blocks = [parts.icer_block(psa.icers, "Means over draws"), _decisions(psa)]
-    if len(psa.evppi):
-        blocks.append(_parameters(psa))
+    blocks = [_spread(psa)]
+    if len(psa.strategies) > 1:
+        blocks += [parts.icer_block(psa.icers, "ICERs of the means"), _decisions(psa)]
+        blocks += [_parameters(psa)] if len(psa.evppi) else []
     return Digest(title, f"{method} ± is a standard error.", _verdict(psa), blocks, psa.warnings)
 
 
 def _verdict(psa: PSA) -> list[str]:
+    if len(psa.strategies) == 1:
+        return ["There is one strategy, so no decision to make."]
     if not psa.wtp:
         return ["The decision depends on the willingness to pay; none was given."]
     lines = []
@@ -32,6 +35,16 @@ def _verdict(psa: PSA) -> list[str]:
             f"Perfect information is worth {money(psa, row.evpi, row.se)}.",
         ]
     return lines
+
+
+def _spread(psa: PSA) -> Block:
+    groups = distinct(psa.perspectives) if len(psa.strategies) == 1 else [EVERYONE]
+    rows = [["counting", "strategy", "cost", parts.UNITS.get(psa.measure, psa.measure)]]
+    table = psa.summary[psa.summary.group.isin(groups)]
+    for labels, own in table.groupby(["group", "strategy"], sort=False):
+        ranges = zip(own["mean"], own.low, own.high, strict=True)
+        rows.append([*labels, *("{} ({} to {})".format(*map(figure, r)) for r in ranges)])
+    return Block("Discounted means, with the middle 95% of draws", rows, 2)
 
 
 def _decisions(psa: PSA) -> Block:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter
 
-from hepabm.report.digests.parts import PER
+from hepabm.report.digests.parts import PER, UNITS
 from hepabm.report.numbers import printable
 from hepabm.result import EVERYONE
 
@@ -19,7 +19,6 @@ MARKERS = "osD^vPX*"
 DASHES = ("-", "--", "-.", ":")
 GREY = "#555555"
 Z95 = 1.959964
-UNITS = {"qalys": "QALYs", "life_years": "life-years", "wait_days": "days waited"}
 
 
 def canvas(ax: Axes | None) -> Axes:
