@@ -7,7 +7,7 @@ from multiprocessing import get_context
 
 import hepabm
 
-DRAWS, REPLICATIONS, ROUNDS = 1_000, 100, 2
+DRAWS, REPLICATIONS = 1_000, 100
 
 
 def measure(probabilistic: bool) -> tuple[float, float, float]:
@@ -25,8 +25,7 @@ def measure(probabilistic: bool) -> tuple[float, float, float]:
 
 def main() -> None:
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        timings = list(pool.map(measure, [False, True] * ROUNDS))
-    plain, psa = min(timings[::2]), min(timings[1::2])
+        plain, psa = pool.map(measure, [False, True])
     names = f"{DRAWS * REPLICATIONS:,} replications", f"PSA of {DRAWS:,} × {REPLICATIONS}"
     for name, (cpu, wall, peak) in zip(names, (plain, psa), strict=True):
         print(f"{name:22} {cpu:6.1f} s CPU {wall:6.1f} s wall {peak:5.0f} MB")

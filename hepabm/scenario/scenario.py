@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from pkgutil import resolve_name
 from types import MappingProxyType
 from typing import Any
@@ -51,10 +52,8 @@ class Scenario:
             for key in self._data:
                 if key not in keys:
                     raise ValueError(unknown("key", key, keys))
-        self._resolved = self.resolve({})
-        with _blaming(self._origin):
-            single = {n: p.prior for n, p in self.parameters.items() if p.prior is not None}
-            self._priors = Priors(single, self._header.priors, self.values)
+        self._resolved = self.resolve({}, afresh=True)
+        self._priors()
 
     @property
     def name(self) -> str:
@@ -101,12 +100,18 @@ class Scenario:
     @property
     def joint_priors(self) -> Mapping[str, tuple[str, ...]]:
         """The parameters of each prior in `[priors]`."""
-        return MappingProxyType(self._priors.joint)
+        return MappingProxyType(self._priors().joint)
 
     def draw(self, count: int, seed: int = 1) -> dict[str, np.ndarray]:
         """Draw each parameter that has a prior."""
+        priors = self._priors()
         with _blaming(self._origin):
-            return self._priors.sample(count, seed)
+            return priors.sample(count, seed)
+
+    def _priors(self) -> Priors:
+        single = {n: p.prior for n, p in self.parameters.items() if p.prior is not None}
+        with _blaming(self._origin):
+            return Priors(single, self._header.priors, self.values)
 
     @property
     def economics(self) -> Economics:
@@ -126,7 +131,15 @@ class Scenario:
         for name in values:
             if name not in self.parameters:
                 raise InputError(f"{self._origin}: {unknown('parameter', name, self.parameters)}")
-        return self.with_changes({"parameters": {n: {"value": v} for n, v in values.items()}})
+        changes = {"parameters": {name: {"value": value} for name, value in values.items()}}
+        # An experiment does this at every point, so only what values can spoil is checked again.
+        copy = object.__new__(Scenario)
+        vars(copy).update(vars(self))
+        with _blaming(self._origin):
+            copy._data = changed(self._data, plain(changes))
+            copy._header = validate(Header, copy._part(Header))
+        copy._resolved = copy.resolve({})
+        return copy
 
     def with_changes(self, changes: Mapping[str, Any]) -> "Scenario":
         """Return a copy with `changes` laid over it, as a file that `extends` this one would."""
@@ -144,25 +157,29 @@ class Scenario:
         except TypeError as fault:
             raise InputError(f"{self._origin}: cannot be written as a file: {fault}") from None
 
-    def resolve(self, known: Values) -> Resolved:
+    def resolve(self, known: Values, *, afresh: bool = False) -> Resolved:
         """Work everything out, taking the `known` parameters, floats or arrays, as given."""
         formulas = {name: parameter.value for name, parameter in self.parameters.items()}
         with _blaming(self._origin):
             values = work_out(formulas, known)
             economics = validate(Economics, self._part(Economics), values)
             body = self._part(self._definition)
-            # Validated alone first, so that its faults are not laid at a strategy's door.
-            unchanged = validate(self._definition, body, values)
+            unchanged = cache(lambda: validate(self._definition, body, values))
+            if afresh:  # a strategy's shorthand takes for granted that the body is well formed
+                unchanged()
             definitions = {}
             for name, strategy in self._header.strategies.items():
-                with _blaming(f"under strategy {name!r}"):
+                try:
                     changes = {k: v for k, v in strategy.items() if k != "description"}
                     own = _own_values(changes.pop("parameters", {}), formulas, known) or values
                     own_body = merge(body, self._definition.expand(changes, body))
                     same = own is values and own_body == body
-                    definition = unchanged if same else validate(self._definition, own_body, own)
+                    definition = unchanged() if same else validate(self._definition, own_body, own)
                     definition.check()
                     definitions[name] = definition
+                except ValueError as fault:
+                    unchanged()  # the scenario's own faults are not laid at a strategy's door
+                    raise ValueError(f"under strategy {name!r}: {fault}") from None
         return Resolved(MappingProxyType(values), economics, MappingProxyType(definitions))
 
     def _part(self, section: type[Section]) -> dict[str, Any]:

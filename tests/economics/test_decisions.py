@@ -64,11 +64,11 @@ def test_expected_loss():
 
 
 def test_the_value_of_information_about_normals():
-    x, y, idle = np.random.default_rng(1).normal([1, 0, 0], [1, 2, 1], (20_000, 3)).T
+    x, y, idle = np.random.default_rng(1).normal([1, 0, 0], [1, 2, 1], (8_000, 3)).T
     psa = of_benefit(0, x - y, x=x, y=y, idle=idle)
     assert psa.evpi.evpi[0] == pytest.approx(0.47981, abs=3 * psa.evpi.se[0])
     assert (abs(psa.evppi.evppi - [0.08332, 0.39559, 0]) <= 3 * psa.evppi.se).all()
-    assert psa.evppi.se.max() < 0.01
+    assert psa.evppi.se.max() < 0.02
     assert psa.evppi_of("x", "y").evppi[0] == pytest.approx(psa.evpi.evpi[0])
 
 

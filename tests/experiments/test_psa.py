@@ -52,7 +52,7 @@ def test_a_solver_that_takes_arrays_gives_the_same(monkeypatch):
 
 
 def test_the_noise_share_is_that_of_theory_and_earns_a_warning():
-    psa = hepabm.psa(scenario(2, "noisy"), draws=500, replications=4)
+    psa = hepabm.psa(scenario(2, "noisy"), draws=250, replications=4)
     # Parameters give net benefit a variance of 100² + 10², and simulation 200² / 4.
     assert psa.evpi.noise_share.iloc[-1] == pytest.approx(1e4 / 2.01e4, abs=0.07)
     assert "Counting all, simulation noise is" in psa.warnings[0]

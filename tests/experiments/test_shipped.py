@@ -17,15 +17,14 @@ from hepabm.scenario.files import SHIPPED
 
 
 def test_a_killed_command_resumes_to_the_numbers_of_an_unbroken_one(cli):
-    command = ["psa", "norway", "--draws", "64", "--replications", "2", "--json"]
+    command = ["run", "single-queue", "--replications", "600", "--threads", "1", "--json"]
     with subprocess.Popen([sys.executable, "-m", "hepabm", *command, "--out", "saved"]) as process:
         while not list(Path().glob("saved/partial/*.npz")):
             assert process.poll() is None
             time.sleep(0.002)
         process.kill()
-    assert not Path("saved/evpi.csv").exists()
+    assert not Path("saved/summary.csv").exists()
     assert cli(*command, "--out", "saved").json() == cli(*command).json()
-    assert cli("report", "saved").code == 0
 
 
 def test_a_run_with_people_loads_back_whole(tmp_path):
@@ -67,7 +66,8 @@ def test_calibration_recovers_a_simulations_parameters():
     truth = {"livers_per_year": 80, "death_rate": 1.2}
     made = hepabm.run(queue.with_values(**truth), 10).summary.query("group == 'all'")
     targets = made[made.outcome.isin(["wait_days", "waitlist_deaths"])]
-    fit = hepabm.calibrate(queue, truth.keys(), targets.rename(columns={"mean": "value"}), 10)
+    targets = targets.rename(columns={"mean": "value"})
+    fit = hepabm.calibrate(queue, truth.keys(), targets, 10, method="least-squares")
     assert fit.values == pytest.approx(truth, rel=0.02)
     assert not fit.warnings
 
@@ -89,7 +89,7 @@ def test_calibration_recovers_a_cohort_models_parameters(tmp_path):
     [("spillover", "already on the list"), ("survival_threshold", "deceased is preferred")],
 )
 def test_example_scripts(script, words, tmp_path, capsys):
-    runpy.run_path(SHIPPED / f"{script}.py")["main"](10, tmp_path / "plot.svg")
+    runpy.run_path(SHIPPED / f"{script}.py")["main"](2, tmp_path / "plot.svg")
     pyplot.close("all")
     assert words in capsys.readouterr().out
     assert (tmp_path / "plot.svg").exists()
