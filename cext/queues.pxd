@@ -1,8 +1,9 @@
 # A priority queue that is cheapest when entries come in order, as most on a waiting list do.
 #
-# An entry that belongs behind all those in the line joins the line, in constant time. One that
-# jumps ahead goes in a binary heap. The first in the queue is the better of their two heads.
+# An entry that belongs behind all the others joins a plain run, in constant time. One that jumps
+# ahead goes in a binary heap. The first in the queue is the better of their two heads.
 
+from libc.stdint cimport UINT64_MAX, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memmove
 
@@ -10,54 +11,69 @@ from .buffers cimport resized
 
 
 cdef struct Entry:
-    double rank  # the lowest goes first
-    int order  # breaks ties
+    uint64_t key  # the lowest goes first
     int patient
 
 
 cdef struct Queue:
-    Entry* line
+    # A key of UINT64_MAX stands behind the run, and in an empty heap, so neither is ever empty.
+    Entry* run
     Entry* heap
-    int head, tail, line_capacity, heaped, heap_capacity
+    int head, tail, run_capacity, heaped, heap_capacity
+    uint64_t last  # the latest key to join the run
 
 
-cdef inline bint before(Entry* a, Entry* b) noexcept nogil:
-    return (a.rank < b.rank) | ((a.rank == b.rank) & (a.order < b.order))
+cdef inline int clear(Queue* queue) except -1 nogil:
+    queue.head = queue.tail = queue.heaped = queue.last = 0
+    if queue.heap == NULL:
+        make_room_in_run(queue)
+        make_room_in_heap(queue)
+    queue.run[0].key = queue.heap[0].key = UINT64_MAX
+    return 0
+
+
+cdef inline void release(Queue* queue) noexcept nogil:
+    free(queue.run)
+    free(queue.heap)
 
 
 cdef inline int size(Queue* queue) noexcept nogil:
     return queue.tail - queue.head + queue.heaped
 
 
-cdef inline Entry* first(Queue* queue) noexcept nogil:
-    # NULL if the queue is empty.
-    if queue.head == queue.tail:
-        return queue.heap if queue.heaped else NULL
-    cdef Entry* head = &queue.line[queue.head]
-    return queue.heap if queue.heaped and before(queue.heap, head) else head
+cdef inline uint64_t first_key(Queue* queue) noexcept nogil:
+    return min(queue.run[queue.head].key, queue.heap[0].key)
 
 
 cdef inline int push(Queue* queue, Entry entry) except -1 nogil:
-    if queue.head < queue.tail and before(&entry, &queue.line[queue.tail - 1]):
+    if entry.key < queue.last and queue.head < queue.tail:
         if queue.heaped == queue.heap_capacity:
-            queue.heap = <Entry*>resized(queue.heap, 2 * queue.heaped + 16, sizeof(Entry))
-            queue.heap_capacity = 2 * queue.heaped + 16
+            make_room_in_heap(queue)
         queue.heaped += 1
         sift_up(queue.heap, queue.heaped - 1, entry)
     else:
-        if queue.tail == queue.line_capacity:
-            make_room_in_line(queue)
-        queue.line[queue.tail] = entry
+        if queue.tail + 1 == queue.run_capacity:
+            make_room_in_run(queue)
+        queue.run[queue.tail], queue.last = entry, entry.key
         queue.tail += 1
+        queue.run[queue.tail].key = UINT64_MAX
     return 0
 
 
-cdef inline void pop(Queue* queue, Entry* entry) noexcept nogil:
-    # `entry` is the one that `first` gave.
+cdef inline Entry pop(Queue* queue) noexcept nogil:
+    if before(queue.heap, &queue.run[queue.head]):
+        return pop_heap(queue)
+    queue.head += 1
+    return queue.run[queue.head - 1]
+
+
+cdef inline bint before(Entry* a, Entry* b) noexcept nogil:
+    return a.key < b.key or (a.key == b.key and a.patient < b.patient)
+
+
+cdef inline Entry pop_heap(Queue* queue) noexcept nogil:
+    cdef Entry top = queue.heap[0]
     cdef int child, hole = 0
-    if entry != queue.heap:
-        queue.head += 1
-        return
     queue.heaped -= 1
     while 2 * hole + 1 < queue.heaped:
         child = 2 * hole + 1
@@ -65,6 +81,8 @@ cdef inline void pop(Queue* queue, Entry* entry) noexcept nogil:
         queue.heap[hole] = queue.heap[child]
         hole = child
     sift_up(queue.heap, hole, queue.heap[queue.heaped])
+    queue.heap[queue.heaped].key = UINT64_MAX
+    return top
 
 
 cdef inline void sift_up(Entry* heap, int hole, Entry entry) noexcept nogil:
@@ -74,20 +92,17 @@ cdef inline void sift_up(Entry* heap, int hole, Entry entry) noexcept nogil:
     heap[hole] = entry
 
 
-cdef inline int make_room_in_line(Queue* queue) except -1 nogil:
+cdef inline int make_room_in_run(Queue* queue) except -1 nogil:
     cdef int standing = queue.tail - queue.head
-    if 2 * standing >= queue.line_capacity:
-        queue.line = <Entry*>resized(queue.line, 2 * queue.line_capacity + 256, sizeof(Entry))
-        queue.line_capacity = 2 * queue.line_capacity + 256
-    memmove(queue.line, &queue.line[queue.head], standing * sizeof(Entry))
+    if 2 * standing >= queue.run_capacity:
+        queue.run = <Entry*>resized(queue.run, 2 * queue.run_capacity + 128, sizeof(Entry))
+        queue.run_capacity = 2 * queue.run_capacity + 128
+    memmove(queue.run, &queue.run[queue.head], standing * sizeof(Entry))
     queue.head, queue.tail = 0, standing
     return 0
 
 
-cdef inline void clear(Queue* queue) noexcept nogil:
-    queue.head = queue.tail = queue.heaped = 0
-
-
-cdef inline void release(Queue* queue) noexcept nogil:
-    free(queue.line)
-    free(queue.heap)
+cdef inline int make_room_in_heap(Queue* queue) except -1 nogil:
+    queue.heap = <Entry*>resized(queue.heap, 2 * queue.heap_capacity + 16, sizeof(Entry))
+    queue.heap_capacity = 2 * queue.heap_capacity + 16
+    return 0

@@ -45,7 +45,8 @@ cdef class Simulation:
     cdef WaitingList waiting
     cdef Path* paths  # of each patient's score
     cdef int capacity
-    cdef Queue agenda  # reviews and living donations
+    cdef Queue reviews, donations  # by date
+    cdef double next_appointment
     cdef int exported[BLOOD_GROUPS]
     cdef int used[BLOOD_GROUPS]
 

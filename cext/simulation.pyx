@@ -9,34 +9,41 @@ and the waiting list passes over those whose date has come.
 
 cimport cython
 from libc.math cimport INFINITY
+from libc.stdint cimport UINT64_MAX, uint64_t
 from libc.stdlib cimport free
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from .buffers cimport resized
 from .event_times cimport order
-from .queues cimport Entry, clear, first, pop, push, release
+from .queues cimport Entry, clear, first_key, pop, push, release
 from .referrals cimport DEATH, GRAFT_FAILURE, GRAFT_SURVIVAL, Diagnosis, Group
 from .severity cimport HIGHEST, graft_hazard_ratio, review
 from .streams cimport branch, uniform
-from .waiting_list cimport NOBODY, UNLISTED, Patient, empty, enlist, rank, rerank, take_first
+from .waiting_list cimport LINES, NOBODY, TIER_BIT, Patient, empty, enlist, rerank, take_first
 
 
 @cython.final
 cdef class Simulation:
     def __cinit__(self, plan, Referrals referrals not None, Livers livers not None):
-        cdef int g
+        cdef int g, liver, line
         self.referrals, self.livers = referrals, livers
         self.counted_from, self.counted_until = plan.counted_from, plan.counted_until
-        self.waiting.rules = plan.rules
+        self.waiting.by_score, self.waiting.high_score = plan.by_score, plan.high_score
+        self.waiting.lines_in_use = LINES if plan.high_score < INFINITY else LINES // 2
+        for liver in range(BLOOD_GROUPS):
+            for line in range(LINES):
+                tier = plan.tiers[liver][line]
+                self.waiting.tiers[liver][line] = UINT64_MAX if tier is None else tier << TIER_BIT
         self.pathways = <int*>resized(NULL, referrals.group_count, sizeof(int))
         for g in range(referrals.group_count):
             self.pathways[g] = plan.pathways[g]
 
     def __dealloc__(self):
-        cdef int liver
-        for liver in range(BLOOD_GROUPS):
-            release(&self.waiting.queues[liver])
-        release(&self.agenda)
+        cdef int line
+        for line in range(LINES):
+            release(&self.waiting.lines[line])
+        release(&self.reviews)
+        release(&self.donations)
         free(self.waiting.patients)
         free(self.paths)
         free(self.pathways)
@@ -49,7 +56,9 @@ cdef class Simulation:
         memset(self.used, 0, sizeof(self.used))
         memset(self.exported, 0, sizeof(self.exported))
         empty(&self.waiting)
-        clear(&self.agenda)
+        clear(&self.reviews)
+        clear(&self.donations)
+        self.next_appointment = INFINITY
         return 0
 
     cdef int run(self, Key replication) except -1 nogil:
@@ -76,7 +85,7 @@ cdef class Simulation:
     def next_time(self):
         if self.referrals.count == 0:
             raise RuntimeError("call begin first")
-        return min(next_referral(self), next_on_agenda(self), next_arrival(self))
+        return min(next_referral(self), self.next_appointment, next_arrival(self))
 
     def wait_until(self, double time):
         """Move the clock on, but not past the next event."""
@@ -109,14 +118,13 @@ cdef class Simulation:
         check_index(blood, BLOOD_GROUPS)
         check_index(i, self.next_person)
         cdef Patient* patient = &self.waiting.patients[i]
-        cdef double ranked = rank(&self.waiting.rules, blood, patient)
-        if patient.listing == UNLISTED or patient.dies <= self.now or ranked == INFINITY:
-            return None
-        return ranked, patient.listing
+        cdef uint64_t key = self.waiting.tiers[blood][patient.key % LINES] | patient.key
+        return key if patient.key and patient.dies > self.now and key != UINT64_MAX else None
 
     def make_urgent(self, int i):
         check_index(i, self.next_person)
-        rerank(&self.waiting, i, self.waiting.patients[i].score, True, self.now)
+        self.waiting.patients[i].urgent = True
+        rerank(&self.waiting, i, self.now)
 
     def patient(self, int i):
         check_index(i, self.next_person)
@@ -152,14 +160,9 @@ cdef inline double next_arrival(Simulation self) noexcept nogil:
     return self.livers.livers[self.next_liver].arrives
 
 
-cdef inline double next_on_agenda(Simulation self) noexcept nogil:
-    cdef Entry* entry = first(&self.agenda)
-    return INFINITY if entry == NULL else entry.rank
-
-
 cdef inline int next_event(Simulation self) except -1 nogil:
-    # At one instant, referrals come first, then the agenda, then livers.
-    cdef double referral = next_referral(self), agenda = next_on_agenda(self)
+    # At one instant, referrals come first, then reviews, living donations and livers.
+    cdef double referral = next_referral(self), agenda = self.next_appointment
     cdef double liver = next_arrival(self)
     if liver < min(referral, agenda):
         self.now, self.subject = liver, self.livers.livers[self.next_liver].blood
@@ -188,7 +191,7 @@ cdef inline int refer(Simulation self, int i) except -1 nogil:
     cdef int pathway = NEVER_LISTED if person.drops_out else self.pathways[person.group]
     cdef bint scored = self.referrals.groups[person.group].scored
     patient.dies, patient.operated, patient.settled = person.dies_untreated, INFINITY, INFINITY
-    patient.blood, patient.urgent, patient.listing = person.blood, person.urgent, UNLISTED
+    patient.blood, patient.urgent, patient.key = person.blood, person.urgent, 0
     patient.fate = UNTREATED if pathway == NEVER_LISTED else DIES_WAITING
     self.first_counted += self.now < self.counted_from
     self.end_counted += self.now < self.counted_until
@@ -196,12 +199,12 @@ cdef inline int refer(Simulation self, int i) except -1 nogil:
     if scored:
         self.paths[i] = self.referrals.path_of(person)
         if pathway != NEVER_LISTED:
-            book(self, self.paths[i].due, REVIEW, i)
+            book(self, &self.reviews, self.paths[i].due, i)
     patient.score = with_exception(self, person, self.paths[i].score if scored else 0)
     if pathway == WAITING_LIST:
         enlist(&self.waiting, i)
     elif pathway == LIVING_DONOR:
-        book(self, person.worked_up, LIVING_DONATION, i)
+        book(self, &self.donations, person.worked_up, i)
     return 0
 
 
@@ -210,28 +213,32 @@ cdef inline double with_exception(Simulation self, Person* person, double score)
     return max(score, min(score + points, <double>HIGHEST))
 
 
-cdef inline int book(Simulation self, double time, Event event, int i) except -1 nogil:
+cdef inline int book(Simulation self, Queue* agenda, double time, int i) except -1 nogil:
+    cdef uint64_t key
     if time < self.waiting.patients[i].dies:
-        push(&self.agenda, Entry(time, 2 * i + (event == LIVING_DONATION), i))
+        time += 0.0  # turns -0 into 0, after which times sort as their bits do
+        memcpy(&key, &time, sizeof(key))
+        push(agenda, Entry(key, i))
+        self.next_appointment = min(self.next_appointment, time)
     return 0
 
 
 cdef int keep_appointment(Simulation self) except -1 nogil:
-    cdef Entry* entry = first(&self.agenda)
-    cdef int i = entry.patient
-    cdef bint donation = entry.order & 1
+    cdef bint donation = first_key(&self.donations) < first_key(&self.reviews)
+    cdef int i = pop(&self.donations if donation else &self.reviews).patient
+    cdef uint64_t key = min(first_key(&self.donations), first_key(&self.reviews))
     cdef Patient* patient = &self.waiting.patients[i]
-    cdef double score
-    pop(&self.agenda, entry)
-    self.subject = i
+    self.subject, self.next_appointment = i, INFINITY
+    if key != UINT64_MAX:
+        memcpy(&self.next_appointment, &key, sizeof(key))
     if donation:
         operate(self, i)
         return LIVING_DONATION
     if patient.fate == DIES_WAITING:  # a score stops changing at the first operation
         review(&self.paths[i])
-        score = with_exception(self, &self.referrals.people[i], self.paths[i].score)
-        rerank(&self.waiting, i, score, patient.urgent, self.now)
-        book(self, self.paths[i].due, REVIEW, i)
+        patient.score = with_exception(self, &self.referrals.people[i], self.paths[i].score)
+        rerank(&self.waiting, i, self.now)
+        book(self, &self.reviews, self.paths[i].due, i)
     return REVIEW
 
 
@@ -249,7 +256,7 @@ cdef inline int operate(Simulation self, int i) except -1 nogil:
     cdef Patient* patient = &self.waiting.patients[i]
     cdef bint again = patient.fate == DIES_RELISTED
     cdef int outcome = person.second_surgery if again else person.first_surgery
-    patient.listing, patient.settled = UNLISTED, self.now
+    patient.key, patient.settled = 0, self.now
     patient.operated = min(patient.operated, self.now)
     if outcome == DEATH:
         patient.fate, patient.dies = DIES_IN_SECOND_SURGERY if again else DIES_IN_SURGERY, self.now
@@ -285,9 +292,9 @@ cdef bint all_settled(Simulation self) noexcept nogil:
     while self.first_unsettled < self.end_counted:
         patient = &self.waiting.patients[self.first_unsettled]
         if patient.dies > self.now:
-            if patient.listing != UNLISTED and next_arrival(self) < patient.dies:
+            if patient.key and next_arrival(self) < patient.dies:
                 return False
-            if patient.listing == UNLISTED and patient.fate == DIES_WAITING:
+            if not patient.key and patient.fate == DIES_WAITING:
                 if self.referrals.people[self.first_unsettled].worked_up < patient.dies:
                     return False
         self.first_unsettled += 1

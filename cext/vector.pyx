@@ -29,13 +29,17 @@ cdef class Vectorised:
         cdef npy_intp strides[2]
         if count == 0:
             return 0
-        if self.loop != NULL:
-            arrays[0] = arrays[1] = <char*>values
-            strides[0] = strides[1] = sizeof(double)
-            self.loop(arrays, &count, strides, self.loop_data)
-            return 0
-        with gil:  # a function that does not show its loop is called in the usual way
-            array = cnp.PyArray_SimpleNewFromData(1, &count, cnp.NPY_DOUBLE, values)
-            with np.errstate(all="ignore"):
-                array[:] = self.function(array)
+        if self.loop == NULL:
+            return call(self, values, count)
+        arrays[0] = arrays[1] = <char*>values
+        strides[0] = strides[1] = sizeof(double)
+        self.loop(arrays, &count, strides, self.loop_data)
         return 0
+
+
+cdef int call(Vectorised self, double* values, npy_intp count) except -1 with gil:
+    # For a function that does not show its loop.
+    array = cnp.PyArray_SimpleNewFromData(1, &count, cnp.NPY_DOUBLE, values)
+    with np.errstate(all="ignore"):
+        array[:] = self.function(array)
+    return 0

@@ -1,124 +1,128 @@
-# One queue for each liver blood group. A patient stands in all that suit them.
+# The ABO waiting list: a queue for each liver blood group, with a patient in all that suit.
 #
-# Nobody is ever searched for. When a patient dies, gets a liver or changes rank, their old entries
-# stay where they are, and are thrown away when they come to the front.
+# Patients whom the rules treat alike share a line: one for each blood group, urgent or not, with a
+# high score or not. A liver's queue is the merge of the lines that it may serve, so its first
+# patient is the best of their heads, and a patient who leaves their line leaves every queue.
+#
+# Nobody is ever searched for. When a patient dies or changes rank, their old entry stays where it
+# is, and is thrown away when it comes to the front.
+#
+# A whole ranking is one integer, lowest first. From its highest bits down, it holds the tier, the
+# score (inverted), the number of the listing, and the line.
 
-from libc.math cimport INFINITY
+from libc.stdint cimport UINT64_MAX, uint64_t
 
 from .livers cimport BLOOD_GROUPS
-from .queues cimport Entry, Queue, clear, first, pop, push, sift_up, size
+from .queues cimport Entry, Queue, clear, first_key, pop, push, sift_up, size
 
 cdef enum:
     NOBODY = -1
-    UNLISTED = 0
+    LINES = 16
+    LISTING_BIT = 4
+    SCORE_BIT = 30
+    TIER_BIT = 60
+    SCORE_STEPS = 10_000_000  # to a point, for scores from 0 to 100
     FIRST_SWEEP = 256
 
 
 cdef struct Patient:
     double dies  # as things stand
     double operated  # infinite until then
-    double settled  # the latest operation that did not fail; infinite until then
+    double settled  # the date of an operation that did not fail; infinite until then
     double score  # with any exception points
-    int listing  # counts up from 1 with each listing, so that the lowest has waited longest
-    unsigned char blood, urgent, fate
-
-
-cdef struct Rules:
-    # A patient's tier in a queue, by the liver's blood group, their own, whether they are urgent
-    # and whether their score is high. It is infinite if they may not have that liver.
-    double tier[BLOOD_GROUPS][BLOOD_GROUPS][2][2]
-    double high_score
-    double per_point  # what a point of score takes off the tier: 0 to rank by waiting time
+    uint64_t key  # of their entry; 0 while they are not on the list
+    int blood, urgent, fate
 
 
 cdef struct WaitingList:
-    Rules rules
+    # The rules
+    uint64_t tiers[BLOOD_GROUPS][LINES]  # UINT64_MAX where a liver may not serve a line
+    double high_score
+    bint by_score
+    int lines_in_use
+
     Patient* patients
-    Queue queues[BLOOD_GROUPS]
-    int sweep_at[BLOOD_GROUPS]
+    Queue lines[LINES]
+    uint64_t heads[LINES]  # the first key of each line, side by side for speed
+    int sweep_at[LINES]
     int listings
 
 
-cdef inline double rank(Rules* rules, int liver, Patient* patient) noexcept nogil:
-    cdef bint high = patient.score >= rules.high_score
-    return rules.tier[liver][patient.blood][patient.urgent][high] - rules.per_point * patient.score
-
-
-cdef inline void empty(WaitingList* waiting) noexcept nogil:
-    cdef int liver
+cdef inline int empty(WaitingList* waiting) except -1 nogil:
+    cdef int line
     waiting.listings = 0
-    for liver in range(BLOOD_GROUPS):
-        clear(&waiting.queues[liver])
-        waiting.sweep_at[liver] = FIRST_SWEEP
+    for line in range(LINES):
+        clear(&waiting.lines[line])
+        waiting.heads[line], waiting.sweep_at[line] = UINT64_MAX, FIRST_SWEEP
+    return 0
+
+
+cdef inline uint64_t key_of(WaitingList* waiting, Patient* patient, int listing) noexcept nogil:
+    cdef int line = patient.blood + 4 * patient.urgent + 8 * (patient.score >= waiting.high_score)
+    cdef uint64_t key = (<uint64_t>listing << LISTING_BIT) | line
+    if waiting.by_score:
+        key |= <uint64_t><int>((100 - patient.score) * SCORE_STEPS + 0.5) << SCORE_BIT
+    return key
+
+
+cdef inline int stand(WaitingList* waiting, int i, uint64_t key) except -1 nogil:
+    waiting.patients[i].key = key
+    waiting.heads[key % LINES] = min(waiting.heads[key % LINES], key)
+    return push(&waiting.lines[key % LINES], Entry(key, i))
 
 
 cdef inline int enlist(WaitingList* waiting, int i) except -1 nogil:
-    cdef Patient* patient = &waiting.patients[i]
-    cdef int liver
-    cdef double place
     waiting.listings += 1
-    patient.listing = waiting.listings
-    for liver in range(BLOOD_GROUPS):
-        place = rank(&waiting.rules, liver, patient)
-        if place < INFINITY:
-            push(&waiting.queues[liver], Entry(place, patient.listing, i))
-    return 0
+    return stand(waiting, i, key_of(waiting, &waiting.patients[i], waiting.listings))
 
 
-cdef inline int rerank(
-    WaitingList* waiting, int i, double score, bint urgent, double now
-) except -1 nogil:
-    # The patient keeps their waiting time.
+cdef inline int rerank(WaitingList* waiting, int i, double now) except -1 nogil:
+    # After a change of score or urgency. The patient keeps their waiting time.
     cdef Patient* patient = &waiting.patients[i]
-    cdef Patient was = patient[0]
-    cdef int liver
-    cdef double place
-    patient.score, patient.urgent = score, urgent
-    if patient.listing == UNLISTED or (score == was.score and urgent == was.urgent):
-        return 0
-    for liver in range(BLOOD_GROUPS):
-        place = rank(&waiting.rules, liver, patient)
-        if place < INFINITY and place != rank(&waiting.rules, liver, &was):
-            push(&waiting.queues[liver], Entry(place, patient.listing, i))
-            if size(&waiting.queues[liver]) >= waiting.sweep_at[liver]:
-                sweep(waiting, liver, now)
+    cdef uint64_t key = key_of(waiting, patient, (patient.key % (1 << SCORE_BIT)) >> LISTING_BIT)
+    if patient.key and key != patient.key:
+        stand(waiting, i, key)
+        if size(&waiting.lines[key % LINES]) >= waiting.sweep_at[key % LINES]:
+            sweep(waiting, key % LINES, now)
     return 0
 
 
-cdef inline bint stands(WaitingList* waiting, int liver, Entry* entry, double now) noexcept nogil:
+cdef inline bint stands(WaitingList* waiting, Entry entry, double now) noexcept nogil:
     cdef Patient* patient = &waiting.patients[entry.patient]
-    return (
-        (patient.listing == entry.order)
-        & (patient.dies > now)
-        & (rank(&waiting.rules, liver, patient) == entry.rank)
-    )
+    return (patient.key == entry.key) & (patient.dies > now)
 
 
 cdef inline int take_first(WaitingList* waiting, int liver, double now) noexcept nogil:
-    cdef Queue* queue = &waiting.queues[liver]
-    cdef Entry* front = first(queue)
+    cdef uint64_t best
+    cdef int line
     cdef Entry entry
-    while front != NULL:
-        entry = front[0]
-        pop(queue, front)
-        if stands(waiting, liver, &entry, now):
+    while True:
+        best = UINT64_MAX
+        for line in range(waiting.lines_in_use):
+            best = min(best, waiting.tiers[liver][line] | waiting.heads[line])
+        if best == UINT64_MAX:
+            return NOBODY
+        entry = pop(&waiting.lines[best % LINES])
+        waiting.heads[best % LINES] = first_key(&waiting.lines[best % LINES])
+        if stands(waiting, entry, now):
             return entry.patient
-        front = first(queue)
-    return NOBODY
 
 
-cdef inline void sweep(WaitingList* waiting, int liver, double now) noexcept nogil:
-    # Changing scores leave old entries that never reach the front. Sweeping only when a queue has
+cdef inline void sweep(WaitingList* waiting, int line, double now) noexcept nogil:
+    # Changing scores leave old entries that never reach the front. Sweeping only when a line has
     # doubled costs a constant amount for each entry.
-    cdef Queue* queue = &waiting.queues[liver]
+    cdef Queue* queue = &waiting.lines[line]
     cdef int i, kept = 0
     for i in range(queue.head, queue.tail):
-        queue.line[kept] = queue.line[i]
-        kept += stands(waiting, liver, &queue.line[i], now)
+        queue.run[kept] = queue.run[i]
+        kept += stands(waiting, queue.run[i], now)
+    queue.run[kept].key = UINT64_MAX
     queue.head, queue.tail, kept = 0, kept, 0
     for i in range(queue.heaped):
-        if stands(waiting, liver, &queue.heap[i], now):
+        if stands(waiting, queue.heap[i], now):
             sift_up(queue.heap, kept, queue.heap[i])
             kept += 1
+    if kept == 0:
+        queue.heap[0].key = UINT64_MAX
     queue.heaped = kept
-    waiting.sweep_at[liver] = 2 * size(queue) + FIRST_SWEEP
+    waiting.heads[line], waiting.sweep_at[line] = first_key(queue), 2 * size(queue) + FIRST_SWEEP

@@ -162,7 +162,10 @@ class Programme(Definition):
             return bool(group.recorded and self.livers.recorded)  # a replay, judged as it runs
         supplied = [blood for blood, share in self.livers.blood if share and self.livers.per_year]
         return all(
-            any(tier(self.allocation.abo, liver, blood, False, False) < 4 for liver in supplied)
+            any(
+                tier(self.allocation.abo, liver, blood, False, False) is not None
+                for liver in supplied
+            )
             for blood in BLOOD_GROUPS
             if getattr(group.blood, blood)
         )

@@ -5,7 +5,7 @@ Equal plans mean equal draws, which is how strategies come to share their people
 
 from collections.abc import Iterable, Sequence
 from functools import cache
-from itertools import accumulate
+from itertools import accumulate, product
 from math import exp, inf
 from typing import Any, NamedTuple
 
@@ -22,7 +22,6 @@ from hepabm.transplant.severity import HIGHEST, MAX_OPTIONS, Chances, Severity
 
 CHANCES = ("dropout", "urgent", "surgical_death", "graft_failure", "exception_points")
 CLOCKS = ("death_clock", "dropout_clock", "relisted_clock", "graft_survival")
-PER_POINT = 1 / 128  # exact in binary, and no score can lift a patient a whole tier
 
 
 class LiverPlan(NamedTuple):
@@ -58,21 +57,20 @@ class Plan(NamedTuple):
     referrals: ReferralPlan
     livers: LiverPlan
     pathways: list[Pathway]
-    rules: dict[str, Any]
+    tiers: list[list[int | None]]  # by the liver's blood group and the patient's line
+    by_score: bool
+    high_score: float
     counted_from: float
     counted_until: float
 
 
 def plan(programme: Programme) -> Plan:
     allocation = programme.allocation
-    rules = {
-        "tier": _tiers(allocation.abo),
-        "high_score": allocation.high_score,
-        "per_point": PER_POINT * (allocation.ranking == "score"),
-    }
+    high_score = allocation.high_score if allocation.abo == "restricted_o" else inf
+    rules = _tiers(allocation.abo), allocation.ranking == "score", high_score
     pathways = [Pathway[group.pathway.upper()] for group in programme.groups.values()]
     counted = programme.burn_in, programme.counted_until
-    return Plan(_referrals(programme), _livers(programme), pathways, rules, *counted)
+    return Plan(_referrals(programme), _livers(programme), pathways, *rules, *counted)
 
 
 def simulations(plans: Iterable[Plan]) -> list[Simulation]:
@@ -89,13 +87,10 @@ def simulations(plans: Iterable[Plan]) -> list[Simulation]:
 
 
 @cache
-def _tiers(rule: Rule) -> list[Any]:
-    no_yes = (False, True)
+def _tiers(rule: Rule) -> list[list[int | None]]:
+    lines = list(product((False, True), (False, True), BLOOD_GROUPS))
     return [
-        [
-            [[tier(rule, liver, own, u, high) for high in no_yes] for u in no_yes]
-            for own in BLOOD_GROUPS
-        ]
+        [tier(rule, liver, patient, urgent, high) for high, urgent, patient in lines]
         for liver in BLOOD_GROUPS
     ]
 
