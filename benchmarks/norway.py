@@ -1,0 +1,47 @@
+"""hepabm against SimPy, Mesa and cimba, on the Norwegian study, with accounting, on one thread."""
+
+from functools import partial
+
+import numpy as np
+from peers import rules, with_cimba, with_mesa, with_simpy
+from timing import best_times
+
+import hepabm
+from hepabm.estimates import mean_and_se
+
+REPLICATIONS = 2000
+PEERS = {
+    "SimPy": (with_simpy.run, 40),
+    "Mesa": (with_mesa.run, 40),
+    "cimba": (with_cimba.run, 2000),
+}
+
+
+def main() -> None:
+    norway = hepabm.load("norway")
+    alone = norway.with_changes({"remove": ["strategies.palliative", "strategies.living"]})
+    result = hepabm.run(alone, 10 * REPLICATIONS)
+    samples = [result.samples(o) - result.samples(o, "donors") for o in rules.OUTCOMES]
+    ours, our_se = mean_and_se(np.hstack(samples))
+    print("Agreement with hepabm: the largest gap among four outcomes, in standard errors")
+    for name, (run, count) in PEERS.items():
+        theirs, their_se = mean_and_se(run(10 * count))
+        gap = np.max(np.abs(theirs - ours) / np.hypot(their_se, our_se))
+        print(f"  {name:6}{gap:5.1f}")
+        if not gap < 4:
+            raise SystemExit(f"{name} gives {theirs}, but hepabm {ours}")
+
+    work = {name: partial(run, count) for name, (run, count) in PEERS.items()}
+    counts = {name: count for name, (_, count) in PEERS.items()}
+    for name, scenario in (("hepabm, three strategies", norway), ("hepabm, one strategy", alone)):
+        work[name] = partial(hepabm.run, scenario, REPLICATIONS, threads=1)
+        counts[name] = REPLICATIONS * len(scenario.strategies)
+    each = {name: seconds / counts[name] for name, seconds in best_times(work).items()}
+    print("Time for each strategy and replication")
+    for name, seconds in each.items():
+        ratios = [f"{each[peer] / seconds:.1f} times {peer}" for peer in PEERS if name not in PEERS]
+        print(f"  {name:26}{seconds * 1e3:8.3f} ms   {', '.join(ratios)}")
+
+
+if __name__ == "__main__":
+    main()
