@@ -1,10 +1,13 @@
 """The shipped scenarios against an independent implementation, and against theory."""
 
+import runpy
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import hepabm
+from hepabm.scenario.files import SHIPPED
 
 
 @pytest.fixture(scope="module")
@@ -95,3 +98,15 @@ def test_the_printed_summary_fits_a_screen(norway):
     assert len(lines) <= 36
     assert max(map(len, lines)) <= 100
     assert any(line.split()[:1] == ["status_quo"] and " -" in line for line in lines)
+
+
+def test_the_studys_formula_explains_its_discounted_life_years(capsys):
+    script = runpy.run_path(str(SHIPPED / "compare_with_study.py"))
+    script["main"](20)
+    assert "4,558.1" in capsys.readouterr().out
+
+    people = hepabm.run("norway", 20, people=True).people
+    people = people.query("strategy == 'palliative' and group == 'status_quo'")
+    twice = script["by_the_study_formula"](people.referred, people.died).sum() / 20
+    assert twice == pytest.approx(4558.1, rel=0.04)
+    assert people.life_years_discounted.sum() / 20 > 1.5 * twice
