@@ -17,6 +17,7 @@ from hepabm.scenario.scenario import Scenario
 
 EVERYONE = "all"
 NET_BENEFIT = "net_benefit"
+COMMON_TABLES = ("summary", "differences", "icers", "increments", "net_benefit")
 MEASURES = ("qalys", "life_years")
 
 
@@ -147,7 +148,7 @@ class Result(Findings):
 
     @property
     def table_names(self) -> tuple[str, ...]:
-        return ("summary", "differences", "icers", "increments", "net_benefit", *self.tables)
+        return (*COMMON_TABLES, *self.tables)
 
     def frames(self) -> dict[str, pd.DataFrame]:
         """Every table, by name."""

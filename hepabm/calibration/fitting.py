@@ -9,7 +9,7 @@ import pandas as pd
 from hepabm.calibration.identification import identify
 from hepabm.calibration.outcome import Calibration
 from hepabm.calibration.search import METHODS, Search
-from hepabm.calibration.targets import Target, Targets, as_rows, read_targets
+from hepabm.calibration.targets import Target, Targets, as_rows, need_own_tables, read_targets
 from hepabm.errors import InputError, known_name, whole_number
 from hepabm.experiments.arguments import ScenarioSource, ranges_of
 from hepabm.experiments.jobs import Job, Options
@@ -53,6 +53,8 @@ def calibrate(
     limit = whole_number("max_evaluations", limit, 1, 10**7)
     simulator = Simulator(scenario, seed)
     count, stochastic = simulator.count(replications), simulator.solver.stochastic
+    if not need_own_tables(goals):
+        simulator.skip_tables()
     fitted = [goal for goal in goals if goal.weight]
 
     settings = {"fit": bounds, "replications": count, "seed": simulator.seed, "method": method}
@@ -126,7 +128,9 @@ def _parameters(
     targets: Sequence[Target],
     stochastic: bool,
 ) -> pd.DataFrame:
-    reasons, errors = identify(search.slopes(search.best, search.misses), list(bounds), stochastic)
+    slopes = search.slopes(search.best, search.misses)
+    noise = search.roughness(search.misses) if stochastic else np.zeros_like(slopes)
+    reasons, errors = identify(slopes, noise, list(bounds))
     if not all(target.se for target in targets):
         errors[:] = np.nan  # weights alone say nothing of how sure a target is
     for i in np.flatnonzero(errors > 0.5):
@@ -140,7 +144,7 @@ def _parameters(
             "se": errors * search.stretch(),
             "low": low,
             "high": high,
-            "at_bound": np.abs(search.best - 0.5) > 0.5 - search.step / 10,
+            "at_bound": np.abs(search.best - 0.5) > 0.5 - 10 * search.tolerance,
             "identified": [not reason for reason in reasons],
             "reason": [reason or None for reason in reasons],
         }

@@ -32,7 +32,7 @@ class Search:
         self._logged = (low > 0) & (high >= WIDE * low)
         self._low, self._span = self._scaled(low), self._scaled(high) - self._scaled(low)
         # Even on fixed random numbers, a simulation moves in small jumps, a person at a time.
-        self.step, self._tolerance = (0.02, 1e-4) if stochastic else (1e-5, 1e-7)
+        self._step, self.tolerance = (0.1, 1e-3) if stochastic else (1e-5, 1e-7)
         first = np.clip([start[name] for name in bounds], low, high)
         self.best = (self._scaled(first) - self._low) / self._span
         self._shape = len(misses := residuals(self.values(self.best)))
@@ -74,13 +74,24 @@ class Search:
     def slopes(self, x: np.ndarray, misses: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """The Jacobian, by central differences; one-sided at a bound or a refused value."""
         columns = []
-        for i, move in enumerate(np.eye(len(x)) * self.step):
+        for i, move in enumerate(np.eye(len(x)) * self._step):
             ends = [(x + move).clip(0, 1), (x - move).clip(0, 1)]
             found = [misses(end) for end in ends]
             for side in (0, 1):
                 if not np.isfinite(found[side]).all():
                     ends[side], found[side] = x, misses(x)
             columns.append((found[0] - found[1]) / (ends[0][i] - ends[1][i] or 1))
+        return np.transpose(columns)
+
+    def roughness(self, misses: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """The noise in the `slopes` at the best point, judged by second differences."""
+        columns = []
+        for i, centre in enumerate(self.best.clip(self._step, 1 - self._step)):
+            line = np.tile(self.best, (3, 1))
+            line[:, i] = centre - self._step, centre, centre + self._step
+            found = np.array([misses(x) for x in line])
+            bend = [1, -2, 1] @ np.where(np.isfinite(found).all(), found, 0)
+            columns.append(np.abs(bend) / (np.sqrt(12) * self._step))
         return np.transpose(columns)
 
     def run(self, method: str, limit: int) -> bool:
@@ -100,7 +111,7 @@ class Search:
             options = {
                 "initial_simplex": [self.best, *(self.best + steps)],
                 "adaptive": len(steps) > 2,
-                "xatol": self._tolerance,
+                "xatol": self.tolerance,
                 "fatol": np.inf,
                 "maxfev": np.inf,
                 "maxiter": np.inf,
@@ -121,7 +132,7 @@ class Search:
             self.best + 1,
             lambda y: self.slopes(y - 1, self.tried),
             bounds=(1, 2),
-            xtol=self._tolerance / 10,
+            xtol=self.tolerance / 10,
             gtol=1e-12,
             max_nfev=10**9,
         )

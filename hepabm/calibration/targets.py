@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hepabm.errors import InputError, finite_number, known_name, unknown
-from hepabm.result import Result
+from hepabm.result import COMMON_TABLES, Result
 from hepabm.tabular import Table, TableSource, read_table
 from hepabm.tabular.cells import as_number, is_missing
 
@@ -179,6 +179,15 @@ def _labels(table: Table, column: str) -> list[str]:
             numbers = table.numbers(column, missing=True).tolist()
             return ["" if is_missing(t) else repr(x) for t, x in zip(texts, numbers, strict=True)]
     return texts
+
+
+def need_own_tables(targets: Iterable[Target]) -> bool:
+    """Whether any target may read a table that is particular to a kind of model."""
+    return any(
+        not isinstance(figure, Lookup)
+        or not {_table(figure.keys), figure.keys.get("per_table", "summary")} <= {*COMMON_TABLES}
+        for figure in (target.figure for target in targets)
+    )
 
 
 def as_rows(targets: Iterable[Target]) -> list[dict[str, Any]]:

@@ -27,7 +27,7 @@ class Simulator:
         self.scenario = scenario
         self.seed = whole_number("seed", seed, 0, MAX_SEED)
         self.people = people
-        self.tabulating = True  # whether Results get the tables of their own kind of model
+        self._tabulating = True
         self.solver = solver_for(scenario)
         self.at = lru_cache(maxsize=16)(self._at)
 
@@ -40,6 +40,10 @@ class Simulator:
         except InputError as fault:
             where = ", ".join(f"{name} = {value:g}" for name, value in point)
             raise InputError(f"{fault} (with {where})") from None
+
+    def skip_tables(self) -> None:
+        """Spare a deterministic model its own tables, which can cost more than its solution."""
+        self._tabulating = self.solver.stochastic
 
     def __call__(self, task: tuple[Point, range]) -> Arrays:
         point, replications = task
@@ -76,7 +80,7 @@ class Simulator:
                 job.advance(len(part["totals"]))
                 if self.people and len(own) == 1:
                     _check_room(part, count)
-            yield assemble(*self.at(point), self.seed, own, self.tabulating)
+            yield assemble(*self.at(point), self.seed, own, self._tabulating)
 
     def result(self, job: Job, point: Point, count: int, first: int = 0) -> Result:
         (result,) = self.results(job, [point], count, first)

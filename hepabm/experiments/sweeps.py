@@ -86,7 +86,8 @@ def sweep(
             if not frames:
                 lengths = {name: len(table) * size for name, table in result.tables.items()}
                 too_long = {name for name, length in lengths.items() if length > MAX_ROWS}
-                simulator.tabulating = too_long != set(lengths)
+                if too_long == set(lengths):
+                    simulator.skip_tables()
             for name, frame in result.frames().items():
                 if name not in too_long:
                     frames[name].append(frame)

@@ -77,7 +77,7 @@ def threshold(
     if low == high:
         raise InputError(f"the range of {parameter} is the one value {low:g}; widen it")
     simulator = Simulator(scenario, seed)
-    simulator.tabulating = False
+    simulator.skip_tables()
     decision = Decision.checked(simulator, perspective, wtp, strategy, versus)
     count = simulator.count(replications)
     for end in (low, high):

@@ -68,7 +68,7 @@ def tornado(
     if not ranges:
         raise InputError(f"{scenario.origin}: no parameter has a range; add range = [LOW, HIGH]")
     simulator = Simulator(scenario, seed)
-    simulator.tabulating = False
+    simulator.skip_tables()
     decision = Decision.checked(simulator, perspective, wtp, strategy, versus)
     count = simulator.count(replications)
     points = [((name, value),) for name, ends in ranges.items() for value in ends]
