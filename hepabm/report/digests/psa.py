@@ -18,7 +18,9 @@ def digest(psa: PSA) -> Digest:
     blocks = [_spread(psa)]
     if len(psa.strategies) > 1:
         blocks += [parts.icer_block(psa.icers, "ICERs of the means"), _decisions(psa)]
-        blocks += [_parameters(psa)] if len(psa.evppi) else []
+        blocks += (
+            [_parameters(psa)] if psa.evppi.evppi[psa.evppi.perspective == EVERYONE].any() else []
+        )
     return Digest(title, f"{method} ± is a standard error.", _verdict(psa), blocks, psa.warnings)
 
 
@@ -60,7 +62,8 @@ def _decisions(psa: PSA) -> Block:
 def _parameters(psa: PSA) -> Block:
     table = psa.evppi[psa.evppi.perspective == EVERYONE]
     rows = [["parameter", *(f"at {figure(wtp)}" for wtp in psa.wtp)]]
-    for name in table.groupby("parameter").evppi.max().nlargest(SHOWN_PARAMETERS).index:
+    worth = table.groupby("parameter").evppi.max().nlargest(SHOWN_PARAMETERS)
+    for name in worth.index[worth > 0]:
         own = table[table.parameter == name]
         rows.append([name, *map(figure, own.evppi, own.se)])
     return Block("The parameters most worth knowing (EVPPI)", rows)

@@ -6,7 +6,6 @@ from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 from hepabm.calibration.outcome import Calibration
 from hepabm.errors import InputError
 from hepabm.experiments.diagnostics import Diagnostics
-from hepabm.report.numbers import figure
 from hepabm.report.plots import style
 
 
@@ -63,7 +62,7 @@ def calibration(fit: Calibration, ax: Axes | None = None) -> Axes:
             error = (style.Z95 * table.fitted_se / scale)[rows].fillna(0)
             look: dict = {"color": style.colour(0), "mfc": face, "label": label, "fmt": "o"}
             ax.errorbar(fitted[rows], table.index[rows], xerr=error, **look)
-    style.name_rows(ax, [f"{row.target} ({figure(row.value)})" for row in table.itertuples()])
+    style.name_rows(ax, [f"{row.target} ({row.value:,.7g})" for row in table.itertuples()])
     ax.tick_params(axis="y", labelsize="small")
     ax.use_sticky_edges = False
     ax.xaxis.set_major_formatter(PercentFormatter(1))

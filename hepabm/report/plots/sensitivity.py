@@ -87,6 +87,9 @@ def tornado(found: Tornado, outcome: str = NET_BENEFIT, ax: Axes | None = None) 
         # The second is thinner, so that both show when they point the same way.
         widths, rows = (ends[outcome] - origin).fillna(0), range(len(ends))
         ax.barh(rows, widths, 0.75 - 0.25 * i, left=origin, color=style.colour(i), label=label)
+        if outcome == NET_BENEFIT and found.replications:
+            error = style.Z95 * ends.net_benefit_se.fillna(0)
+            ax.errorbar(ends[outcome], rows, xerr=error, fmt="none", color="black", linewidth=0.6)
         for row in np.flatnonzero(ends[outcome].isna()):
             note = f" {ends.end.iloc[row]}: {ends.quadrant.iloc[row]} "
             side = "left" if ends.quadrant.iloc[row] == "dominated" else "right"

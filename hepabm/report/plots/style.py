@@ -54,7 +54,7 @@ def literal(text: object) -> str:
 def finish(ax: Axes, title: str, x: str, y: str = "") -> Axes:
     ax.set_title(literal(title), loc="left", fontsize="medium", fontweight="bold", wrap=True)
     ax.set_xlabel(literal(x))
-    ax.set_ylabel(literal(y))
+    ax.set_ylabel(literal(y[:1].upper() + y[1:]))
     for axis in (ax.xaxis, ax.yaxis):
         if type(axis.get_major_formatter()).__name__ == "ScalarFormatter":
             shorten(axis)
