@@ -10,9 +10,10 @@ from libc.math cimport expm1, fabs
 import numpy as np
 
 cdef enum:
-    LIFE_YEARS = 0  # each payoff is followed by its discounted total
-    QALYS = 2
-    COST = 4
+    LIFE_YEARS = 0
+    QALYS = 1
+    COST = 2
+    DISCOUNTED = 3  # added to any of these
     PAYOFFS = 6
 
 cdef double NEGLIGIBLE = 1e-100  # left where it is, since arithmetic on far less is very slow
@@ -201,26 +202,25 @@ cdef class Chain:
                     self.count(&by_draw[draw, PAYOFFS])
         return totals, trace
 
-    def snapshots(self, Py_ssize_t stride):
-        """The first draw's mass at every `stride`-th step, by state and by `stride` cells."""
+    def snapshots(self, Py_ssize_t of, Py_ssize_t stride):
+        """A state's mass at every `stride`-th step, in bins of as many cells."""
         self.prepare()
-        cdef Py_ssize_t age, step, s, cell, below, count = self.steps // max(stride, 1) + 1
-        cdef double[:, :, ::1] mass = np.zeros((count, self.state_count, count + 1))
+        stride = max(stride, 1)
+        cdef Py_ssize_t age, step, cell, count = self.steps // stride + 1
+        cdef State* state = &self.states[self.known(of)]
+        cdef double[:, ::1] mass = np.zeros((count, count + 1))
         cdef double* unused = <double*>self.allocate(PAYOFFS, sizeof(double))
-        cdef double here, nearness
+        cdef double above
         for age in range(self.ages):
             self.begin(0, age)
             for step in range(self.steps + 1):
                 self.offer_tests(step, unused)
-                for s in range(self.state_count if step % stride == 0 else 0):
-                    for cell in range(min(self.states[s].cells, step + 1)):
-                        # Shared between the two bins on either side.
-                        here, below = self.states[s].mass[cell], cell // stride
-                        nearness = <double>(cell % stride) / stride
-                        mass[step // stride, s, below] += here * (1 - nearness)
-                        mass[step // stride, s, below + 1] += here * nearness
+                for cell in range(min(state.cells, step + 1) if step % stride == 0 else 0):
+                    above = state.mass[cell] * (cell % stride) / stride  # the next bin's part
+                    mass[step // stride, cell // stride] += state.mass[cell] - above
+                    mass[step // stride, cell // stride + 1] += above
                 self.advance(step, unused)
-        return np.asarray(mass)[:, :, :count]
+        return np.asarray(mass)[:, :count]
 
     cdef double begin(self, Py_ssize_t draw, Py_ssize_t age) noexcept nogil:
         cdef Py_ssize_t i, cell
@@ -391,8 +391,8 @@ cdef inline void pay(
 ) noexcept nogil:
     cdef double cost = at(&discounts[0], step, 0), health = at(&discounts[1], step, 0)
     totals[LIFE_YEARS] += paid.life_years
-    totals[LIFE_YEARS + 1] += paid.life_years * health
+    totals[DISCOUNTED + LIFE_YEARS] += paid.life_years * health
     totals[QALYS] += paid.qalys
-    totals[QALYS + 1] += paid.qalys * health
+    totals[DISCOUNTED + QALYS] += paid.qalys * health
     totals[COST] += paid.cost
-    totals[COST + 1] += paid.cost * cost
+    totals[DISCOUNTED + COST] += paid.cost * cost

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from hepabm.saved.folder import load_run, rerun
     from hepabm.scenario.files import load
     from hepabm.scenario.scenario import Scenario
+    from hepabm.states.model import Person, StateModel
     from hepabm.transplant.agents import Donor, Organ, Patient
     from hepabm.transplant.model import TransplantModel
 
@@ -33,8 +34,10 @@ __all__ = [
     "InputError",
     "Organ",
     "Patient",
+    "Person",
     "Result",
     "Scenario",
+    "StateModel",
     "Target",
     "TransplantModel",
     "calibrate",
@@ -61,8 +64,10 @@ _HOMES = {
     "Organ": "transplant.agents",
     "PSA": "economics.psa",
     "Patient": "transplant.agents",
+    "Person": "states.model",
     "Result": "result",
     "Scenario": "scenario.scenario",
+    "StateModel": "states.model",
     "Target": "calibration.targets",
     "TransplantModel": "transplant.model",
     "calibrate": "calibration.fitting",

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 # Given by name, so that a kind is imported only when a scenario asks for it.
 DEFINITIONS = {
     "transplant": "hepabm.transplant.definition:Programme",
-    "states": "hepabm.states.definition:StateModel",
+    "states": "hepabm.states.definition:StateDefinition",
 }
 # A kind's first solver is its default.
 SOLVERS = {
@@ -25,6 +25,7 @@ SOLVERS = {
     "states": {
         "cohort": "hepabm.states.cohort:CohortSolver",
         "sojourn": "hepabm.states.sojourn:SojournSolver",
+        "agents": "hepabm.states.agents:AgentsSolver",
     },
 }
 

@@ -90,6 +90,9 @@ class SteppedModel(mesa.Model):
         """The scenario without its other strategies, for the result of a finished run."""
         if not self.finished:
             raise InputError("the model has not run to its end; call run_model() first")
+        return self.without_other_strategies()
+
+    def without_other_strategies(self) -> Scenario:
         data = self.scenario.to_dict()
         data["strategies"] = {self.strategy: data.get("strategies", {}).get(self.strategy, {})}
         return Scenario(data, self.scenario.name)

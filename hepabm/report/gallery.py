@@ -32,6 +32,11 @@ def plots_for(found: Any) -> Iterator[Plot]:
                     yield partial(plots.spillover, outcome=f"{found.measures[0]}_discounted")
             if "waits" in found.tables and found.waits.patients.any():
                 yield plots.waits
+            if "trace" in found.tables:
+                yield from (partial(plots.trace, strategy=name) for name in found.strategies[:4])
+                yield plots.incidence
+                if found.scenario.solver == "sojourn":
+                    yield plots.density
         case PSA() if len(found.strategies) > 1:
             yield from (plots.acceptability, plots.scatter, plots.expected_loss, plots.evpi)
             if len(found.evppi):

@@ -11,9 +11,10 @@ from hepabm.economics.discounting import discounts
 from hepabm.errors import InputError
 from hepabm.scenario.fields import SUM_TOLERANCE
 from hepabm.scenario.settings import Economics
-from hepabm.states.definition import Cohort, StateModel, blaming
+from hepabm.states.definition import Cohort, StateDefinition, blaming
 from hepabm.states.grid import Grid, StateTables, cells_needed, table
-from hepabm.states.outcomes import PAYOFFS, StateSolver
+from hepabm.states.outcomes import StateSolver
+from hepabm.states.sections import Test
 
 MAX_WORK = 2e10  # cells times steps, for one draw: a few minutes
 MAX_TRACE = 50_000_000
@@ -26,15 +27,15 @@ class ChainSolver(StateSolver):
     chunk = 1
     continuous: bool
 
-    def grid(self, model: StateModel) -> Grid:
+    def grid(self, model: StateDefinition) -> Grid:
         raise NotImplementedError
 
-    def years(self, model: StateModel, grid: Grid) -> np.ndarray:
+    def years(self, model: StateDefinition, grid: Grid) -> np.ndarray:
         """How long each row of the payoff tables counts for."""
         raise NotImplementedError
 
     def chances(
-        self, model: StateModel, cohort: Cohort, name: str, tables: StateTables
+        self, model: StateDefinition, cohort: Cohort, name: str, tables: StateTables
     ) -> tuple[list[np.ndarray], bool]:
         """A table for each move from a state, and whether they are hazards or probabilities."""
         raise NotImplementedError
@@ -57,7 +58,7 @@ class ChainSolver(StateSolver):
 
     def totals(
         self,
-        models: Mapping[str, StateModel],
+        models: Mapping[str, StateDefinition],
         economics: Economics,
         draws: int,
         traces: dict[str, np.ndarray] | None = None,
@@ -83,13 +84,14 @@ class ChainSolver(StateSolver):
 
     def chain(
         self,
-        model: StateModel,
+        model: StateDefinition,
         group: str,
         grid: Grid,
         economics: Economics,
         draws: int,
-        least_cells: int = 1,
+        in_full: str | None = None,
     ) -> Chain:
+        """Build a group's chain. The state named `in_full` gets a cell for every step."""
         cohort, years = model.cohorts[group], self.years(model, grid)
         ages, age_shares = cohort.age.table()
         number = {name: i for i, name in enumerate(cohort.states)}
@@ -107,30 +109,34 @@ class ChainSolver(StateSolver):
                 tables = StateTables(state, grid, ages, len(years))
             chances, hazards = self.chances(model, cohort, name, tables)
             payoffs = tables.payoffs(name)
-            moves = [
-                (number[to], chance, *tables.move_payoffs(name, to, cohort.states))
-                for to, chance in zip(state.to, chances, strict=True)
-            ]
+            moves = []
+            for to, chance in zip(state.to, chances, strict=True):
+                (cost, qalys), entered = tables.move_payoffs(name, to), cohort.states[to]
+                paid = cost + entered.entry_cost, qalys + entered.entry_qalys
+                moves.append((number[to], chance, *paid))
             used = [*payoffs, *(values for move in moves for values in move[1:])]
-            cells = max(least_cells, *map(cells_needed, used))
+            cells = grid.steps + 1 if name == in_full else max(map(cells_needed, used))
             if (work := work + cells * grid.steps * len(ages) * (1 + len(moves))) > MAX_WORK:
                 raise ValueError(f"states.{name}: would take too long; set tunnel, or longer steps")
             start = sum(path.share for path in cohort.paths if path.state == name)
             start = age_shares[:, None, None] * (start * model.shares[group])
             chain.add_state(cells, not state.dead, hazards, start, *payoffs, moves)
         for test in cohort.tests.values():
-            due = np.zeros(grid.steps + 1, dtype=np.uint8)
-            due[np.rint(test.times(grid.horizon) / grid.step).astype(int)] = True
-            results = []
-            for tested, found, positive in test.results():
-                cost, qalys = test.work_up_cost, test.work_up_qalys
-                if found is not None:
-                    cost = cost + cohort.states[found].entry_cost
-                    qalys = qalys + cohort.states[found].entry_qalys
-                to = -1 if found is None else number[found]
-                results.append((number[tested], to, *map(table, (positive, cost, qalys))))
-            chain.add_test(due, table(test.adherence), table(test.cost), results)
+            _add_test(chain, test, cohort, grid)
         return chain
+
+
+def _add_test(chain: Chain, test: Test, cohort: Cohort, grid: Grid) -> None:
+    due = np.zeros(grid.steps + 1, dtype=np.uint8)
+    due[np.rint(test.times(grid.horizon) / grid.step).astype(int)] = True
+    number, results = list(cohort.states).index, []
+    for tested, found, positive in test.results():
+        to, cost, qalys = -1, test.work_up_cost, test.work_up_qalys
+        if found is not None:
+            to, entered = number(found), cohort.states[found]
+            cost, qalys = cost + entered.entry_cost, qalys + entered.entry_qalys
+        results.append((number(tested), to, *map(table, (positive, cost, qalys))))
+    chain.add_test(due, table(test.adherence), table(test.cost), results)
 
 
 def _run(chain: Chain, cohort: Cohort, share: Any, traced: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -141,6 +147,7 @@ def _run(chain: Chain, cohort: Cohort, share: Any, traced: bool) -> tuple[np.nda
     for path in cohort.paths:
         state = cohort.states[path.state]
         paid = (path.life_years, path.qalys + state.entry_qalys, path.cost + state.entry_cost)
-        for column, amount in zip(range(0, len(PAYOFFS), 2), paid, strict=True):
-            totals[:, column : column + 2] += np.reshape(share * path.share * amount, (-1, 1))
+        for column, amount in enumerate(paid):
+            by_draw = np.reshape(share * path.share * amount, (-1, 1))
+            totals[:, [column, len(paid) + column]] += by_draw
     return totals, trace

@@ -7,7 +7,7 @@ import numpy as np
 
 from hepabm.scenario.fields import SUM_TOLERANCE
 from hepabm.states.chains import ChainSolver
-from hepabm.states.definition import Cohort, StateModel, blaming
+from hepabm.states.definition import Cohort, StateDefinition, blaming
 from hepabm.states.grid import CELL, STEP, Grid, StateTables, table
 
 NUMBERS_AT_ONCE = 5_000_000  # in the tables of one batch of draws: 40 MB, and some temporaries
@@ -16,7 +16,7 @@ NUMBERS_AT_ONCE = 5_000_000  # in the tables of one batch of draws: 40 MB, and s
 class CohortSolver(ChainSolver):
     continuous = False
 
-    def grid(self, model: StateModel) -> Grid:
+    def grid(self, model: StateDefinition) -> Grid:
         grid = Grid.over(model.horizon, model.cycle, 0, "cycle")
         _check_whole("horizon", model.horizon, model.cycle, least=1)
         for cohort in model.cohorts.values():
@@ -25,11 +25,11 @@ class CohortSolver(ChainSolver):
                 _check_whole(f"tests.{name}.first", test.start, model.cycle, least=0)
         return grid
 
-    def years(self, model: StateModel, grid: Grid) -> np.ndarray:
+    def years(self, model: StateDefinition, grid: Grid) -> np.ndarray:
         return model.weights.over(grid.steps) * grid.step
 
     def chances(
-        self, model: StateModel, cohort: Cohort, name: str, tables: StateTables
+        self, model: StateDefinition, cohort: Cohort, name: str, tables: StateTables
     ) -> tuple[list[np.ndarray], bool]:
         moves, rule = tables.state.to, model.rule(tables.state)
         chances = {}

@@ -77,7 +77,7 @@ class Group(Section):
     tests: Any = None
 
 
-class StateModel(Definition):
+class StateDefinition(Definition):
     """A state-transition model under one strategy. `cohorts` and `shares` are by group."""
 
     horizon: PositiveDuration

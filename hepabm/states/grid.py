@@ -4,19 +4,20 @@ Every table has four axes: age at the start, step, steps in the state (its cell)
 on which a table does not depend has length 1, so a constant rate is one number.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from math import ceil
 from typing import Any
 
 import numpy as np
 
+from hepabm.scenario.distributions import Distribution
 from hepabm.states.definition import blaming
 from hepabm.states.sections import Move, State
 
 MAX_STEPS = 1_000_000
 MAX_TABLE = 30_000_000
 CERTAIN = 1e9  # a step's hazard that nobody outlasts, and that arithmetic can still handle
+ROUNDING = 1e-14
 AGE, STEP, CELL, DRAW = range(4)
 
 
@@ -79,10 +80,8 @@ class StateTables:
                 hazard = -np.log1p(-move.probability(self.clocks)) * (step / move.per)
             else:
                 assert move.survival and move.survival_clock
-                # Nudged, so that rounding cannot put an event that is due on the grid a step late.
-                start, nudge = self._starts[move.survival_clock], 1 + 1e-14
-                before = np.where(start == 0, 0, move.survival.cumulative_hazard(start * nudge))
-                after = move.survival.cumulative_hazard((start + step) * nudge)
+                start = self._starts[move.survival_clock]
+                before, after = (self._reached(move.survival, t) for t in (start, start + step))
                 hazard = np.where(np.isinf(after), np.inf, np.maximum(after - before, 0))
             ratio = move.ratio(self.clocks)
             return table(np.where(ratio == 0, 0, np.minimum(hazard * ratio, CERTAIN)))
@@ -92,14 +91,22 @@ class StateTables:
         with blaming(f"states.{name}"):
             return table(self.state.cost(self.clocks)), table(self.state.utility(self.clocks))
 
-    def move_payoffs(
-        self, name: str, to: str, states: Mapping[str, State]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The cost and QALYs of a move, with those of entering the state that it leads to."""
-        move, entered = self.state.to[to], states[to]
+    def move_payoffs(self, name: str, to: str) -> tuple[np.ndarray, np.ndarray]:
+        """Cost and QALYs, for each time that the move is made."""
+        move = self.state.to[to]
         with blaming(f"states.{name}.to.{to}"):
-            cost, qalys = move.cost(self.clocks), move.qalys(self.clocks)
-        return table(cost + entered.entry_cost), table(qalys + entered.entry_qalys)
+            return table(move.cost(self.clocks)), table(move.qalys(self.clocks))
+
+    def _reached(self, survival: Distribution, time: np.ndarray) -> np.ndarray:
+        """The cumulative hazard, with care for an event that is due exactly between two steps.
+
+        A cycle has it in the earlier one. Continuous time has half in each: on time, on average.
+        """
+        after = survival.cumulative_hazard(time * (1 + ROUNDING))
+        if self.grid.read_at and np.isinf(after).any():
+            before = survival.cumulative_hazard(time * (1 - ROUNDING))
+            after = np.where(np.isinf(after), before + np.log(2), after)
+        return np.where(time == 0, 0, after)
 
 
 def table(values: Any) -> np.ndarray:

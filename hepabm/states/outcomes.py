@@ -7,18 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hepabm.economics.payoffs import PAYOFFS
 from hepabm.errors import InputError
 from hepabm.scenario.scenario import Scenario
-from hepabm.states.definition import Cohort, StateModel
-
-PAYOFFS = (
-    "life_years",
-    "life_years_discounted",
-    "qalys",
-    "qalys_discounted",
-    "cost",
-    "cost_discounted",
-)
+from hepabm.states.definition import Cohort, StateDefinition
 
 
 def outcome_names(states: Iterable[str], tests: Iterable[str]) -> list[str]:
@@ -34,7 +26,7 @@ class StateSolver:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self.models: Mapping[str, StateModel] = scenario.definitions
+        self.models: Mapping[str, StateDefinition] = scenario.definitions
         cohorts = [cohort for model in self.models.values() for cohort in model.cohorts.values()]
         self.groups = _union(model.cohorts for model in self.models.values())
         self.states = _union(cohort.states for cohort in cohorts)

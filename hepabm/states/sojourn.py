@@ -6,7 +6,7 @@ from math import lcm
 import numpy as np
 
 from hepabm.states.chains import ChainSolver
-from hepabm.states.definition import Cohort, StateModel, blaming
+from hepabm.states.definition import Cohort, StateDefinition, blaming
 from hepabm.states.grid import Grid, StateTables, whole_steps
 
 MAX_SUBDIVISION = 2_000  # of one test's interval, to meet the times of the others
@@ -15,7 +15,7 @@ MAX_SUBDIVISION = 2_000  # of one test's interval, to meet the times of the othe
 class SojournSolver(ChainSolver):
     continuous = True
 
-    def grid(self, model: StateModel) -> Grid:
+    def grid(self, model: StateDefinition) -> Grid:
         """Take the longest step, up to the scenario's own, that lands on every test."""
         marks = [
             time
@@ -28,28 +28,29 @@ class SojournSolver(ChainSolver):
         Grid.over(model.horizon, model.step, 0.5, "step")
         return Grid.over(model.horizon, span / whole_steps(span, model.step), 0.5, "tests")
 
-    def years(self, model: StateModel, grid: Grid) -> np.ndarray:
+    def years(self, model: StateDefinition, grid: Grid) -> np.ndarray:
         return np.diff(grid.times)
 
     def chances(
-        self, model: StateModel, cohort: Cohort, name: str, tables: StateTables
+        self, model: StateDefinition, cohort: Cohort, name: str, tables: StateTables
     ) -> tuple[list[np.ndarray], bool]:
         return [continuous_hazard(name, to, tables) for to in tables.state.to], True
 
-    def density(self, strategy: str, snapshots: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return some of the grid's times, and the density by time, state and time in state.
+    def density(self, strategy: str, state: str, bins: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return some of the grid's times, and a state's density by time and time in state.
 
         Both axes of time have the same points. The density is per year of time in state.
         """
         model = self.models[strategy]
         with self.blaming(strategy):
             grid = self.grid(model)
-            stride = whole_steps(grid.steps, snapshots)
+            stride = whole_steps(grid.steps, bins)
             times = np.arange(0, grid.steps + 1, stride) * grid.step
-            density = np.zeros((len(times), len(self.states), len(times)))
+            density = np.zeros((len(times), len(times)))
             for group, cohort in model.cohorts.items():
-                chain = self.chain(model, group, grid, self.scenario.economics, 1, grid.steps + 1)
-                density[:, self.state_columns(cohort)] += chain.snapshots(stride)
+                if state in cohort.states:
+                    chain = self.chain(model, group, grid, self.scenario.economics, 1, state)
+                    density += chain.snapshots(list(cohort.states).index(state), stride)
         density[..., 0] *= 2  # the first bin has no negative half
         return times, density / (stride * grid.step)
 

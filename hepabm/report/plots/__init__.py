@@ -3,15 +3,18 @@
 from hepabm.report.plots.checks import burn_in, calibration, running_means
 from hepabm.report.plots.outcomes import plane, spillover, waits
 from hepabm.report.plots.sensitivity import sweep, threshold, tornado
+from hepabm.report.plots.states import density, incidence, trace
 from hepabm.report.plots.uncertainty import acceptability, evpi, evppi, expected_loss, scatter
 
 __all__ = [
     "acceptability",
     "burn_in",
     "calibration",
+    "density",
     "evpi",
     "evppi",
     "expected_loss",
+    "incidence",
     "plane",
     "running_means",
     "scatter",
@@ -19,5 +22,6 @@ __all__ = [
     "sweep",
     "threshold",
     "tornado",
+    "trace",
     "waits",
 ]
