@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from hepabm.calibration.targets import Target
     from hepabm.economics.outside import icers, read_psa
     from hepabm.economics.psa import PSA
+    from hepabm.equity.fairness import fairness
     from hepabm.errors import InputError
     from hepabm.experiments.diagnostics import diagnose
     from hepabm.experiments.precision import run_until
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
     from hepabm.experiments.sweeps import sweep
     from hepabm.experiments.thresholds import threshold
     from hepabm.experiments.tornadoes import tornado
+    from hepabm.registry.replay import replay
+    from hepabm.registry.scores import meld, meld_3, meld_na
     from hepabm.report import plots
     from hepabm.report.writing import write_report
     from hepabm.result import Result
@@ -42,12 +45,17 @@ __all__ = [
     "TransplantModel",
     "calibrate",
     "diagnose",
+    "fairness",
     "icers",
     "load",
     "load_run",
+    "meld",
+    "meld_3",
+    "meld_na",
     "plots",
     "psa",
     "read_psa",
+    "replay",
     "rerun",
     "run",
     "run_until",
@@ -72,11 +80,16 @@ _HOMES = {
     "TransplantModel": "transplant.model",
     "calibrate": "calibration.fitting",
     "diagnose": "experiments.diagnostics",
+    "fairness": "equity.fairness",
     "icers": "economics.outside",
     "load": "scenario.files",
     "load_run": "saved.folder",
+    "meld": "registry.scores",
+    "meld_3": "registry.scores",
+    "meld_na": "registry.scores",
     "psa": "experiments.probabilistic",
     "read_psa": "economics.outside",
+    "replay": "registry.replay",
     "rerun": "saved.folder",
     "run": "experiments.runs",
     "run_until": "experiments.precision",

@@ -9,7 +9,14 @@ import pandas as pd
 from hepabm.calibration.identification import identify
 from hepabm.calibration.outcome import Calibration
 from hepabm.calibration.search import METHODS, Search
-from hepabm.calibration.targets import Target, Targets, as_rows, need_own_tables, read_targets
+from hepabm.calibration.targets import (
+    Target,
+    Targets,
+    as_rows,
+    need_own_tables,
+    need_people,
+    read_targets,
+)
 from hepabm.errors import InputError, known_name, whole_number
 from hepabm.experiments.arguments import ScenarioSource, ranges_of
 from hepabm.experiments.jobs import Job, Options
@@ -19,18 +26,21 @@ from hepabm.scenario.files import as_scenario
 
 EVALUATIONS_EACH = 1_000  # for each parameter, unless a limit is given
 BATCHES = 20
+REPLICATIONS = 1000
+REPLICATIONS_WITH_PEOPLE = 40  # a row for each person is dear, at every step of a search
 
 
 def calibrate(
     scenario: ScenarioSource,
     fit: Iterable[str] | Mapping[str, tuple[float, float] | None],
     targets: Targets,
-    replications: int = 1000,
+    replications: int | None = None,
     seed: int = 1,
     threads: int | None = None,
     *,
     method: str = "nelder-mead",
     max_evaluations: int | None = None,
+    people: bool = False,
     sheet: str | None = None,
     decimal: str | None = None,
     **options: Unpack[Options],
@@ -39,7 +49,8 @@ def calibrate(
 
     `fit` maps names to (low, high), or lists names that have a `range`. The search starts from the
     scenario's values. `targets` is a file, a DataFrame, or a list of dictionaries and `Target`s.
-    A simulation uses the same people at every step.
+    A simulation uses the same people at every step. `people=True` gives a target that is a
+    function `result.people`. There are 1000 `replications`, or 40 where people are needed.
     """
     scenario = as_scenario(scenario)
     bounds, goals = ranges_of(scenario, fit), read_targets(targets, sheet, decimal)
@@ -51,7 +62,10 @@ def calibrate(
     known_name("method", method, METHODS)
     limit = EVALUATIONS_EACH * len(bounds) if max_evaluations is None else max_evaluations
     limit = whole_number("max_evaluations", limit, 1, 10**7)
-    simulator = Simulator(scenario, seed)
+    people = bool(people) or (scenario.model == "transplant" and need_people(goals))
+    if replications is None:
+        replications = REPLICATIONS_WITH_PEOPLE if people else REPLICATIONS
+    simulator = Simulator(scenario, seed, people)
     count, stochastic = simulator.count(replications), simulator.solver.stochastic
     if not need_own_tables(goals):
         simulator.skip_tables()

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from hepabm.equity import lookup
 from hepabm.errors import InputError, finite_number, known_name, unknown
 from hepabm.result import COMMON_TABLES, Result
 from hepabm.tabular import Table, TableSource, read_table
@@ -79,7 +80,10 @@ def _table(keys: Mapping[str, str]) -> str:
 
 def _figure(result: Result, keys: Mapping[str, str]) -> float:
     name = _table(keys)
-    table = getattr(result, known_name("table", name, result.table_names))
+    if name in lookup.TABLES and result.scenario.model == "transplant":
+        table = lookup.table_for(result, name, keys)
+    else:
+        table = getattr(result, known_name("table", name, result.table_names))
     figures = [column for column, dtype in table.dtypes.items() if dtype.kind in "fiu"]
     if "column" not in keys and "mean" not in figures:
         raise InputError(f"say which column of {name} is meant, from {', '.join(figures)}")
@@ -188,6 +192,12 @@ def need_own_tables(targets: Iterable[Target]) -> bool:
         or not {_table(figure.keys), figure.keys.get("per_table", "summary")} <= {*COMMON_TABLES}
         for figure in (target.figure for target in targets)
     )
+
+
+def need_people(targets: Iterable[Target]) -> bool:
+    """Whether any target reads a table of fairness, which is made from a row for each person."""
+    named = (target.figure.keys for target in targets if isinstance(target.figure, Lookup))
+    return any(keys.get(key) in lookup.TABLES for keys in named for key in ("table", "per_table"))
 
 
 def as_rows(targets: Iterable[Target]) -> list[dict[str, Any]]:

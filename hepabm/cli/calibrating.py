@@ -39,7 +39,10 @@ def calibrate(
     ] = None,
     sheet: options.Sheet = None,
     decimal: options.Decimal = None,
-    replications: options.Replications = 1000,
+    replications: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="At each step: 1000, or 40 for fairness targets."),
+    ] = None,
     seed: options.Seed = 1,
     threads: options.Threads = None,
     settings: options.Settings = None,

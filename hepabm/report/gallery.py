@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from hepabm.calibration.outcome import Calibration
 from hepabm.economics.psa import PSA
+from hepabm.equity.fairness import Fairness
 from hepabm.experiments.diagnostics import Diagnostics
 from hepabm.experiments.sweeps import Sweep
 from hepabm.experiments.thresholds import Threshold
@@ -56,6 +57,10 @@ def plots_for(found: Any) -> Iterator[Plot]:
             if len(found.waits_by_year):
                 yield plots.burn_in
             yield plots.running_means
+        case Fairness():
+            yield plots.incidence
+            for by in found.shares.by.unique()[1:]:
+                yield from (partial(plots.fairness, by=by), partial(plots.incidence, by=by))
         case Calibration():
             yield plots.calibration
 

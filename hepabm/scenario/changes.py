@@ -10,9 +10,10 @@ from hepabm.scenario.distributions import FAMILIES
 
 MAX_NESTING = 40
 # Tables whose entries make sense only together.
-REPLACED_WHOLE = {"blood", "prior"}
+REPLACED_WHOLE = {"blood", "prior", "recorded"}
 # Two ways to say one thing: giving either drops the other.
 ALTERNATIVES = {"scale": "rate", "mean": "rate"}
+SOURCES = {"recorded": "per_year", "per_year": "recorded"}  # likewise, of arrivals
 
 
 def plain(given: Any, depth: int = 0) -> Any:
@@ -32,7 +33,7 @@ def merge(base: Any, changes: Any) -> Any:
         return changes
     if any(family in changes and family not in base for family in FAMILIES):
         return changes
-    merged = dict(base)
+    merged = {key: base[key] for key in base if key not in SOURCES or SOURCES[key] not in changes}
     for key, change in changes.items():
         if key in FAMILIES and isinstance(change, Mapping) and isinstance(base[key], Mapping):
             dropped = {

@@ -1,24 +1,37 @@
 """Find the places where a scenario names a file of numbers."""
 
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 from hepabm.scenario.fields import validate
 
 
 def with_tables_read(data: Any, folder: Path = Path(), place: tuple[str, ...] = ()) -> Any:
-    """Put each age table's numbers in place of its file's name, so that a scenario stands alone."""
+    """Put each table's numbers in place of its file's name, so that a scenario stands alone."""
     if not isinstance(data, dict):
         return data
-    is_life_table = place[-1:] == ("life_table",)
-    if "file" not in data or not (is_life_table or place[-2:-1] == ("tables",)):
+    if "file" not in data or not (reader := _reader(place)):
         return {key: with_tables_read(part, folder, (*place, key)) for key, part in data.items()}
 
-    from hepabm.scenario.age_tables import AgeFile, LifeTableFile
-
-    own = {key: data[key] for key in data if key == ("age" if is_life_table else "between")}
+    section, kept = reader
+    own = {key: data[key] for key in data if key == kept}
     rest = {key: data[key] for key in data if key not in own}
     try:
-        return validate(LifeTableFile if is_life_table else AgeFile, rest).read(folder) | own
+        return validate(resolve_name(f"hepabm.{section}"), rest).read(folder) | own
     except ValueError as fault:
         raise ValueError(f"{'.'.join(place)}: {fault}") from None
+
+
+def _reader(place: tuple[str, ...]) -> tuple[str, str | None] | None:
+    """The section that reads a file named at this place, and the key that is not about the file."""
+    match place:
+        case (*_, "life_table"):
+            return "scenario.age_tables:LifeTableFile", "age"
+        case (*_, "tables", _):
+            return "scenario.age_tables:AgeFile", "between"
+        case (*_, "livers", "recorded"):
+            return "registry.scenario_files:LiversFile", None
+        case (*_, "recorded"):
+            return "registry.scenario_files:CandidatesFile", None
+    return None

@@ -95,7 +95,10 @@ def as_date(cell: Any, day_first: bool | None = None) -> datetime:
         text = as_text(cell)
         parts = NUMERIC_DATE.fullmatch(text)
         if parts and day_first is None and int(parts[1]) != int(parts[3]):
-            raise ValueError("could have the day or the month first; write dates as 2024-12-31")
+            raise ValueError(
+                "could have the day or the month first; say which, with --day-first, "
+                "--month-first or `day_first`, or write dates as 2024-12-31"
+            )
         if parts:
             day, month = (parts[1], parts[3]) if day_first else (parts[3], parts[1])
             text = f"{parts[4]}-{month}-{day} {parts[5] or ''}"

@@ -30,6 +30,7 @@ class Table:
     positions: Mapping[str, int]  # each column's place in the grid
     rows: Sequence[int]  # the grid's rows that hold data
     decimal: str | None = None
+    header: int = 0  # the grid's row of headings
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -40,6 +41,10 @@ class Table:
 
     def __contains__(self, column: str) -> bool:
         return column in self.positions
+
+    def heading(self, column: str) -> str:
+        """A column's heading as the file has it, with any unit."""
+        return cells.as_text(self.grid.rows[self.header][self.positions[column]])
 
     def cells(self, column: str) -> list[Any]:
         position = self.positions[column]
@@ -118,6 +123,7 @@ def read_table(
     columns: Mapping[str, str] | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
+    may_be_empty: bool = False,
 ) -> Table:
     """Read the table whose header has the `required` columns, from a file or a DataFrame.
 
@@ -147,7 +153,8 @@ def read_table(
         )
     if len(fitting := [name for name in absent if not absent[name]]) > 1:
         raise InputError(f"{source}: several sheets would do; name one of {', '.join(fitting)}")
-    return Table(grid, _positions(grid, header, wanted), _data_rows(grid, header), decimal)
+    rows = [] if may_be_empty and header == len(grid.rows) - 1 else _data_rows(grid, header)
+    return Table(grid, _positions(grid, header, wanted), rows, decimal, header)
 
 
 def heading_key(heading: Any) -> str:

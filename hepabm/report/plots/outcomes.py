@@ -56,7 +56,7 @@ def spillover(result: Result, outcome: str = "qalys_discounted", ax: Axes | None
     estimates = [result.estimate(result.contrasts(outcome, g)) for g in result.perspectives]
     means, errors = np.array(estimates).transpose(1, 2, 0)
     ax = style.canvas(ax)
-    _bars(ax, result.perspectives, dict(enumerate(others, 1)), means, errors)
+    bars(ax, result.perspectives, dict(enumerate(others, 1)), means, errors)
     style.zero(ax)
     title = f"Who gains, against {first}{style.intervals(result)}"
     return style.finish(ax, title, "Group", f"Change in {style.unit(result, outcome)}")
@@ -71,12 +71,12 @@ def waits(result: Result, group: str = EVERYONE, ax: Axes | None = None) -> Axes
     shape = len(result.strategies), table.blood.nunique()
     means, errors = (table[column].to_numpy().reshape(shape) for column in ("days", "days_se"))
     ax = style.canvas(ax)
-    _bars(ax, table.blood.unique(), dict(enumerate(result.strategies)), means, errors)
+    bars(ax, table.blood.unique(), dict(enumerate(result.strategies)), means, errors)
     title = f"Waits, {style.counting(group)}{style.intervals(result)}"
     return style.finish(ax, title, "Blood group", "Mean wait (days)")
 
 
-def _bars(
+def bars(
     ax: Axes, labels: Any, strategies: dict[int, str], means: np.ndarray, errors: np.ndarray
 ) -> None:
     width = 0.8 / len(strategies)

@@ -1,0 +1,209 @@
+"""Commands that read a registry's own files."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import hepabm
+from hepabm.cli import options
+from hepabm.errors import InputError
+
+app = typer.Typer()
+
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--column",
+        metavar="NAME=HEADING",
+        help="A column's own heading, as in blood=ABO or livers.id=DONOR. May be repeated.",
+    ),
+]
+DayFirst = Annotated[
+    bool | None, typer.Option("--day-first/--month-first", help="How to read 01/02/2024.")
+]
+Units = Annotated[
+    str, typer.Option(metavar="SYSTEM", help="Of laboratory values: conventional (mg/dL) or si.")
+]
+Formula = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME", help="meld, meld_na or meld_3: the newest that the columns allow."
+    ),
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
+
+
+@app.command()
+def replay(
+    candidates: Annotated[
+        Path,
+        typer.Option(metavar="FILE", help="id, listed, blood; perhaps score, urgent, removed."),
+    ],
+    livers: Annotated[Path, typer.Option(metavar="FILE", help="id, date, blood.")],
+    updates: Annotated[Path | None, typer.Option(metavar="FILE", help="id, date, score.")] = None,
+    ranking: Annotated[str, typer.Option(metavar="R", help="Or score.")] = "waiting_time",
+    abo: Annotated[
+        str, typer.Option(metavar="RULE", help="Or identical, identical_first, restricted_o.")
+    ] = "compatible",
+    columns: Columns = None,
+    day_first: DayFirst = None,
+    units: Units = "conventional",
+    formula: Formula = None,
+    sheet: options.Sheet = None,
+    decimal: options.Decimal = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the matches as CSV.")
+    ] = None,
+    overwrite: Overwrite = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Run an allocation policy over recorded arrivals.
+
+    On one day, listings come first, then updates, then livers, then removals.
+    """
+    from hepabm.saved.files import write_csv
+
+    _check_outputs({out: (".csv",)}, [candidates, livers, updates], overwrite)
+    reading = _reading(columns, day_first, units, formula, sheet, decimal)
+    found = hepabm.replay(candidates, livers, updates, ranking=ranking, abo=abo, **reading)
+    if out:
+        write_csv(found.matches, out)
+        print(f"Wrote {out}", file=sys.stderr)
+    options.show(found, as_json)
+
+
+@app.command()
+def fairness(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[SCENARIO]", help="To simulate: a name or a path.")
+    ] = None,
+    extract: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A real list: outcome, and days or listed and removed."),
+    ] = None,
+    days: Annotated[
+        str, typer.Option(metavar="D1,D2", help="When to give the cumulative incidence.")
+    ] = "90,365,730",
+    bands: Annotated[
+        str, typer.Option(metavar="S1,S2", help="The scores at which a new band begins.")
+    ] = "15,20,25,30",
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the incidence: .png, .svg or .pdf.")
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write it all, as .html or .xlsx.")
+    ] = None,
+    write_targets: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The extract's incidence, for `calibrate`.")
+    ] = None,
+    by: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="For plot and targets: all, blood, diagnosis, score."),
+    ] = None,
+    strategy: Annotated[
+        str | None, typer.Option(metavar="NAME", help="For plot and targets: the first.")
+    ] = None,
+    replications: options.Replications = 100,
+    seed: options.Seed = 1,
+    threads: options.Threads = None,
+    settings: options.Settings = None,
+    columns: Columns = None,
+    outcomes: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--outcome",
+            metavar="WORD=MEANING",
+            help="What a word means: transplant, death, removal or censored. May be repeated.",
+        ),
+    ] = None,
+    end: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Of follow-up: the extract's last date.")
+    ] = None,
+    day_first: DayFirst = None,
+    units: Units = "conventional",
+    formula: Formula = None,
+    sheet: options.Sheet = None,
+    decimal: options.Decimal = None,
+    overwrite: Overwrite = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Show who gets a liver and who dies waiting: in a scenario, a real list, or both."""
+    from hepabm.equity.listings import require_waiting_list
+    from hepabm.saved.files import atomic, write_csv
+
+    if name is None and extract is None:
+        raise InputError("give a scenario, or --extract FILE, or both")
+    kinds = {plot: (".png", ".svg", ".pdf"), report: (".html", ".xlsx"), write_targets: (".csv",)}
+    _check_outputs(kinds, [extract], overwrite)
+    how = _reading(columns, day_first, units, formula, sheet, decimal)
+    how |= {"outcomes": _pairs("--outcome", outcomes), "end": end}
+    how |= {"days": _numbers("--days", days), "bands": _numbers("--bands", bands)}
+    result = None
+    if name is not None:
+        scenario = options.chosen_scenario(name, settings)
+        require_waiting_list(scenario)
+        result = hepabm.run(scenario, replications, seed, threads, people=True, progress=True)
+    found = hepabm.fairness(result, extract, **how)
+
+    if write_targets:
+        write_csv(found.targets(by, strategy), write_targets)
+    if plot:
+        from functools import partial
+
+        from hepabm.report.gallery import picture
+
+        draw = partial(hepabm.plots.incidence, by=by or "all", strategy=strategy)
+        image = picture(draw, found, plot.suffix.lower()[1:])[1]
+        with atomic(plot) as file:
+            file.write(image)
+    if report:
+        hepabm.write_report(found, report)
+    options.show(found, as_json)
+    for path in filter(None, kinds):
+        print(f"Wrote {path}", file=sys.stderr)
+
+
+def _reading(
+    columns: list[str] | None,
+    day_first: bool | None,
+    units: str,
+    formula: str | None,
+    sheet: str | None,
+    decimal: str | None,
+) -> dict[str, Any]:
+    layout = {"columns": _pairs("--column", columns), "sheet": sheet, "decimal": decimal}
+    return layout | {"day_first": day_first, "units": units.lower(), "formula": formula}
+
+
+def _pairs(option: str, settings: list[str] | None) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for setting in settings or []:
+        key, _, value = (part.strip() for part in setting.partition("="))
+        if not value:
+            raise InputError(f"{option} {setting}: write both sides of an =; see --help")
+        if pairs.setdefault(key, value) != value:
+            raise InputError(f"{option} has {key} twice; give it once")
+    return pairs
+
+
+def _numbers(option: str, text: str) -> list[float]:
+    try:
+        return [int(x) if x.is_integer() else x for x in map(float, text.split(","))]
+    except ValueError:
+        raise InputError(f"{option} {text}: write numbers with commas between") from None
+
+
+def _check_outputs(
+    outputs: dict[Path | None, tuple[str, ...]], inputs: list[Path | None], overwrite: bool
+) -> None:
+    from hepabm.saved.files import check_free
+
+    for path, suffixes in outputs.items():
+        if path is not None:
+            if path.suffix.lower() not in suffixes:
+                raise InputError(f"{path}: its name must end in {' or '.join(suffixes)}")
+            if any(path.resolve() == source.resolve() for source in inputs if source):
+                raise InputError(f"{path}: is one of the files to be read; write to another")
+            check_free(path, overwrite)

@@ -1,0 +1,1 @@
+"""A transplant registry's own records: laboratory values, arrivals and waiting-list extracts."""

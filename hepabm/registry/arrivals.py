@@ -1,0 +1,123 @@
+"""Read candidates, livers and score updates, and turn them into a scenario's recorded arrivals."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hepabm.errors import InputError
+from hepabm.registry import reading as read
+from hepabm.registry.reading import SCORE_COLUMNS, Calendar, Reading
+from hepabm.tabular import Table, TableSource
+from hepabm.units import DAYS_PER_YEAR
+
+CANDIDATES = ("id", "listed", "blood", "urgent", "removed", "outcome", *SCORE_COLUMNS)
+LIVERS = ("id", "date", "blood")
+UPDATES = ("id", "date", *SCORE_COLUMNS)
+# The core lets a patient leave before a liver that comes at the same instant, so they leave later.
+MOMENT = 0.5 / read.SECONDS_PER_DAY
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A file's rows in order of `time`, in days. The frame's index is each one's row in `table`."""
+
+    table: Table
+    frame: pd.DataFrame
+    formula: str | None = None  # of any scores that came from laboratory values
+
+
+def _in_order(table: Table, formula: str | None = None, **columns: Any) -> Rows:
+    return Rows(table, pd.DataFrame(columns).sort_values("time", kind="stable"), formula)
+
+
+def read_candidates(source: TableSource, reading: Reading, calendar: Calendar) -> Rows:
+    table = reading.table(source, "candidates", CANDIDATES, required=3)
+    listed, removed = read.stays(table, calendar)
+    score, formula = read.read_scores(table, reading)
+    facts = {"blood": read.blood_groups(table), "urgent": read.flags(table, "urgent")}
+    return _in_order(
+        table, formula, id=read.ids(table), time=listed, stops=removed, score=score, **facts
+    )
+
+
+def read_livers(source: TableSource, reading: Reading, calendar: Calendar) -> Rows:
+    table = reading.table(source, "livers", LIVERS, required=3)
+    time = calendar.days(table, "date")
+    return _in_order(table, id=read.ids(table), time=time, blood=read.blood_groups(table))
+
+
+def read_updates(
+    source: TableSource, reading: Reading, calendar: Calendar, candidates: Rows
+) -> Rows:
+    if candidates.formula:  # so that a patient's score never moves by a change of formula
+        reading = reading.model_copy(update={"formula": candidates.formula})
+    table = reading.table(source, "updates", UPDATES, required=2)
+    if not ("score" in table or all(name in table for name in read.BASIC_LABS)):
+        raise InputError(
+            f"{table.grid.origin}: has no column `score`, nor {', '.join(read.BASIC_LABS)}; "
+            "say which it is with --column updates.score=HEADING, or `columns`"
+        )
+    score, formula = read.read_scores(table, reading)
+    cause = "has no score, nor all the values to make one; fill them in, or delete the row"
+    read.refuse(table, "id", np.isnan(score), cause)
+    labels = table.text("id")
+    strangers = ~pd.Index(labels, dtype=object).isin(candidates.frame.id)
+    read.refuse(table, "id", strangers, f"is not among the ids in {candidates.table.grid.origin}")
+    return _in_order(table, formula, id=labels, time=calendar.days(table, "date"), score=score)
+
+
+def drop_times_of_day(*files: Rows) -> None:
+    """Put every event at the start of its day. Those of one kind keep their order."""
+    for file in files:
+        for column in {"time", "stops"} & set(file.frame):
+            file.frame[column] = np.floor(file.frame[column])
+
+
+def in_force(candidates: Rows, updates: Rows | None) -> pd.DataFrame:
+    """The updates to patients then on the list, with `patient`, their place among the candidates.
+
+    A candidate with no score takes their last update up to the time of listing.
+    """
+    people = candidates.frame
+    if updates is None:
+        return pd.DataFrame({"time": [], "patient": [], "score": []})
+    rows = updates.frame.assign(patient=pd.Index(people.id).get_indexer(updates.frame.id))
+    rows = rows[rows.patient >= 0]
+    listed, stops = (people[name].to_numpy()[rows.patient] for name in ("time", "stops"))
+    earlier = rows[rows.time <= listed].groupby("id").score.last()
+    people["score"] = people.score.fillna(people.id.map(earlier))
+    return rows[(rows.time >= listed) & ~(rows.time > stops)]
+
+
+def require_scores(candidates: Rows, needed: Any, why: str) -> None:
+    lacking = (candidates.frame.score.isna() & needed).reindex(
+        range(len(candidates.table)), fill_value=False
+    )
+    advice = "give it in a column `score`, as laboratory values, or as an update on that day"
+    if candidates.formula:
+        advice = f"give every value that {candidates.formula} needs, or choose another formula"
+    cause = f"has no score when listed, {why}; {advice}"
+    read.refuse(candidates.table, "id", lacking.to_numpy(), cause)
+
+
+def recorded_livers(livers: pd.DataFrame, start: float) -> dict[str, Any]:
+    return {"time": _years(livers.time, start), "blood": livers.blood.tolist()}
+
+
+def recorded_patients(people: pd.DataFrame, updates: pd.DataFrame, start: float) -> dict[str, Any]:
+    """`people` also has `died`, and a time under `stops` for everyone."""
+    columns: dict[str, Any] = {name: people[name].tolist() for name in ("blood", "urgent", "died")}
+    columns["listed"] = _years(people.time, start)
+    columns["stops"] = _years(people.stops + MOMENT, start)
+    if len(updates) or people.score.notna().any():
+        columns["score"] = people.score.fillna(0).tolist()
+    if len(updates):
+        own = {name: updates[name].tolist() for name in ("patient", "score")}
+        columns["updates"] = {"time": _years(updates.time, start), **own}
+    return columns
+
+
+def _years(days: pd.Series, start: float) -> list[float]:
+    return ((days - start) / DAYS_PER_YEAR).tolist()

@@ -1,0 +1,262 @@
+"""Read the columns that registry files share, as people type them."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, Literal, Self, TypeVar
+
+import numpy as np
+from pydantic import Field, StrictBool
+
+from hepabm.errors import InputError, known_name
+from hepabm.registry import scores
+from hepabm.scenario.fields import Section, validate
+from hepabm.tabular import Table, TableSource, cells, read_table
+
+T = TypeVar("T")
+Outcome = Literal["transplant", "death", "removal", "censored"]
+
+SECONDS_PER_DAY = 86_400
+MAX_DAYS = 4_000_000
+NEVER = np.datetime64("9999-01-01").astype(int)  # databases write 9999-12-31 for an open end
+MAX_SCORE = 100
+BASIC_LABS = ("bilirubin", "inr", "creatinine")
+FORMULAS: dict[str, tuple[Callable[..., Any], tuple[str, ...]]] = {  # the newest first
+    "meld_3": (scores.meld_3, (*BASIC_LABS, "sodium", "albumin", "sex")),
+    "meld_na": (scores.meld_na, (*BASIC_LABS, "sodium")),
+    "meld": (scores.meld, BASIC_LABS),
+}
+SCORE_COLUMNS = ("score", *FORMULAS["meld_3"][1], "age", "dialysis")
+BLOOD = re.compile(
+    r"(?:blood)?(?:group|type)?(a[12]?b|a[12]?|b|o|0)(?:rh)?d?(?:[+\-−–](?:ve)?|pos|neg|"
+    r"positive|negative)?"
+)
+# Eight digits are a date, as in 20241231.
+DAY_NUMBER = re.compile(r"[-−+]?(\d{1,7}|\d{1,3}[\s,.]\d{3})([.,]\d+)?([eE][-+]?\d+)?")
+YES = dict.fromkeys(["1", "1.0", "true", "t", "yes", "y", "x", "urgent"], True)
+NO = dict.fromkeys(["0", "0.0", "false", "f", "no", "n", "-", ""], False)
+OUTCOME_WORDS = {
+    "transplant": ("transplant", "transplanted", "transplantation", "ltx", "tx", "grafted"),
+    "death": ("death", "died", "dead", "deceased"),
+    "removal": ("removal", "removed", "withdraw", "withdrawn", "withdrawal", "delisted"),
+    "censored": ("censored", "waiting", "still waiting", "active"),
+}
+
+
+class Reading(Section):
+    """What the user may need to say about their files."""
+
+    columns: dict[str, str] = Field(default_factory=dict)  # as in { blood = "ABO" }
+    day_first: StrictBool | None = None
+    units: scores.Units = "conventional"
+    formula: Literal["meld", "meld_na", "meld_3"] | None = None
+    sheet: str | None = None
+    decimal: str | None = None
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> Self:
+        try:
+            return validate(cls, keywords)
+        except ValueError as fault:
+            raise InputError(str(fault)) from None
+
+    def check_columns(self, files: Mapping[str, Sequence[str]]) -> None:
+        """A column is named alone, for every file that has it, or as FILE.NAME."""
+        names = {name: None for own in files.values() for name in own}
+        placed = [f"{file}.{name}" for file, own in files.items() for name in own]
+        for name in self.columns:
+            known_name("column", name, placed if "." in name else names)
+
+    def table(self, source: TableSource, file: str, names: Sequence[str], required: int) -> Table:
+        """Read a file, which needs the first so many of its `names`."""
+        headings = {
+            name: heading
+            for name in names
+            if (heading := self.columns.get(f"{file}.{name}", self.columns.get(name)))
+        }
+        how: dict[str, Any] = {"sheet": self.sheet, "decimal": self.decimal}
+        how["may_be_empty"] = file == "updates"
+        try:
+            return read_table(source, names[:required], names[required:], columns=headings, **how)
+        except InputError as fault:
+            if "has no column" not in str(fault):
+                raise
+            hint = f"say which is which with --column {file}.NAME=HEADING, or `columns`"
+            raise InputError(f"{fault}; {hint}") from None
+
+
+class OutcomeReading(Reading):
+    """For a file that says why each patient left the list."""
+
+    outcomes: dict[str, Outcome] = Field(default_factory=dict)  # as in { "too sick" = "death" }
+    end: Any = None  # of follow-up: the file's last date, unless given
+
+
+@dataclass
+class Calendar:
+    """Reads times as days. They are dates, or else numbers of days, alike in every column."""
+
+    day_first: bool | None = None
+    dated: bool | None = None
+
+    def days(self, table: Table, column: str, missing: bool = False) -> np.ndarray:
+        filled = ((i, c) for i, c in enumerate(table.cells(column)) if not cells.is_missing(c))
+        row, first = next(filled, (0, None))
+        if first is not None:
+            self.dated = not _is_day_number(first) if self.dated is None else self.dated
+            if self.dated and _is_day_number(first):
+                raise table.error(row, column, "is a number, but other times are dates; write one")
+            if not (self.dated or _is_day_number(first)):
+                cause = "is not a number of days, as other times are; write them all as dates"
+                raise table.error(row, column, cause)
+        if self.dated:
+            moments = table.dates(column, missing=missing, day_first=self.day_first)
+            return (moments - np.datetime64(0, "s")) / np.timedelta64(1, "D")
+        days = table.numbers(column, missing=missing)
+        refuse(table, column, np.abs(days) > MAX_DAYS, "is neither a date nor a number of days")
+        return days
+
+    def day(self, name: str, given: Any) -> float:
+        """Read one time that the user gave, of the same kind as those in the files."""
+        try:
+            if not self.dated:
+                return cells.as_number(given, ".")
+            moment = cells.as_date(given, self.day_first)
+        except ValueError as fault:
+            raise InputError(f"{name}: {str(given)!r} {fault}") from None
+        return float((np.datetime64(moment, "s") - np.datetime64(0, "s")) / np.timedelta64(1, "D"))
+
+    def shown(self, days: np.ndarray) -> np.ndarray:
+        """Times as the user would write them."""
+        if not self.dated:
+            return days
+        moments = np.round(days * SECONDS_PER_DAY).astype("datetime64[s]")
+        return np.datetime_as_string(moments, "s" if (days % 1).any() else "D")
+
+
+def _is_day_number(cell: Any) -> bool:
+    return not isinstance(cell, date) and DAY_NUMBER.fullmatch(cells.as_text(cell)) is not None
+
+
+def refuse(table: Table, column: str, wrong: np.ndarray, cause: str) -> None:
+    """Blame the first cell that is `wrong`, if any is."""
+    if wrong.any():
+        raise table.error(int(wrong.argmax()), column, cause)
+
+
+def _decoded(table: Table, column: str, decode: Callable[[str], T | None], cause: str) -> list[T]:
+    labels = table.text(column, missing=True)
+    meanings = {}
+    for label in dict.fromkeys(labels):
+        if (meaning := decode(" ".join(label.casefold().split()))) is None:
+            raise table.error(labels.index(label), column, cause)
+        meanings[label] = meaning
+    return [meanings[label] for label in labels]
+
+
+def ids(table: Table) -> list[str]:
+    labels = table.text("id")
+    first: dict[str, int] = {}
+    for row, label in enumerate(labels):
+        if first.setdefault(label, row) != row:
+            earlier = table.rows[first[label]] + 1
+            raise table.error(row, "id", f"is in row {earlier} too; give each row its own id")
+    return labels
+
+
+def blood_groups(table: Table, missing: bool = False) -> list[str]:
+    """Rhesus and the subgroups of A are dropped. `missing` allows gaps, as ""."""
+
+    def decode(label: str) -> str | None:
+        if missing and cells.is_missing(label):
+            return ""
+        found = BLOOD.fullmatch(re.sub(r"[\s()]", "", label))
+        return found and re.sub("[12]", "", found[1]).replace("0", "o").upper()
+
+    return _decoded(table, "blood", decode, "is not a blood group; write A, B, AB or O")
+
+
+def flags(table: Table, column: str) -> np.ndarray:
+    """Yes or no. An empty cell, or no such column, is no."""
+    if column not in table:
+        return np.zeros(len(table), bool)
+    return np.array(_decoded(table, column, (YES | NO).get, "must be yes or no, or 1 or 0"), bool)
+
+
+def outcomes(table: Table, own_words: Mapping[str, str]) -> np.ndarray:
+    """Why each patient left the list; "" where the cell is empty."""
+    words = {word: outcome for outcome, own in OUTCOME_WORDS.items() for word in own}
+    words |= {" ".join(word.casefold().split()): outcome for word, outcome in own_words.items()}
+    cause = (
+        f"is not a known outcome; say which of {', '.join(OUTCOME_WORDS)} it means "
+        "with --outcome WORD=MEANING, or `outcomes`"
+    )
+    words = dict.fromkeys(cells.MISSING, "") | words
+    return np.array(_decoded(table, "outcome", words.get, cause), dtype=object)
+
+
+def read_scores(table: Table, reading: Reading) -> tuple[np.ndarray, str | None]:
+    """Each row's score, or NaN; and the formula, if laboratory values gave any of them."""
+    given = np.full(len(table), np.nan)
+    if "score" in table:
+        given = table.numbers("score", missing=True)
+        refuse(table, "score", (given < 0) | (given > MAX_SCORE), f"must be from 0 to {MAX_SCORE}")
+    possible = [name for name, (_, needs) in FORMULAS.items() if all(n in table for n in needs)]
+    asked = reading.formula and any(name in table for name in BASIC_LABS)
+    if not np.isnan(given).any() or not (possible or asked):
+        return given, None
+    formula = reading.formula or possible[0]
+    score, needs = FORMULAS[formula]
+    if absent := [name for name in needs if name not in table]:
+        raise InputError(f"{table.grid.origin}: {formula} needs the column {' and '.join(absent)}")
+    names = [*needs, "age"] if "sex" in needs and "age" in table else needs
+    labs = {name: _laboratory(table, name, reading.units) for name in names}
+    worked_out = score(dialysis=flags(table, "dialysis"), **labs)
+    return np.where(np.isnan(given), worked_out, given), formula
+
+
+def _laboratory(table: Table, name: str, units: str) -> Any:
+    if name == "sex":
+        words = {word: word for word in scores.FEMALE} | dict.fromkeys(cells.MISSING, "")
+        return [sex or None for sex in _decoded(table, name, words.get, "must be female or male")]
+    # A unit in the heading, as in "Bilirubin (µmol/L)", speaks for its own column.
+    heading = table.heading(name).casefold()
+    si = bool(re.search(r"mol/l|g/l", heading)) or (units == "si" and "/dl" not in heading)
+    if "mg/l" in heading:
+        raise InputError(f"{table.grid.origin}: {name} is in mg/L; give it in mg/dL or µmol/L")
+    values, wrong, rule = scores.conventional(name, table.numbers(name, missing=True), si)
+    refuse(table, name, wrong, rule)
+    return values
+
+
+def stays(table: Table, calendar: Calendar) -> tuple[np.ndarray, np.ndarray]:
+    """When each patient was listed, and removed: NaN if they never were."""
+    listed = calendar.days(table, "listed")
+    if "removed" not in table:
+        return listed, np.full(len(table), np.nan)
+    removed = calendar.days(table, "removed", missing=True)
+    if calendar.dated:
+        removed[removed >= NEVER] = np.nan
+    whole_day = bool(calendar.dated) & (removed == np.floor(listed))
+    refuse(table, "removed", (removed < listed) & ~whole_day, "is before this patient was listed")
+    return listed, removed
+
+
+def endings(
+    table: Table, calendar: Calendar, reading: OutcomeReading, removed: np.ndarray, last: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """When each record stops, and why. One with no removal is censored at the end of follow-up."""
+    end = last if reading.end is None else calendar.day("end", reading.end)
+    if end < np.floor(last):
+        latest = calendar.shown(np.array([last]))[0]
+        raise InputError(f"end: is {reading.end}, but {table.grid.origin} runs until {latest}")
+    waiting = np.isnan(removed)
+    reasons = np.where(waiting, "censored", "removal").astype(object)
+    if "outcome" in table:
+        given = outcomes(table, reading.outcomes)
+        undated = waiting & ~np.isin(given, ("", "censored"))
+        refuse(table, "outcome", undated, "has no date under `removed`; give one")
+        refuse(table, "outcome", ~waiting & (given == ""), "is missing; say why this patient left")
+        reasons = np.where(waiting, reasons, given)
+    return np.where(waiting, max(end, last), removed), reasons

@@ -1,0 +1,208 @@
+"""Run an allocation policy over recorded arrivals, in the simulation's own event loop."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+
+from hepabm._core.simulation import Event
+from hepabm.errors import InputError, known_name
+from hepabm.findings import Findings
+from hepabm.registry import arrivals
+from hepabm.registry.arrivals import Rows
+from hepabm.registry.reading import Calendar, Reading
+from hepabm.result import EVERYONE
+from hepabm.scenario.scenario import Scenario
+from hepabm.tabular import TableSource
+from hepabm.transplant import plans
+from hepabm.transplant.blood import BLOOD_GROUPS, Rule
+from hepabm.units import DAYS_PER_YEAR
+
+FILES = {"candidates": arrivals.CANDIDATES, "livers": arrivals.LIVERS, "updates": arrivals.UPDATES}
+UNUSED = (-1, np.nan)
+
+Match = tuple[int, float]  # a liver's recipient, by their place among the candidates; their score
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Replay(Findings):
+    """`matches` has a row for each liver, and `patients` one for each candidate."""
+
+    scenario = None  # for a report: there is none to show
+    ranking: str
+    abo: str
+    in_python: bool
+    formula: str | None
+    matches: pd.DataFrame
+    patients: pd.DataFrame
+    warnings: list[str]
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """What became of the candidates and the livers of each blood group."""
+        rows = []
+        for blood in (*BLOOD_GROUPS, EVERYONE):
+            patients, livers = (
+                table if blood == EVERYONE else table[table.blood == blood]
+                for table in (self.patients, self.matches)
+            )
+            counts = [(patients.outcome == o).sum() for o in ("transplant", "removal", "censored")]
+            wait = patients.days[patients.outcome == "transplant"].mean()
+            unused = livers.patient.isna().sum()
+            rows.append((blood, len(patients), *counts, wait, len(livers), unused))
+        people = ["candidates", "transplanted", "removed", "waiting", "wait_days"]
+        return pd.DataFrame(rows, columns=["blood", *people, "livers", "unused"])
+
+    def frames(self) -> dict[str, pd.DataFrame]:
+        return self._named("matches", "patients", "summary")
+
+    def facts(self) -> dict[str, Any]:
+        return self._named("ranking", "abo", "formula", "warnings")
+
+
+def replay(
+    candidates: TableSource,
+    livers: TableSource,
+    updates: TableSource | None = None,
+    *,
+    ranking: str = "waiting_time",
+    abo: str = "compatible",
+    policy: Callable[..., Any] | None = None,
+    **reading: Any,
+) -> Replay:
+    """Give each recorded liver to a recorded candidate. Each table is a file or a DataFrame.
+
+    On one day, listings come first, then updates, then livers, then removals. A `policy` is given
+    each organ and its suitable patients, in the order that `ranking` and `abo` put them in.
+    `reading` may give `columns`, `day_first`, `units`, `formula`, `sheet` and `decimal`.
+    """
+    known_name("ranking", ranking, ("waiting_time", "score"))
+    known_name("blood-group rule", abo, get_args(Rule))
+    how = Reading.of(reading)
+    how.check_columns(FILES)
+    calendar = Calendar(how.day_first)
+    people = arrivals.read_candidates(candidates, how, calendar)
+    organs = arrivals.read_livers(livers, how, calendar)
+    changes = None if updates is None else arrivals.read_updates(updates, how, calendar, people)
+    files = [file for file in (people, organs, changes) if file]
+    if calendar.dated and not _all_timed(files):
+        arrivals.drop_times_of_day(*files)
+    if (people.frame.stops < people.frame.time).any():  # a removal with no time of day
+        people.frame["stops"] = people.frame.stops.clip(lower=people.frame.time)
+    applied = arrivals.in_force(people, changes)
+    if ranking == "score":
+        arrivals.require_scores(people, True, "but the ranking is by score")
+
+    times = np.concatenate([column for file in files for column in _time_columns(file)])
+    allocation = {"ranking": ranking, "abo": abo}
+    scenario = _scenario(people.frame, organs.frame, applied, allocation, times.min(), times.max())
+    if policy is None:
+        matches = _compiled(scenario, len(organs.frame))
+    else:
+        from hepabm.registry.agents import matches_under_policy
+
+        matches = matches_under_policy(scenario, policy, people, organs)
+    tables = _tables(people.frame, organs.frame, matches, calendar)
+    ignored = len(changes.frame) - len(applied) if changes else 0
+    formula = people.formula or (changes.formula if changes else None)
+    warnings = _warnings(people, organs, ignored, abo)
+    return Replay(ranking, abo, policy is not None, formula, *tables, warnings)
+
+
+def _time_columns(file: Rows) -> list[np.ndarray]:
+    columns = (file.frame[name].dropna() for name in ("time", "stops") if name in file.frame)
+    return [column.to_numpy() for column in columns if len(column)]
+
+
+def _all_timed(files: list[Rows]) -> bool:
+    return all((column % 1).any() for file in files for column in _time_columns(file))
+
+
+def _scenario(
+    people: pd.DataFrame,
+    livers: pd.DataFrame,
+    updates: pd.DataFrame,
+    allocation: dict[str, str],
+    start: float,
+    end: float,
+) -> Scenario:
+    """A programme with nothing left to chance. To the core, every removal is a death."""
+    people = people.assign(stops=people.stops.fillna(end), died=True)
+    years = float(end - start) / DAYS_PER_YEAR + 1
+    patients = {
+        "recorded": arrivals.recorded_patients(people, updates, start),
+        "graft_survival": {"fixed": {"time": years}},
+    }
+    data = {
+        "model": "transplant",
+        "counted_years": years,
+        "allocation": allocation,
+        "livers": {"recorded": arrivals.recorded_livers(livers, start)},
+        "groups": {"candidates": patients},
+    }
+    return Scenario(data, "replay")
+
+
+def _compiled(scenario: Scenario, livers: int) -> list[Match]:
+    (core,) = plans.simulations(map(plans.plan, scenario.definitions.values()))
+    core.begin(0, 0)
+    matches: list[Match] = []
+    while len(matches) < livers:
+        event, subject = core.step()
+        if event == Event.LIVER:
+            chosen = core.allocate(subject)
+            matches.append(UNUSED if chosen is None else (chosen, core.patient(chosen)["score"]))
+        elif event == Event.NOTHING:
+            raise InputError("the records span too long a time; look for a mistyped date")
+    return matches
+
+
+def _tables(
+    people: pd.DataFrame, livers: pd.DataFrame, matches: list[Match], calendar: Calendar
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    people, livers = (frame.reset_index(drop=True) for frame in (people, livers))
+    chosen, scores = map(np.array, zip(*matches, strict=True))
+    recipients = people.reindex(chosen).reset_index(drop=True)
+    by_liver = {
+        "liver": livers.id,
+        "patient": recipients.id,
+        "date": calendar.shown(livers.time.to_numpy()),
+        "blood": livers.blood,
+        "patient_blood": recipients.blood,
+        "score": np.where(recipients.score.isna() & (scores == 0), np.nan, scores),
+        "wait_days": livers.time - recipients.time,
+    }
+    grafts = livers.set_index(chosen)[chosen >= 0].reindex(people.index)
+    last = np.nanmax([people.time.max(), people.stops.max(), livers.time.max()])
+    left = [grafts.time.notna(), people.stops.notna()]
+    by_patient = {
+        "patient": people.id,
+        "blood": people.blood,
+        "urgent": people.urgent,
+        "score": people.score,
+        "listed": calendar.shown(people.time.to_numpy()),
+        "outcome": np.select(left, ["transplant", "removal"], "censored"),
+        "days": grafts.time.fillna(people.stops).fillna(last) - people.time,
+        "liver": grafts.id,
+    }
+    return pd.DataFrame(by_liver), pd.DataFrame(by_patient)
+
+
+def _warnings(people: Rows, livers: Rows, ignored: int, abo: str) -> list[str]:
+    lines = []
+    spare = [name for name in people.table.columns if name not in arrivals.CANDIDATES]
+    if spare and "removed" not in people.table:
+        lines.append(
+            "The candidates have no column `removed`, so nobody leaves the list without a liver. "
+            f"If it is one of {', '.join(spare[:12])}, say so with --column removed=HEADING."
+        )
+    if ignored:
+        lines.append(f"Updates dated before a listing or after a removal: {ignored:,}.")
+    frame = people.frame
+    if abo == "restricted_o" and (count := (frame.score.isna() & (frame.blood == "B")).sum()):
+        lines.append(f"B candidates listed with no score, which counts as a low one: {count:,}.")
+    if livers.frame.time.max() < frame.time.min():
+        lines.append("Every liver came before the first listing; check the dates.")
+    return lines

@@ -1,0 +1,93 @@
+"""Plots of who gets a liver. Each takes a Fairness, or a Result with its people."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from hepabm.equity import fairness as equity
+from hepabm.equity.fairness import Fairness
+from hepabm.equity.incidence import OUTCOMES
+from hepabm.equity.listings import OBSERVED
+from hepabm.errors import known_name
+from hepabm.report.digests.fairness import DIVISIONS
+from hepabm.report.plots import style
+from hepabm.report.plots.outcomes import bars
+from hepabm.result import EVERYONE, Result
+
+FIGURES = {
+    "transplant": "Transplanted (%)",
+    "death": "Died waiting (%)",
+    "removal": "Removed (%)",
+    "wait_days": "Mean wait (days)",
+}
+
+
+def fairness(
+    found: Fairness | Result, outcome: str = "transplant", by: str = "blood", ax: Axes | None = None
+) -> Axes:
+    """The share with an outcome, or `wait_days`, for each level under each strategy."""
+    found = _estimated(found)
+    scale = 1 if known_name("outcome", outcome, FIGURES) == "wait_days" else 100
+    table = _divided(found.shares, by)
+    order = {"index": list(found.strategies), "columns": table.level.unique()}
+    means, errors = (
+        scale * table.pivot(index="strategy", columns="level", values=name).reindex(**order).values
+        for name in (outcome, f"{outcome}_se")
+    )
+    ax = style.canvas(ax)
+    bars(ax, order["columns"], dict(enumerate(found.strategies)), means, errors)
+    ax.margins(y=0.1 + 0.08 * len(found.strategies))  # room for the legend
+    if sum(map(len, order["columns"])) > 60:
+        ax.tick_params(axis="x", labelrotation=90)
+    what, division = FIGURES[outcome].split(" (")[0], DIVISIONS.get(by, by)
+    title = f"{what}, by {division}, with 95% intervals"
+    return style.finish(ax, title, division.capitalize(), FIGURES[outcome])
+
+
+def incidence(
+    found: Fairness | Result,
+    outcome: str | None = None,
+    by: str = EVERYONE,
+    strategy: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Cumulative incidence under one strategy, with any extract's drawn over it.
+
+    Everyone has a curve for each outcome; the levels of a division have one each, for transplant
+    unless another `outcome` is named.
+    """
+    found = _estimated(found)
+    strategy = known_name("strategy", strategy or found.strategies[0], found.strategies)
+    outcomes = OUTCOMES if by == EVERYONE else OUTCOMES[:1]
+    if outcome is not None:
+        outcomes = (known_name("outcome", outcome, OUTCOMES),)
+    table = _divided(found.curves, by)
+    table = table[table.strategy.isin([strategy, OBSERVED]) & table.followed]
+    both = table.strategy.nunique() > 1
+
+    ax = style.canvas(ax)
+    curves = [(level, name) for level in table.level.unique() for name in outcomes]
+    for i, (level, name) in enumerate(curves):
+        label = name if by == EVERYONE else level
+        for source, own in table[table.level == level].groupby("strategy", sort=False):
+            share, se = 100 * own[name], 100 * own[f"{name}_se"]
+            look = {"color": style.colour(i)}
+            if source == OBSERVED:
+                look |= {"linestyle": "--" if both else "-", "drawstyle": "steps-post"}
+            style.band(ax, own.day, share, se, label, **look)
+            label = ""
+    if both:
+        ax.plot([], [], color=style.GREY, label=style.literal(f"simulated: {strategy}"))
+        ax.plot([], [], color=style.GREY, linestyle="--", label=OBSERVED)
+    ax.set(xlim=(0, found.curves.day.max()), ylim=(0, None))
+    what = f" of {outcomes[0]}" * (len(outcomes) == 1)
+    whom = f", by {DIVISIONS.get(by, by)}" * (by != EVERYONE) + f", {strategy}" * (not both)
+    title = f"Cumulative incidence{what}{whom}, with 95% intervals"
+    return style.finish(ax, title, "Days since listing", "Patients (%)")
+
+
+def _estimated(found: Fairness | Result) -> Fairness:
+    return found if isinstance(found, Fairness) else equity.fairness(found)
+
+
+def _divided(table: pd.DataFrame, by: str) -> pd.DataFrame:
+    return table[table.by == known_name("division", by, table.by.unique())]
