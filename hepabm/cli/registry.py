@@ -154,7 +154,7 @@ def fairness(
 
         from hepabm.report.gallery import picture
 
-        draw = partial(hepabm.plots.incidence, by=by or "all", strategy=strategy)
+        draw = partial(hepabm.plots.cumulative_incidence, by=by or "all", strategy=strategy)
         image = picture(draw, found, plot.suffix.lower()[1:])[1]
         with atomic(plot) as file:
             file.write(image)

@@ -58,9 +58,10 @@ def plots_for(found: Any) -> Iterator[Plot]:
                 yield plots.burn_in
             yield plots.running_means
         case Fairness():
-            yield plots.incidence
+            yield plots.cumulative_incidence
             for by in found.shares.by.unique()[1:]:
-                yield from (partial(plots.fairness, by=by), partial(plots.incidence, by=by))
+                yield partial(plots.fairness, by=by)
+                yield partial(plots.cumulative_incidence, by=by)
         case Calibration():
             yield plots.calibration
 

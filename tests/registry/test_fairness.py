@@ -159,7 +159,9 @@ def test_donors_and_those_never_listed_are_left_out():
 
 
 def test_plots_draw_the_extract_over_the_simulation(found):
-    ax = hepabm.plots.incidence(found, "death", "blood", "restricted_o", Figure().subplots())
+    ax = hepabm.plots.cumulative_incidence(
+        found, "death", "blood", "restricted_o", Figure().subplots()
+    )
     curves = found.curves.query("by == 'blood' and level == 'A' and followed")
     for line, strategy in zip(ax.lines, ("restricted_o", "observed"), strict=False):
         assert list(line.get_ydata()) == list(100 * curves[curves.strategy == strategy].death)

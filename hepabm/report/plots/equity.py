@@ -43,7 +43,7 @@ def fairness(
     return style.finish(ax, title, division.capitalize(), FIGURES[outcome])
 
 
-def incidence(
+def cumulative_incidence(
     found: Fairness | Result,
     outcome: str | None = None,
     by: str = EVERYONE,
