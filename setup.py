@@ -11,7 +11,9 @@ from setuptools import Extension, find_packages, setup
 # HEPABM_CHECKED=1 trades speed for bounds checks and the address and undefined-behaviour checks.
 CHECKED = os.environ.get("HEPABM_CHECKED") == "1"
 SANITIZE = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-fno-wrapv", "-O1"]
-OPTIMISE = [] if os.name == "nt" else ["-O3", "-g0"]
+# An event is so little work that calling a function for it would be a sixth of its cost.
+INLINE = "-DCYTHON_INLINE=inline __attribute__((always_inline))"
+OPTIMISE = [] if os.name == "nt" else ["-O3", "-g0", INLINE]
 
 # Cython resolves `cimport` by folder, so it is shown the sources where their modules will live.
 STAGE = Path("build", "cython-checked" if CHECKED else "cython")

@@ -12,7 +12,7 @@ cdef enum:
 cdef struct Arrivals:
     double per_year, horizon  # nobody comes from the horizon on
     double* recorded  # NULL for a Poisson process
-    int records
+    unsigned int records
 
     Key stream
     int number  # of the next to arrive, from 0
@@ -26,7 +26,8 @@ cdef inline int start(Arrivals* arrivals, Key stream, Vectorised log) except -1 
 
 
 cdef inline int move_on(Arrivals* arrivals, Vectorised log) except -1 nogil:
-    cdef int i, number = arrivals.number + 1
+    cdef int i
+    cdef unsigned int number = arrivals.number + 1
     cdef double time = INFINITY
     if arrivals.recorded != NULL:
         if number < arrivals.records:

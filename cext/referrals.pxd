@@ -62,7 +62,7 @@ cdef struct Person:
     # All that is settled at referral, whatever the strategy. Times are dates, not durations.
     double referred, dies_untreated, worked_up, relisted_lifetime
     int group, number, diagnosis
-    unsigned char blood, drops_out, urgent, first_surgery, second_surgery
+    unsigned char blood, scored, drops_out, urgent, first_surgery, second_surgery
 
 
 @cython.final

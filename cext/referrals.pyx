@@ -55,7 +55,7 @@ cdef class Referrals:
         people = [self.person(i) for i in range(self.count)]
         for i, person in enumerate(people):
             person["scores"] = []
-            if self.people[i].referred < INFINITY and self.groups[self.people[i].group].scored:
+            if self.people[i].scored:
                 path = self.path_of(&self.people[i])
                 person["scores"].append((self.people[i].referred, path.score))
                 while path.due < self.people[i].dies_untreated:
@@ -106,9 +106,8 @@ cdef class Referrals:
         self.times.deliver()
 
         for i in range(first, self.count):
-            person = &self.people[i]
-            if person.referred < INFINITY and self.groups[person.group].scored:
-                add_score_hazard(self, person)
+            if self.people[i].scored:
+                add_score_hazard(self, &self.people[i])
         return 0
 
     cdef Path path_of(self, Person* person) noexcept nogil:
@@ -175,7 +174,7 @@ cdef inline int draw_person(Referrals self, Person* person) except -1 nogil:
         order(self.times, diagnosis.relisted_clock, draw(group, person, RELISTED_CLOCK), 1,
               0, &person.relisted_lifetime)
 
-    person.worked_up = INFINITY
+    person.scored, person.worked_up = group.scored, INFINITY
     if group.work_up >= 0:
         order(self.times, group.work_up, draw(group, person, WORK_UP), 1,
               person.referred, &person.worked_up)

@@ -57,7 +57,7 @@ cdef class Simulation:
 cdef inline bint has_donor(Referrals referrals, Person* person) noexcept nogil:
     # Whether the patient would reach a living donor's operation, under any strategy.
     return (
-        referrals.groups[person.group].donor_survival >= 0
+        person.worked_up < person.dies_untreated
         and not person.drops_out
-        and person.worked_up < person.dies_untreated
+        and referrals.groups[person.group].donor_survival >= 0
     )

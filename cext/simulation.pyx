@@ -29,7 +29,6 @@ cdef class Simulation:
         self.referrals, self.livers = referrals, livers
         self.counted_from, self.counted_until = plan.counted_from, plan.counted_until
         self.waiting.by_score, self.waiting.high_score = plan.by_score, plan.high_score
-        self.waiting.lines_in_use = LINES if plan.high_score < INFINITY else LINES // 2
         for liver in range(BLOOD_GROUPS):
             for line in range(LINES):
                 tier = plan.tiers[liver][line]
@@ -133,7 +132,7 @@ cdef class Simulation:
     def own_score(self, int i):
         """A patient's score without exception points, or None if their group has no scores."""
         check_index(i, self.next_person)
-        if self.referrals.groups[self.referrals.people[i].group].scored:
+        if self.referrals.people[i].scored:
             return self.paths[i].score
 
     def donor_dies(self, int i):
@@ -189,22 +188,30 @@ cdef inline int refer(Simulation self, int i) except -1 nogil:
     cdef Person* person = &self.referrals.people[i]
     cdef Patient* patient = &self.waiting.patients[i]
     cdef int pathway = NEVER_LISTED if person.drops_out else self.pathways[person.group]
-    cdef bint scored = self.referrals.groups[person.group].scored
     patient.dies, patient.operated, patient.settled = person.dies_untreated, INFINITY, INFINITY
     patient.blood, patient.urgent, patient.key = person.blood, person.urgent, 0
     patient.fate = UNTREATED if pathway == NEVER_LISTED else DIES_WAITING
-    self.first_counted += self.now < self.counted_from
-    self.end_counted += self.now < self.counted_until
+    patient.score = self.referrals.diagnoses[person.diagnosis].exception_points
+    if self.now < self.counted_until:
+        self.end_counted = i + 1
+        if self.now < self.counted_from:
+            self.first_counted = i + 1
 
-    if scored:
-        self.paths[i] = self.referrals.path_of(person)
-        if pathway != NEVER_LISTED:
-            book(self, &self.reviews, self.paths[i].due, i)
-    patient.score = with_exception(self, person, self.paths[i].score if scored else 0)
+    if person.scored:
+        begin_path(self, i)
     if pathway == WAITING_LIST:
         enlist(&self.waiting, i)
     elif pathway == LIVING_DONOR:
         book(self, &self.donations, person.worked_up, i)
+    return 0
+
+
+cdef int begin_path(Simulation self, int i) except -1 nogil:
+    cdef Person* person = &self.referrals.people[i]
+    self.paths[i] = self.referrals.path_of(person)
+    self.waiting.patients[i].score = with_exception(self, person, self.paths[i].score)
+    if self.waiting.patients[i].fate != UNTREATED:
+        book(self, &self.reviews, self.paths[i].due, i)
     return 0
 
 
@@ -213,7 +220,7 @@ cdef inline double with_exception(Simulation self, Person* person, double score)
     return max(score, min(score + points, <double>HIGHEST))
 
 
-cdef inline int book(Simulation self, Queue* agenda, double time, int i) except -1 nogil:
+cdef int book(Simulation self, Queue* agenda, double time, int i) except -1 nogil:
     cdef uint64_t key
     if time < self.waiting.patients[i].dies:
         time += 0.0  # turns -0 into 0, after which times sort as their bits do
@@ -279,7 +286,7 @@ cdef inline int order_graft_survival(Simulation self, int i) except -1 nogil:
         self.referrals.times,
         diagnosis.graft_survival,
         uniform(group.streams[<int>GRAFT_SURVIVAL], person.number),
-        graft_hazard_ratio(&self.paths[i]) if group.scored else 1,
+        graft_hazard_ratio(&self.paths[i]) if person.scored else 1,
         self.now,
         &self.waiting.patients[i].dies,
     )

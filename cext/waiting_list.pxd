@@ -10,6 +10,7 @@
 # A whole ranking is one integer, lowest first. From its highest bits down, it holds the tier, the
 # score (inverted), the number of the listing, and the line.
 
+from libc.math cimport INFINITY
 from libc.stdint cimport UINT64_MAX, uint64_t
 
 from .livers cimport BLOOD_GROUPS
@@ -39,7 +40,6 @@ cdef struct WaitingList:
     uint64_t tiers[BLOOD_GROUPS][LINES]  # UINT64_MAX where a liver may not serve a line
     double high_score
     bint by_score
-    int lines_in_use
 
     Patient* patients
     Queue lines[LINES]
@@ -92,14 +92,22 @@ cdef inline bint stands(WaitingList* waiting, Entry entry, double now) noexcept 
     return (patient.key == entry.key) & (patient.dies > now)
 
 
+cdef inline uint64_t best_of_eight(uint64_t* tiers, uint64_t* heads) noexcept nogil:
+    cdef uint64_t ordinary = UINT64_MAX, urgent = UINT64_MAX
+    cdef int blood
+    for blood in range(BLOOD_GROUPS):
+        ordinary = min(ordinary, tiers[blood] | heads[blood])
+        urgent = min(urgent, tiers[4 + blood] | heads[4 + blood])
+    return min(ordinary, urgent)
+
+
 cdef inline int take_first(WaitingList* waiting, int liver, double now) noexcept nogil:
     cdef uint64_t best
-    cdef int line
     cdef Entry entry
     while True:
-        best = UINT64_MAX
-        for line in range(waiting.lines_in_use):
-            best = min(best, waiting.tiers[liver][line] | waiting.heads[line])
+        best = best_of_eight(waiting.tiers[liver], waiting.heads)
+        if waiting.high_score < INFINITY:  # otherwise the lines for high scores stay empty
+            best = min(best, best_of_eight(&waiting.tiers[liver][8], &waiting.heads[8]))
         if best == UINT64_MAX:
             return NOBODY
         entry = pop(&waiting.lines[best % LINES])

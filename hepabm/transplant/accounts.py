@@ -1,6 +1,7 @@
 """Turn life histories into outcomes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
 
 import numpy as np
 
@@ -8,7 +9,6 @@ from hepabm._core.simulation import Fate
 from hepabm.economics.payoffs import PAYOFFS, Ledger, Rates
 from hepabm.scenario.fields import Steps
 from hepabm.transplant.groups import LivingDonor, Payoffs
-from hepabm.units import DAYS_PER_YEAR
 
 COUNTED_BY_FATE = {
     "people": list(Fate),
@@ -43,13 +43,21 @@ def account_for_patients(ledger: Ledger, lives: Lives, payoffs: Payoffs) -> None
         dying = np.maximum(died - end_of_life.lasts, referred)
         ledger.spend(Steps.model_construct(starts=(0.0,), values=(end_of_life.cost,)), dying, died)
     start = paid_from = referred
-    for rates, end in phases:
+    for rates, end in _joined(phases):
         paid_until = end if dying is None else np.minimum(end, dying)
         ledger.enjoy(rates.utility, start, end)
         ledger.spend(rates.cost, paid_from, paid_until)
         start, paid_from = end, paid_until
     ledger.pay(payoffs.transplant_cost, operated, fate >= Fate.DIES_IN_SURGERY.value)
     ledger.pay(payoffs.retransplant_cost, grafted, fate >= Fate.DIES_IN_SECOND_SURGERY.value)
+
+
+def _joined(phases: list[tuple[Rates, np.ndarray]]) -> Iterator[tuple[Rates, np.ndarray]]:
+    """Neighbouring phases at the same steady rates are one, which saves discounting a date."""
+    for (rates, end), (later, _) in pairwise(phases):
+        if rates is not later or len(rates.cost.starts) + len(rates.utility.starts) > 2:
+            yield rates, end
+    yield phases[-1]
 
 
 def account_for_donors(ledger: Ledger, lives: Lives, donor: LivingDonor) -> None:
@@ -64,5 +72,5 @@ def account_for_donors(ledger: Ledger, lives: Lives, donor: LivingDonor) -> None
     ledger.pay(donor.operation_cost, donated, lives["fate"] != Fate.UNTREATED.value)
 
 
-def days_waited(lives: Lives) -> np.ndarray:
-    return (lives["operated"] - lives["listed"]) * DAYS_PER_YEAR
+def years_waited(lives: Lives) -> np.ndarray:
+    return lives["operated"] - lives["listed"]

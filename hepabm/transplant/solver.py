@@ -17,6 +17,7 @@ from hepabm.transplant.accounts import COUNTED_BY_FATE, OUTCOMES, Lives
 from hepabm.transplant.blood import BLOOD_GROUPS
 from hepabm.transplant.definition import ENDING, Programme
 from hepabm.transplant.groups import LivingDonor, Payoffs
+from hepabm.units import DAYS_PER_YEAR
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -88,7 +89,8 @@ class TransplantSolver:
                 self._check_ends(s, name, lives, arrays["cut_short"][:, s])
                 cells = len(batch), BLOODS, FATES
                 counts = _tally(lives["cell"], cells)
-                days = _tally(lives["cell"], cells, accounts.days_waited(lives)).sum(axis=2)
+                years = _tally(lives["cell"], cells, accounts.years_waited(lives))
+                days = years.sum(axis=2) * DAYS_PER_YEAR
                 arrays["totals"][:, s, g] = self._outcomes(
                     lives, payoffs, counts.sum(axis=1), days.sum(axis=1)
                 )
@@ -128,7 +130,8 @@ class TransplantSolver:
         facts = [lives[name] for name in ("person", "diagnosis", "urgent", "score", "fate")]
         burn_in = self.programmes[s].burn_in
         dates = [lives[name] + burn_in for name in ("referred", "operated", "grafted", "died")]
-        outcomes = self._outcomes(lives, payoffs, fates, accounts.days_waited(lives))
+        days = accounts.years_waited(lives) * DAYS_PER_YEAR
+        outcomes = self._outcomes(lives, payoffs, fates, days)
         return np.column_stack([*labels, *facts, *dates, outcomes])
 
     def _check_ends(self, s: int, group: str, lives: Lives, cut_short: np.ndarray) -> None:
@@ -155,7 +158,7 @@ def _groups(
     programme: Programme, history: History
 ) -> Iterator[tuple[str, Lives, Payoffs | LivingDonor]]:
     def with_fate(columns: dict[str, np.ndarray]) -> Lives:
-        return columns | {"fate": columns["cell"].astype(np.uint8) % FATES}
+        return columns | {"fate": columns["cell"].astype(np.uint8) & (FATES - 1)}
 
     for i, (name, group) in enumerate(programme.groups.items()):
         yield name, with_fate(history.patients[i].columns()), group.payoffs
