@@ -28,8 +28,10 @@ def icer(
     table = hepabm.icers(file, sheet=sheet, decimal=decimal)
     if as_json:
         print(json.dumps({"icers": records(table)}, allow_nan=False))
-    else:
-        print(icer_block(table, "Each ICER is against the last on the frontier").as_text())
+        return
+    title = "Each ICER is against the last on the frontier"
+    blocks = (icer_block(own, title, every=True) for _, own in table.groupby("measure", sort=False))
+    print(*(block.as_text() for block in blocks), sep="\n\n")
 
 
 @app.command()

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from contextlib import suppress
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from hepabm.errors import InputError
 from hepabm.result import EVERYONE
 from hepabm.scenario.fields import LARGEST
 from hepabm.tabular import Table, TableSource, read_table
-from hepabm.tabular.cells import as_number
+from hepabm.tabular.cells import as_number, is_missing
 
 WIDE_COLUMN = re.compile(r"(cost|effect)s?[\W_]+(.+)", re.IGNORECASE)
 
@@ -21,18 +22,23 @@ WIDE_COLUMN = re.compile(r"(cost|effect)s?[\W_]+(.+)", re.IGNORECASE)
 def icers(
     table: TableSource, *, sheet: str | None = None, decimal: str | None = None
 ) -> pd.DataFrame:
-    """Rank the rows of a file or DataFrame with the columns strategy, cost and effect."""
-    rows = read_table(table, ["strategy", "cost", "effect"], sheet=sheet, decimal=decimal)
+    """Rank the rows of a file or DataFrame with the columns strategy, cost and effect.
+
+    If it has the columns perspective or measure, each of their values has a frontier of its own.
+    """
+    labels = {"perspective": EVERYONE, "measure": "effect"}
+    required = ["strategy", "cost", "effect"]
+    rows = read_table(table, required, [*labels], sheet=sheet, decimal=decimal)
     names, cost, effect = rows.text("strategy"), _figures(rows, "cost"), _figures(rows, "effect")
-    _check_unique(rows, names, "strategy")
+    views = {key: rows.text(key) if key in rows else only for key, only in labels.items()}
+    frame = pd.DataFrame({**views, "strategy": names, "cost": cost, "effect": effect})
+    _check_unique(rows, [*frame[[*labels, "strategy"]].itertuples(index=False)], "strategy")
     ranked = [
-        (names[s.strategy], cost[s.strategy], effect[s.strategy], s.icer, s.status)
-        for s in rank(cost.tolist(), effect.tolist())
+        (*own.iloc[s.strategy], s.icer, s.status)
+        for _, own in frame.groupby([*labels], sort=False)
+        for s in rank(own.cost.tolist(), own.effect.tolist())
     ]
-    frame = pd.DataFrame(ranked, columns=["strategy", "cost", "effect", "icer", "status"])
-    frame.insert(0, "measure", "effect")
-    frame.insert(0, "perspective", EVERYONE)
-    return frame.astype({"icer": float})
+    return pd.DataFrame(ranked, columns=[*frame, "icer", "status"]).astype({"icer": float})
 
 
 def read_psa(
@@ -104,10 +110,14 @@ def _inputs(rows: Table, used: list[str]) -> pd.DataFrame:
 
 
 def _numeric(rows: Table, column: str) -> bool:
-    with suppress(ValueError):
-        as_number(rows.cells(column)[0], ".")
-        return True
-    return False
+    """Judged by many cells, so that a gap in the first is an error and not a lost parameter."""
+    filled = [*islice((cell for cell in rows.cells(column) if not is_missing(cell)), 100)]
+    numbers = 0
+    for cell in filled:
+        with suppress(ValueError):
+            as_number(cell, ".")
+            numbers += 1
+    return numbers > len(filled) / 2
 
 
 def _figures(rows: Table, column: str) -> np.ndarray:

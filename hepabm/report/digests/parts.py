@@ -87,10 +87,13 @@ def icer_cell(icer: float, status: str, se: float = 0.0) -> str:
     return f"{icer:,.0f} ± {se:,.0f}" if icer >= 1e3 and se >= 1 else figure(icer, se)
 
 
-def icer_block(icers: pd.DataFrame, title: str, errors: dict[Any, float] | None = None) -> Block:
+def icer_block(
+    icers: pd.DataFrame, title: str, errors: dict[Any, float] | None = None, every: bool = False
+) -> Block:
     """One measure's `icers`. `errors` has standard errors by perspective and strategy."""
-    shown = distinct(icers.perspective.unique())
-    rows = [["counting", "strategy", "cost", UNITS.get(icers.measure.iloc[0], "effect"), "ICER"]]
+    perspectives, measure = icers.perspective.unique(), icers.measure.iloc[0]
+    shown = perspectives if every else distinct(perspectives)
+    rows = [["counting", "strategy", "cost", UNITS.get(measure, measure), "ICER"]]
     for row in icers[icers.perspective.isin(shown)].itertuples():
         se = (errors or {}).get((row.perspective, row.strategy), 0.0)
         figures = figure(row.cost), figure(row.effect), icer_cell(row.icer, row.status, se)
