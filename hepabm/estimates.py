@@ -21,6 +21,13 @@ def ratio_and_se(top: np.ndarray, bottom: np.ndarray) -> tuple[np.ndarray, np.nd
         return ratio, mean_and_se(top - ratio * bottom)[1] / np.abs(scale)
 
 
+def lead_and_se(samples: np.ndarray) -> tuple[float, float]:
+    """How far the column of highest mean is ahead of the next, paired by row."""
+    best, second = np.argsort(-samples.mean(axis=0), kind="stable")[:2]
+    lead, se = mean_and_se(samples[:, best] - samples[:, second])
+    return float(lead), float(se)
+
+
 def running_mean_and_se(samples: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """`mean_and_se` of the first so many rows of a matrix, for each of `counts`."""
     centre = samples.mean(axis=0)  # taken out, or the squares would swamp the variance

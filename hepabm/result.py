@@ -18,6 +18,10 @@ from hepabm.scenario.scenario import Scenario
 EVERYONE = "all"
 NET_BENEFIT = "net_benefit"
 COMMON_TABLES = ("summary", "differences", "icers", "increments", "net_benefit")
+INCREMENT_COLUMNS = (
+    *("perspective", "measure", "strategy", "versus"),
+    *("cost", "cost_se", "effect", "effect_se", "icer", "icer_se"),
+)
 MEASURES = ("qalys", "life_years")
 
 
@@ -115,8 +119,7 @@ class Result(Findings):
                     icer_se = float(ratio_and_se(*added)[1]) if self.stochastic else 0.0
                     estimates = [float(x) for samples in added for x in self.estimate(samples)]
                     rows.append((*labels, *names, *estimates, s.icer, icer_se))
-        columns = ["perspective", "measure", "strategy", "versus", "cost", "cost_se"]
-        return pd.DataFrame(rows, columns=[*columns, "effect", "effect_se", "icer", "icer_se"])
+        return pd.DataFrame(rows, columns=INCREMENT_COLUMNS)
 
     @cached_property
     def net_benefit(self) -> pd.DataFrame:

@@ -13,9 +13,9 @@ import pandas as pd
 from hepabm.economics.icers import rank
 from hepabm.economics.information import PartialInformation, chance_of_being_best, expected_loss
 from hepabm.errors import InputError, finite_number, known_name
-from hepabm.estimates import mean_and_se
+from hepabm.estimates import mean_and_se, ratio_and_se
 from hepabm.findings import Findings
-from hepabm.result import EVERYONE
+from hepabm.result import EVERYONE, INCREMENT_COLUMNS
 from hepabm.scenario.scenario import Scenario
 
 CURVE_POINTS = 41
@@ -101,6 +101,21 @@ class PSA(Findings):
         return pd.DataFrame(rows, columns=columns).astype({"icer": float})
 
     @cached_property
+    def increments(self) -> pd.DataFrame:
+        """Each step along a frontier, with the error that a finite number of draws leaves in it."""
+        rows = []
+        for perspective in self.perspectives:
+            both = self.samples(perspective)
+            for s in rank(*(samples.mean(axis=0) for samples in both)):
+                if s.versus is not None:
+                    added = [samples[:, s.strategy] - samples[:, s.versus] for samples in both]
+                    names = self.strategies[s.strategy], self.strategies[s.versus]
+                    estimates = [float(x) for samples in added for x in mean_and_se(samples)]
+                    icer_se = float(ratio_and_se(*added)[1])
+                    rows.append((perspective, self.measure, *names, *estimates, s.icer, icer_se))
+        return pd.DataFrame(rows, columns=INCREMENT_COLUMNS)
+
+    @cached_property
     def acceptability(self) -> pd.DataFrame:
         """How often each strategy is best. The `frontier` follows the highest mean net benefit."""
         rows = []
@@ -172,7 +187,7 @@ class PSA(Findings):
 
     def frames(self) -> dict[str, pd.DataFrame]:
         curves = ("acceptability", "expected_loss", "evpi_curve")
-        names = ("summary", "icers", "evpi", "evppi", *curves, "draws", "inputs")
+        names = ("summary", "icers", "increments", "evpi", "evppi", *curves, "draws", "inputs")
         return {name: getattr(self, name) for name in names}
 
     def facts(self) -> dict[str, Any]:

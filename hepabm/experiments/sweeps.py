@@ -68,7 +68,8 @@ def sweep(
     scenario = as_scenario(scenario)
     if not (isinstance(vary, Mapping) and vary):
         raise InputError('vary: give each parameter its values, as in {"rate": [0.1, 0.2]}')
-    grid = {name: values_of(scenario, name, values) for name, values in vary.items()}
+    # Spans such as 1:5,5:20:5 meet at a value, which is one point.
+    grid = {name: [*dict.fromkeys(values_of(scenario, name, own))] for name, own in vary.items()}
     if (size := math.prod(map(len, grid.values()))) > MAX_POINTS:
         raise InputError(f"the grid has {size:,} points, but may have {MAX_POINTS:,}; thin it out")
     points = [tuple(zip(grid, values, strict=True)) for values in product(*grid.values())]

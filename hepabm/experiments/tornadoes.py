@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hepabm.errors import InputError
-from hepabm.estimates import ratio_and_se
+from hepabm.estimates import lead_and_se, ratio_and_se
 from hepabm.experiments.arguments import ScenarioSource, ranges_of
 from hepabm.experiments.decisions import QUADRANTS, Decision
 from hepabm.experiments.jobs import Job, Options
@@ -24,7 +24,8 @@ class Tornado(Findings):
     """`strategy` minus `versus`: in the `base` case, and at the `ends` of each range.
 
     Parameters come in the order of their swing in net benefit. `icer` is missing where one
-    strategy dominates, as `quadrant` says. `preferred` is the best of all the strategies.
+    strategy dominates, as `quadrant` says. `preferred` is the best of all the strategies, and
+    `clear` says whether it leads the next by at least two standard errors.
     """
 
     scenario: Scenario
@@ -106,9 +107,11 @@ def _compared(result: Result, decision: Decision, pair: tuple[str, str]) -> dict
     signs = int(np.sign(row["effect"])), int(np.sign(row["cost"]))
     icer, se = map(float, ratio_and_se(cost, effect))
     traded = signs[0] * signs[1] > 0
+    lead, lead_se = lead_and_se(benefit)
     return row | {
         "icer": icer if traded else np.nan,
         "icer_se": (se if result.stochastic else 0.0) if traded else np.nan,
         "quadrant": QUADRANTS[signs],
         "preferred": result.strategies[benefit.mean(axis=0).argmax()],
+        "clear": not result.stochastic or lead >= 2 * lead_se,
     }

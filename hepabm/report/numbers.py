@@ -17,6 +17,11 @@ def figure(mean: float, se: float = 0.0, *, sign: bool = False) -> str:
     return f"{mean / unit:{plus},.{places}f}{suffix} ± {se / unit:,.{places}f}{suffix}"
 
 
+def setting(value: float) -> str:
+    """Write a parameter's value to six digits, and 2,200,000 in full."""
+    return f"{float(f'{value:.6g}'):,.15g}"
+
+
 def _magnitude(number: float) -> int:
     return math.floor(math.log10(abs(number)))
 

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -93,6 +94,27 @@ def test_draws_in_long_form_read_like_wide():
     assert again.to_json() == wide.to_json()
     with pytest.raises(hepabm.InputError, match="draw 2 lacks a strategy"):
         hepabm.read_psa(long[:-1])
+
+
+def test_a_psa_says_what_more_draws_could_change():
+    draws = pd.DataFrame({"cost_a": 0, "effect_a": 0, "cost_b": [8, 12] * 8, "effect_b": 2})
+    psa = hepabm.read_psa(draws, 5.1)
+    assert psa.increments.icer_se[0] == pytest.approx(draws.cost_b.sem() / 2)
+    assert "b is preferred, though more draws" in repr(psa)
+    assert "b is preferred." in repr(hepabm.read_psa(draws, 6))
+
+
+@pytest.mark.parametrize("first", [None, "n/a", "about 1"])
+def test_a_parameter_with_a_bad_first_cell_is_not_dropped(first):
+    with pytest.raises(hepabm.InputError, match="risk"):
+        of_benefit([0, 0, 0], [1, 2, 3], risk=[first, 2, 3])
+    assert of_benefit([0, 0, 0], [1, 2, 3], note=["7", "x", "y"]).inputs.empty
+
+
+def test_each_perspective_and_measure_has_its_own_frontier(cli):
+    result = hepabm.run("norway", 2, out="saved")
+    pd.testing.assert_frame_equal(hepabm.icers("saved/icers.csv"), result.icers)
+    assert re.search("QALYs.*donors.*life-years.*donors", cli("icer", "saved/icers.csv").out, re.S)
 
 
 def test_commands(cli):

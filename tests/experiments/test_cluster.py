@@ -30,6 +30,7 @@ def workers(tmp_path):
                 process.wait()
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_numbers_of_threads(workers, cli, monkeypatch):
     client, processes = workers
     add, done = Journal.add, []

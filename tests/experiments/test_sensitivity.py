@@ -46,6 +46,20 @@ def test_a_tornado_by_hand():
     assert own.ends.net_benefit.tolist() == [-20, -19]
 
 
+def test_a_tornado_tells_a_change_of_choice_from_noise():
+    noisy = scenario("noisy")
+    tie = 120 + hepabm.tornado(noisy, ["cost"], 100).base.net_benefit[0]
+    found = hepabm.tornado(noisy, {"gain": (-1, 3), "cost": (0, tie + 1)}, 100)
+    assert found.ends.clear.tolist() == [True, True, True, False]
+    assert "range of gain.\nFor cost, a change may be simulation noise" in repr(found)
+
+
+def test_a_repeated_value_is_one_point_and_large_ones_are_written_out():
+    sweep = hepabm.sweep(scenario(), {"cost": [1, 2.2e6, 1]})
+    assert sweep.points.cost.tolist() == [1, 2.2e6]
+    assert "2,200,000" in repr(sweep)
+
+
 def test_a_threshold_by_hand():
     assert hepabm.threshold(scenario(), "gain").value == pytest.approx(1.7, abs=1e-9)
     assert hepabm.threshold(scenario(), "gain", perspective="patients").value == pytest.approx(1.2)

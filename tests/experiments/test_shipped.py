@@ -2,6 +2,7 @@
 
 import runpy
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -16,13 +17,18 @@ import hepabm
 from hepabm.scenario.files import SHIPPED
 
 
-def test_a_killed_command_resumes_to_the_numbers_of_an_unbroken_one(cli):
+@pytest.mark.slow
+@pytest.mark.parametrize(("stop", "code"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
+def test_a_stopped_command_resumes_to_the_numbers_of_an_unbroken_one(cli, stop, code):
     command = ["run", "single-queue", "--replications", "600", "--threads", "1", "--json"]
-    with subprocess.Popen([sys.executable, "-m", "hepabm", *command, "--out", "saved"]) as process:
+    arguments = [sys.executable, "-m", "hepabm", *command, "--out", "saved"]
+    with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True) as process:
         while not list(Path().glob("saved/partial/*.npz")):
             assert process.poll() is None
             time.sleep(0.002)
-        process.kill()
+        process.send_signal(stop)
+        assert "Traceback" not in process.stderr.read()
+    assert process.returncode == code
     assert not Path("saved/summary.csv").exists()
     assert cli(*command, "--out", "saved").json() == cli(*command).json()
 

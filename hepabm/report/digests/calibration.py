@@ -3,7 +3,7 @@
 from hepabm.calibration.outcome import Calibration
 from hepabm.report.digests import parts
 from hepabm.report.digests.parts import Block, Digest, counted
-from hepabm.report.numbers import figure
+from hepabm.report.numbers import figure, setting
 
 
 def digest(fit: Calibration) -> Digest:
@@ -23,7 +23,7 @@ def digest(fit: Calibration) -> Digest:
         targets.append([row.target, *figures, miss, f"{row.weight:g}"])
     parameters = [["parameter", "start", "fitted", "bounds"]]
     for row in fit.parameters.itertuples():
-        bounds = f"{row.low:,.6g} to {row.high:,.6g}"
+        bounds = f"{setting(row.low)} to {setting(row.high)}"
         parameters.append([row.parameter, figure(row.start), figure(row.value, row.se), bounds])
     blocks = [Block("The fit, target by target", targets), Block("Parameters", parameters)]
     return Digest(parts.title_of(fit), parts.method_of(fit), verdict, blocks, fit.warnings)

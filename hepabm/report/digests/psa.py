@@ -1,6 +1,7 @@
 """A probabilistic sensitivity analysis in brief."""
 
 from hepabm.economics.psa import PSA
+from hepabm.estimates import lead_and_se
 from hepabm.report.digests import parts
 from hepabm.report.digests.parts import Block, Digest, counted, distinct, money, terms
 from hepabm.report.numbers import figure
@@ -17,10 +18,10 @@ def digest(psa: PSA) -> Digest:
     title = parts.title_of(psa) if psa.scenario else "Probabilistic sensitivity analysis"
     blocks = [_spread(psa)]
     if len(psa.strategies) > 1:
-        blocks += [parts.icer_block(psa.icers, "ICERs of the means"), _decisions(psa)]
-        blocks += (
-            [_parameters(psa)] if psa.evppi.evppi[psa.evppi.perspective == EVERYONE].any() else []
-        )
+        errors = psa.increments.set_index(["perspective", "strategy"]).icer_se.to_dict()
+        blocks += [parts.icer_block(psa.icers, "ICERs of the means", errors), _decisions(psa)]
+        if psa.evppi.evppi[psa.evppi.perspective == EVERYONE].any():
+            blocks.append(_parameters(psa))
     return Digest(title, f"{method} ± is a standard error.", _verdict(psa), blocks, psa.warnings)
 
 
@@ -31,8 +32,10 @@ def _verdict(psa: PSA) -> list[str]:
         return ["The decision depends on the willingness to pay; none was given."]
     lines = []
     for row in psa.evpi[psa.evpi.perspective == EVERYONE].itertuples():
+        lead, se = lead_and_se(psa.benefit(row.wtp))
+        doubt = "" if lead >= 2 * se else ", though more draws may reverse its lead"
         lines += [
-            f"{terms(psa, row.wtp)}, {row.preferred} is preferred.",
+            f"{terms(psa, row.wtp)}, {row.preferred} is preferred{doubt}.",
             f"It is the best strategy in {row.probability:.1%} of draws. "
             f"Perfect information is worth {money(psa, row.evpi, row.se)}.",
         ]
@@ -41,12 +44,16 @@ def _verdict(psa: PSA) -> list[str]:
 
 def _spread(psa: PSA) -> Block:
     groups = distinct(psa.perspectives) if len(psa.strategies) == 1 else [EVERYONE]
-    rows = [["counting", "strategy", "cost", parts.UNITS.get(psa.measure, psa.measure)]]
+    effect = parts.UNITS.get(psa.measure, psa.measure)
+    rows = [["counting", "strategy", "cost", "middle 95%", effect, "middle 95%"]]
     table = psa.summary[psa.summary.group.isin(groups)]
     for labels, own in table.groupby(["group", "strategy"], sort=False):
-        ranges = zip(own["mean"], own.low, own.high, strict=True)
-        rows.append([*labels, *("{} ({} to {})".format(*map(figure, r)) for r in ranges)])
-    return Block("Discounted means, with the middle 95% of draws", rows, 2)
+        cells = []
+        for row in own.itertuples():
+            ends = (figure(end, row.se).partition(" ±")[0] for end in (row.low, row.high))
+            cells += [figure(row.mean, row.se), " to ".join(ends)]
+        rows.append([*labels, *cells])
+    return Block(f"{'Discounted means' if psa.scenario else 'Means'} over draws", rows, 2)
 
 
 def _decisions(psa: PSA) -> Block:

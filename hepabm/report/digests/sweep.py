@@ -5,7 +5,7 @@ import pandas as pd
 from hepabm.experiments.sweeps import Sweep
 from hepabm.report.digests import parts
 from hepabm.report.digests.parts import Block, Digest, counted
-from hepabm.report.numbers import figure
+from hepabm.report.numbers import figure, setting
 from hepabm.result import EVERYONE
 
 SHOWN_POINTS = 200
@@ -13,7 +13,7 @@ SHOWN_POINTS = 200
 
 def digest(sweep: Sweep) -> Digest:
     points = sweep.points.head(SHOWN_POINTS)
-    labels = [[f"{value:,.6g}" for value in row] for row in points.to_numpy()]
+    labels = [[setting(value) for value in row] for row in points.to_numpy()]
     benefit = sweep.net_benefit[sweep.net_benefit.perspective == EVERYONE]
     best = benefit[benefit.preferred.astype(bool)].set_index("point").strategy
     verdict, warnings = [], []

@@ -3,22 +3,23 @@
 from hepabm.experiments.thresholds import Threshold
 from hepabm.report.digests import parts
 from hepabm.report.digests.parts import Block, Digest
-from hepabm.report.numbers import figure
+from hepabm.report.numbers import figure, setting
 
 
 def digest(search: Threshold) -> Digest:
     scan, on = search.scan, parts.terms(search, search.wtp, search.perspective)
+    low, high = setting(scan.value.min()), setting(scan.value.max())
     verdict = [
         f"{on}, the choice changes from {row.below} to {row.above} as {search.parameter} rises "
         f"through {figure(row.value, row.se)}."
         for row in search.crossings.itertuples()
     ] or [
         f"{on}, {scan.strategy[scan.preferred].iloc[0]} is preferred at every value of "
-        f"{search.parameter} tried, from {scan.value.min():,.6g} to {scan.value.max():,.6g}."
+        f"{search.parameter} tried, from {low} to {high}."
     ]
     rows = [[search.parameter, *scan.strategy.unique()[1:], "preferred"]]
     for value, own in scan.groupby("value"):
         leads = [figure(row.net_benefit, row.se, sign=True) for row in own.iloc[1:].itertuples()]
-        rows.append([f"{value:,.6g}", *leads, own.strategy[own.preferred].iloc[0]])
+        rows.append([setting(value), *leads, own.strategy[own.preferred].iloc[0]])
     block = Block(f"Net benefit against {search.versus}", rows, 0)
     return Digest(parts.title_of(search), parts.method_of(search), verdict, [block])

@@ -5,7 +5,7 @@ from typing import Any
 from hepabm.experiments.tornadoes import Tornado
 from hepabm.report.digests import parts
 from hepabm.report.digests.parts import Block, Digest
-from hepabm.report.numbers import figure
+from hepabm.report.numbers import figure, setting
 
 
 def digest(tornado: Tornado) -> Digest:
@@ -17,13 +17,25 @@ def digest(tornado: Tornado) -> Digest:
     rows = [["parameter", "value", "net benefit", "ICER", "preferred"]]
     rows.append(["base case", "", *cells(base)])
     for row in tornado.ends.itertuples():
-        rows.append([row.parameter * (row.end == "low"), f"{row.value:,.6g}", *cells(row)])
-    turning = tornado.ends.parameter[tornado.ends.preferred != base.preferred].unique()
-    verdict = [
-        f"{parts.terms(tornado, tornado.wtp, tornado.perspective)}, {base.preferred} is preferred.",
-        f"That changes within the range of {', '.join(turning)}."
-        if len(turning)
-        else "No one parameter changes that at either end of its range.",
-    ]
+        rows.append([row.parameter * (row.end == "low"), setting(row.value), *cells(row)])
     block = Block(f"{tornado.strategy} against {tornado.versus}, widest swing first", rows)
-    return Digest(parts.title_of(tornado), parts.method_of(tornado), verdict, [block])
+    return Digest(parts.title_of(tornado), parts.method_of(tornado), _verdict(tornado), [block])
+
+
+def _verdict(tornado: Tornado) -> list[str]:
+    (base,) = tornado.base.itertuples()
+    on = parts.terms(tornado, tornado.wtp, tornado.perspective)
+    doubt = "" if base.clear else ", though its lead may be simulation noise"
+    lines = [f"{on}, {base.preferred} is preferred{doubt}."]
+    turned = tornado.ends[tornado.ends.preferred != base.preferred]
+    surely = turned.parameter[turned.clear].unique()
+    perhaps = turned.parameter[~turned.parameter.isin(surely)].unique()
+    if len(surely):
+        lines.append(f"That changes within the range of {', '.join(surely)}.")
+    if len(perhaps):
+        lines.append(
+            f"For {', '.join(perhaps)}, a change may be simulation noise: run more replications."
+        )
+    if turned.empty:
+        lines.append("No one parameter changes that at either end of its range.")
+    return lines

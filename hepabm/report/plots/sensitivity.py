@@ -8,7 +8,7 @@ from hepabm.errors import known_name
 from hepabm.experiments.sweeps import Sweep
 from hepabm.experiments.thresholds import Threshold
 from hepabm.experiments.tornadoes import Tornado
-from hepabm.report.numbers import figure
+from hepabm.report.numbers import figure, setting
 from hepabm.report.plots import style
 from hepabm.result import EVERYONE, NET_BENEFIT
 
@@ -39,7 +39,8 @@ def sweep(
         for k, (values, points) in enumerate(slices):
             points = points.sort_values(x)
             rows = own.set_index("point").reindex(points.index)
-            label = ", ".join([name, *(f"{n} {v:g}" for n, v in zip(others, values, strict=True))])
+            held = (f"{n} {setting(v)}" for n, v in zip(others, values, strict=True))
+            label = ", ".join([name, *held])
             look = style.line(i) | {"marker": style.marker(k if others else i), "markersize": 4}
             style.band(ax, points[x], rows["mean"], rows.se, label, **look)
     if outcome == "icer" and found.net_benefit.wtp.nunique() == 1:
@@ -49,6 +50,8 @@ def sweep(
     style.finish(ax, f"{title}, {style.counting(group)}{style.intervals(found)}", x, y)
     if len(slices) * len(strategies) > NAMED_LINES:
         ax.legend(ax.lines[:: len(slices)], map(style.literal, strategies), fontsize="small")
+    elif others and strategies:  # so many lines leave no corner free
+        ax.legend(fontsize="x-small", frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 
 
@@ -106,7 +109,7 @@ def tornado(found: Tornado, outcome: str = NET_BENEFIT, ax: Axes | None = None) 
     if outcome == NET_BENEFIT:
         x = f"Extra {style.unit(found, outcome)}, at {figure(found.wtp)} per QALY"
     title = f"{found.strategy} against {found.versus}, {style.counting(found.perspective)}"
-    return style.finish(ax, title, x)
+    return style.finish(ax, title + style.intervals(found) * (outcome == NET_BENEFIT), x)
 
 
 def threshold(found: Threshold, ax: Axes | None = None) -> Axes:
