@@ -1,9 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
+BENCHMARKS ?= norway scaling precision cohort solvers psa
 BIN := $(VENV)/bin
 export PATH := $(abspath $(BIN)):$(PATH)
+# Packages are installed without bytecode, which is quicker if Python may write what it needs.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-slow lint build clean
+.PHONY: run test test-slow test-checked lint bench build clean
 
 run: build
 	$(BIN)/hepabm run norway
@@ -13,6 +16,18 @@ test: $(VENV)/.dev build
 
 test-slow: $(VENV)/.dev build
 	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
+
+# The core again, with bounds checks and sanitizers, under the tests that feed it generated input.
+test-checked: $(VENV)/.dev
+	HEPABM_CHECKED=1 $(BIN)/python setup.py --quiet build --build-base build/checked \
+		--build-lib build/checked/lib
+	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
+		ASAN_OPTIONS=detect_leaks=0 HEPABM_CHECKED=1 PYTHONPATH=build/checked/lib \
+		$(BIN)/pytest -q -n 2 --dist worksteal --capture=sys -m "hypothesis or fuzz"
+
+bench: $(VENV)/.bench build
+	set -e; for name in $(BENCHMARKS); do \
+		printf '\n== %s\n' $$name; $(BIN)/python benchmarks/$$name.py; done
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -1,7 +1,12 @@
 """Time pieces of work against one another."""
 
+import re
 import time
 from collections.abc import Callable, Mapping
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any, NamedTuple
 
 
 def best_times(work: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:
@@ -13,3 +18,25 @@ def best_times(work: Mapping[str, Callable[[], object]], rounds: int = 5) -> dic
             call()
             best[name] = min(best[name], time.perf_counter() - start)
     return best
+
+
+class Cost(NamedTuple):
+    cpu: float
+    wall: float
+    megabytes: float  # the peak of the whole process
+    answer: Any
+
+
+def alone(call: Callable[[], Any]) -> Cost:
+    """Make a call in a new process, so that its peak memory is its own."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(_measure, call).result()
+
+
+def _measure(call: Callable[[], Any]) -> Cost:
+    cpu, wall = time.process_time(), time.perf_counter()
+    answer = str(call())
+    cpu, wall = time.process_time() - cpu, time.perf_counter() - wall
+    # Unlike `getrusage`, Linux's own count does not inherit the parent's peak.
+    peak = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
+    return Cost(cpu, wall, int(peak[0]) / 1024, answer)
