@@ -64,6 +64,7 @@ def test_expected_loss():
     assert psa.evpi.evpi[0] == 0.5
 
 
+@pytest.mark.slow
 def test_the_value_of_information_about_normals():
     x, y, idle = np.random.default_rng(1).normal([1, 0, 0], [1, 2, 1], (8_000, 3)).T
     psa = of_benefit(0, x - y, x=x, y=y, idle=idle)
@@ -73,6 +74,7 @@ def test_the_value_of_information_about_normals():
     assert psa.evppi_of("x", "y").evppi[0] == pytest.approx(psa.evpi.evpi[0])
 
 
+@pytest.mark.slow
 def test_evppi_sees_curves_and_interactions():
     x, y = np.random.default_rng(1).standard_normal((2, 5_000))
     curved = of_benefit(0, x**2 - 1 + y, x=x).evppi.iloc[0]
@@ -101,7 +103,10 @@ def test_a_psa_says_what_more_draws_could_change():
     psa = hepabm.read_psa(draws, 5.1)
     assert psa.increments.icer_se[0] == pytest.approx(draws.cost_b.sem() / 2)
     assert "b is preferred, though more draws" in repr(psa)
-    assert "b is preferred." in repr(hepabm.read_psa(draws, 6))
+    assert "So few draws" in repr(psa)
+    many = repr(hepabm.read_psa(pd.concat([draws] * 50), 5.1))
+    assert "b is preferred." in many
+    assert "So few" not in many
 
 
 @pytest.mark.parametrize("first", [None, "n/a", "about 1"])

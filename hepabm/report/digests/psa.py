@@ -8,6 +8,7 @@ from hepabm.report.numbers import figure
 from hepabm.result import EVERYONE
 
 SHOWN_PARAMETERS = 8
+FEW_DRAWS = 100
 
 
 def digest(psa: PSA) -> Digest:
@@ -39,6 +40,8 @@ def _verdict(psa: PSA) -> list[str]:
             f"It is the best strategy in {row.probability:.1%} of draws. "
             f"Perfect information is worth {money(psa, row.evpi, row.se)}.",
         ]
+    if len(psa) < FEW_DRAWS:
+        lines.append("So few draws can miss the cases where another is best: use 1,000 or more.")
     return lines
 
 
