@@ -23,9 +23,16 @@ def read_extract(source: TableSource, reading: OutcomeReading) -> pd.DataFrame:
         extract["blood"] = [blood or None for blood in read.blood_groups(table, missing=True)]
     for name in LABELS:
         if name in table:
-            labels = table.text(name, missing=True)
-            extract[name] = [None if is_missing(label) else label for label in labels]
+            extract[name] = _labels(table, name)
     return extract.assign(score=read.read_scores(table, reading)[0])
+
+
+def _labels(table: Table, column: str) -> list[str | None]:
+    """HCC and hcc are one diagnosis, spelt as it first was."""
+    labels = table.text(column, missing=True)
+    words = {label: read.word_of(label) for label in dict.fromkeys(labels)}
+    first = {word: label for label, word in reversed(words.items()) if not is_missing(label)}
+    return [first.get(words[label]) for label in labels]
 
 
 def _by_days(table: Table, reading: OutcomeReading) -> tuple[np.ndarray, np.ndarray]:

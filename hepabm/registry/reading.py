@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, Literal, Self, TypeVar
+from unicodedata import normalize
 
 import numpy as np
 from pydantic import Field, StrictBool
@@ -145,11 +146,16 @@ def refuse(table: Table, column: str, wrong: np.ndarray, cause: str) -> None:
         raise table.error(int(wrong.argmax()), column, cause)
 
 
+def word_of(label: str) -> str:
+    """What is left of a label without its case, spacing, way of encoding accents and full stop."""
+    return " ".join(normalize("NFKC", label).casefold().split()).removesuffix(".")
+
+
 def _decoded(table: Table, column: str, decode: Callable[[str], T | None], cause: str) -> list[T]:
     labels = table.text(column, missing=True)
     meanings = {}
     for label in dict.fromkeys(labels):
-        if (meaning := decode(" ".join(label.casefold().split()))) is None:
+        if (meaning := decode(word_of(label))) is None:
             raise table.error(labels.index(label), column, cause)
         meanings[label] = meaning
     return [meanings[label] for label in labels]
@@ -187,7 +193,7 @@ def flags(table: Table, column: str) -> np.ndarray:
 def outcomes(table: Table, own_words: Mapping[str, str]) -> np.ndarray:
     """Why each patient left the list; "" where the cell is empty."""
     words = {word: outcome for outcome, own in OUTCOME_WORDS.items() for word in own}
-    words |= {" ".join(word.casefold().split()): outcome for word, outcome in own_words.items()}
+    words |= {word_of(word): outcome for word, outcome in own_words.items()}
     cause = (
         f"is not a known outcome; say which of {', '.join(OUTCOME_WORDS)} it means "
         "with --outcome WORD=MEANING, or `outcomes`"

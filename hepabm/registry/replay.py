@@ -1,5 +1,6 @@
 """Run an allocation policy over recorded arrivals, in the simulation's own event loop."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, get_args
@@ -22,6 +23,11 @@ from hepabm.units import DAYS_PER_YEAR
 
 FILES = {"candidates": arrivals.CANDIDATES, "livers": arrivals.LIVERS, "updates": arrivals.UPDATES}
 UNUSED = (-1, np.nan)
+# Optional columns that change the matches: what their absence means, and headings that may be them.
+OVERLOOKED = {
+    "removed": ("nobody leaves without a liver", "rem|delist|left|exit|^end|death|died|date"),
+    "urgent": ("nobody is urgent", "urg|status|priority|acute"),
+}
 
 Match = tuple[int, float]  # a liver's recipient, by their place among the candidates; their score
 
@@ -192,12 +198,14 @@ def _tables(
 
 def _warnings(people: Rows, livers: Rows, ignored: int, abo: str) -> list[str]:
     lines = []
-    spare = [name for name in people.table.columns if name not in arrivals.CANDIDATES]
-    if spare and "removed" not in people.table:
-        lines.append(
-            "The candidates have no column `removed`, so nobody leaves the list without a liver. "
-            f"If it is one of {', '.join(spare[:12])}, say so with --column removed=HEADING."
-        )
+    for name, (effect, hint) in OVERLOOKED.items():
+        spare = (column for column in people.table.columns if column not in arrivals.CANDIDATES)
+        likely = [column for column in spare if re.search(hint, column, re.IGNORECASE)]
+        if likely and name not in people.table:
+            lines.append(
+                f"The candidates have no column `{name}`, so {effect}. If it is "
+                f"{' or '.join(likely[:12])}, say so with --column {name}=HEADING."
+            )
     if ignored:
         lines.append(f"Updates dated before a listing or after a removal: {ignored:,}.")
     frame = people.frame

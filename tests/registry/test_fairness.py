@@ -90,6 +90,13 @@ def test_dates_give_what_days_give():
     assert by_days.shares.patients.tolist() == [3, 1, 1]
 
 
+def test_spellings_of_a_diagnosis_are_merged():
+    diagnosis = ["Behçet", "HCC", "behc\u0327et", "hcc", "n/a"]
+    extract = pd.DataFrame({"days": 1, "outcome": "Death.", "diagnosis": diagnosis})
+    shares = hepabm.fairness(extract=extract).shares
+    assert shares[["level", "patients"]].values.tolist() == [["all", 5], ["Behçet", 2], ["HCC", 2]]
+
+
 def test_simulated_incidence_is_that_of_competing_exponential_clocks():
     donation = {"pathway": "living_donor", "work_up": exponential(0.5), "dropout": 0.2}
     result = hepabm.run(programme(0, per_year=100, **donation), 30, people=True)

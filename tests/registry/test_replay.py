@@ -218,8 +218,8 @@ def test_a_python_policy_sees_each_row_of_the_files(replay):
 
 
 def test_what_looks_like_a_slip_is_warned_of(replay):
-    found = replay("id,listed,blood,left / P,2025-01-01,B,2025-02-01", abo="restricted_o")
-    for words in ("no column `removed`", "with no score", "before the first listing"):
+    found = replay("id,listed,blood,left,Urgency / P,2025-01-01,B,,1", abo="restricted_o")
+    for words in ("left, say", "nobody is urgent", "with no score", "before the first listing"):
         assert words in " ".join(repr(found).split())
 
 
