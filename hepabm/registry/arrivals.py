@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hepabm.errors import InputError
 from hepabm.registry import reading as read
 from hepabm.registry.reading import SCORE_COLUMNS, Calendar, Reading
 from hepabm.tabular import Table, TableSource
@@ -33,7 +32,7 @@ def _in_order(table: Table, formula: str | None = None, **columns: Any) -> Rows:
 
 
 def read_candidates(source: TableSource, reading: Reading, calendar: Calendar) -> Rows:
-    table = reading.table(source, "candidates", CANDIDATES, required=3)
+    table = reading.table(source, "candidates", CANDIDATES, required=CANDIDATES[:3])
     listed, removed = read.stays(table, calendar)
     score, formula = read.read_scores(table, reading)
     facts = {"blood": read.blood_groups(table), "urgent": read.flags(table, "urgent")}
@@ -43,7 +42,7 @@ def read_candidates(source: TableSource, reading: Reading, calendar: Calendar) -
 
 
 def read_livers(source: TableSource, reading: Reading, calendar: Calendar) -> Rows:
-    table = reading.table(source, "livers", LIVERS, required=3)
+    table = reading.table(source, "livers", LIVERS, required=LIVERS)
     time = calendar.days(table, "date")
     return _in_order(table, id=read.ids(table), time=time, blood=read.blood_groups(table))
 
@@ -53,12 +52,13 @@ def read_updates(
 ) -> Rows:
     if candidates.formula:  # so that a patient's score never moves by a change of formula
         reading = reading.model_copy(update={"formula": candidates.formula})
-    table = reading.table(source, "updates", UPDATES, required=2)
-    if not ("score" in table or all(name in table for name in read.BASIC_LABS)):
-        raise InputError(
-            f"{table.grid.origin}: has no column `score`, nor {', '.join(read.BASIC_LABS)}; "
-            "say which it is with --column updates.score=HEADING, or `columns`"
-        )
+    try:
+        table = reading.table(source, "updates", UPDATES, ("id", "date", "score"))
+    except read.AbsentColumn as fault:
+        try:
+            table = reading.table(source, "updates", UPDATES, ("id", "date", *read.BASIC_LABS))
+        except read.AbsentColumn:
+            raise fault from None
     score, formula = read.read_scores(table, reading)
     cause = "has no score, nor all the values to make one; fill them in, or delete the row"
     read.refuse(table, "id", np.isnan(score), cause)

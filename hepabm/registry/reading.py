@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, Literal, Self, TypeVar
@@ -45,6 +46,10 @@ OUTCOME_WORDS = {
 }
 
 
+class AbsentColumn(InputError):
+    """A file lacks a column that was asked for, though it may do with others."""
+
+
 class Reading(Section):
     """What the user may need to say about their files."""
 
@@ -69,8 +74,10 @@ class Reading(Section):
         for name in self.columns:
             known_name("column", name, placed if "." in name else names)
 
-    def table(self, source: TableSource, file: str, names: Sequence[str], required: int) -> Table:
-        """Read a file, which needs the first so many of its `names`."""
+    def table(
+        self, source: TableSource, file: str, names: Sequence[str], required: Sequence[str]
+    ) -> Table:
+        """Read a file, which may have any of `names`."""
         headings = {
             name: heading
             for name in names
@@ -78,13 +85,23 @@ class Reading(Section):
         }
         how: dict[str, Any] = {"sheet": self.sheet, "decimal": self.decimal}
         how["may_be_empty"] = file == "updates"
+        optional = [name for name in names if name not in required]
         try:
-            return read_table(source, names[:required], names[required:], columns=headings, **how)
+            return read_table(source, required, optional, columns=headings, **how)
         except InputError as fault:
             if "has no column" not in str(fault):
                 raise
-            hint = f"say which is which with --column {file}.NAME=HEADING, or `columns`"
-            raise InputError(f"{fault}; {hint}") from None
+            hint = f"{fault}; say which is which with --column {file}.NAME=HEADING, or `columns`"
+        # A heading that was given for every file may be another's, while this has the usual one.
+        with suppress(InputError):
+            table = read_table(source, (), [*names, *headings.values()], **how)
+            usual = {
+                name: name
+                for name, heading in headings.items()
+                if f"{file}.{name}" not in self.columns and heading not in table and name in table
+            }
+            return read_table(source, required, optional, columns=headings | usual, **how)
+        raise AbsentColumn(hint)
 
 
 class OutcomeReading(Reading):

@@ -13,6 +13,7 @@ PER = {"qalys": "QALY", "life_years": "life-year"}
 
 def summarise(result: Result) -> str:
     sections = [_heading(result), _gains(result), _icers(result), _waiting_list(result)]
+    sections.append(_deaths(result))
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
 
@@ -112,3 +113,18 @@ def _waiting_list(result: Result) -> list[str]:
         exported = figure(livers.exported[strategy], livers.exported_se[strategy])
         table.append([strategy, *cells, exported])
     return ["Mean days waited, by blood group", *aligned(table)]
+
+
+def _deaths(result: Result) -> list[str]:
+    """Where allocation policies are compared, deaths on the list are the first question."""
+    policies = [getattr(own, "allocation", None) for own in result.scenario.definitions.values()]
+    if all(policy == policies[0] for policy in policies):
+        return []
+    rows = []
+    for i, strategy in enumerate(result.strategies):
+        table = result.differences if i else result.summary
+        cells = table.set_index(["strategy", "group", "outcome"])[["mean", "se"]].sort_index()
+        rows.append(
+            [strategy, figure(*cells.loc[strategy, EVERYONE, "waitlist_deaths"], sign=i > 0)]
+        )
+    return ["Deaths on the list, then changes; `hepabm fairness` shows whose", *aligned(rows)]

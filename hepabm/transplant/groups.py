@@ -124,6 +124,8 @@ class Group(Prognosis):
             raise ValueError("a living donor needs work_up, the time from referral to operation")
         if self.severity and not (self.severity.scores or self.recorded):
             raise ValueError("severity.scores: is missing; give the scores at referral")
+        if self.severity and self.recorded and self.recorded.score is None:
+            raise ValueError("recorded: has no scores; give each patient one, or remove severity")
         if self.diagnoses:
             check_shares({name: diagnosis.share for name, diagnosis in self.diagnoses.items()})
         return self

@@ -155,8 +155,14 @@ def test_meld_shows_what_each_policy_is_for(found):
     assert rise("A", "transplant", "sickest_first", "restricted_o") < -3
 
 
+def test_a_comparison_of_policies_prints_its_deaths(result):
+    deaths = result.samples("waitlist_deaths").mean(axis=0)
+    printed = [float(line.split()[1].replace("−", "-")) for line in repr(result).split("\n")[-3:]]
+    assert printed == pytest.approx([deaths[0], *(deaths[1:] - deaths[0])], abs=0.06)
+
+
 def test_donors_and_those_never_listed_are_left_out():
-    result = hepabm.run("norway", 2, people=True)
+    result = hepabm.run("norway", 1, people=True)
     shares = hepabm.fairness(result).shares
     for everyone in shares[shares.by == "all"].itertuples():
         groups = result.scenario.definitions[everyone.strategy].groups

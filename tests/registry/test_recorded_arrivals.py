@@ -118,6 +118,7 @@ def test_a_shipped_scenario_can_be_given_real_arrivals(monkeypatch):
         ('"too sick" =', '"too ill" =', "'too sick' is not a known outcome"),
         ("removals", 'end = "2020-01-09"\nremovals', "runs until 2020-01-31"),
         ("removals", 'where = { centre = "south" }\nremovals', "no row has centre south"),
+        ("death_clock =", "severity = {}\ndeath_clock =", "recorded: has no scores"),
         ("candidates.csv", "absent.csv", "absent.csv"),
         ("removals", "removal", "removals"),
     ],

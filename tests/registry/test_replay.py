@@ -200,6 +200,23 @@ def test_scores_from_laboratory_values(replay, headings, cells, options, formula
     assert (found.formula, found.matches.score[0]) == (formula, score)
 
 
+def test_a_heading_for_every_file_leaves_those_with_the_usual_one_alone(replay):
+    updates = "id,date,bilirubin,inr,creatinine / P,2024-02-01,4.2,1.2,1.9"
+    found = replay("id,listed,ABO / P,2024-01-01,A", updates=updates, columns={"blood": "ABO"})
+    assert found.matches.loc[0, ["blood", "patient_blood", "score"]].tolist() == ["O", "A", 20]
+
+
+@pytest.mark.slow
+def test_one_workbook_may_hold_all_three_tables(tmp_path):
+    with pd.ExcelWriter(book := tmp_path / "registry.xlsx") as writer:
+        for file, date in zip(FILES, ("listed", "date", "date"), strict=True):
+            pd.read_csv(file, parse_dates=[date]).to_excel(
+                writer, sheet_name=file.stem, index=False
+            )
+    expected = hepabm.replay(*FILES, ranking="score").to_json()
+    assert hepabm.replay(book, book, book, ranking="score").to_json() == expected
+
+
 def test_a_first_score_may_come_from_an_update(replay):
     updates = "id,date,score / P,2023-12-01,12 / P,2023-12-20,18"
     found = replay("id,listed,blood / P,2024-01-01,O", updates=updates, ranking="score")
@@ -245,7 +262,7 @@ ONE = "id,listed,blood / P,2024-01-01,O"
         (ONE, {"ranking": "score"}, "'P' has no score when listed"),
         (ONE, {"updates": "id,date,score / Q,2024-01-01,9"}, "'Q' is not among the ids"),
         (ONE, {"updates": "id,date,score / P,2024-01-01,"}, "has no score"),
-        (ONE, {"updates": "id,date,meld / P,2024-01-01,9"}, "no column `score`.*--column"),
+        (ONE, {"updates": "id,date,meld / P,2024-01-01,9"}, "no column 'score'.*--column"),
         (ONE, {"livers": "id,date,blood / L,12,O"}, "other times are dates"),
         (ONE, {"ranking": "sickest"}, "waiting_time"),
         (ONE, {"abo": "identicle"}, "identical"),

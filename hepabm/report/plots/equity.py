@@ -1,5 +1,7 @@
 """Plots of who gets a liver. Each takes a Fairness, or a Result with its people."""
 
+from typing import Any
+
 import pandas as pd
 from matplotlib.axes import Axes
 
@@ -36,6 +38,8 @@ def fairness(
     ax = style.canvas(ax)
     bars(ax, order["columns"], dict(enumerate(found.strategies)), means, errors)
     ax.margins(y=0.1 + 0.08 * len(found.strategies))  # room for the legend
+    if scale == 100:
+        ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= 100])
     if sum(map(len, order["columns"])) > 60:
         ax.tick_params(axis="x", labelrotation=90)
     what, division = FIGURES[outcome].split(" (")[0], DIVISIONS.get(by, by)
@@ -70,19 +74,31 @@ def cumulative_incidence(
         label = name if by == EVERYONE else level
         for source, own in table[table.level == level].groupby("strategy", sort=False):
             share, se = 100 * own[name], 100 * own[f"{name}_se"]
-            look = {"color": style.colour(i)}
+            look: dict[str, Any] = {"color": style.colour(i)}
             if source == OBSERVED:
                 look |= {"linestyle": "--" if both else "-", "drawstyle": "steps-post"}
-            style.band(ax, own.day, share, se, label, **look)
+            if source == OBSERVED and by != EVERYONE:
+                ax.plot(own.day, share, label=style.literal(label), **look)
+                _intervals(ax, own, name, (i + 1) / len(curves), style.colour(i))
+            else:
+                style.band(ax, own.day, share, se, label, **look)
             label = ""
     if both:
         ax.plot([], [], color=style.GREY, label=style.literal(f"simulated: {strategy}"))
         ax.plot([], [], color=style.GREY, linestyle="--", label=OBSERVED)
-    ax.set(xlim=(0, found.curves.day.max()), ylim=(0, None))
+    ax.set(xlim=(0, found.curves.day.max()), ylim=(0, min(ax.get_ylim()[1], 101)))
     what = f" of {outcomes[0]}" * (len(outcomes) == 1)
     whom = f", by {DIVISIONS.get(by, by)}" * (by != EVERYONE) + f", {strategy}" * (not both)
     title = f"Cumulative incidence{what}{whom}, with 95% intervals"
     return style.finish(ax, title, "Days since listing", "Patients (%)")
+
+
+def _intervals(ax: Axes, curve: pd.DataFrame, outcome: str, stagger: float, colour: str) -> None:
+    """A few error bars along a curve: the wide bands of small groups would hide one another."""
+    spacing = equity.CURVE_POINTS // 4
+    shown = curve.iloc[round(spacing * (0.5 + 0.3 * stagger)) :: spacing]
+    share, margin = 100 * shown[outcome], 100 * style.Z95 * shown[f"{outcome}_se"]
+    ax.vlines(shown.day, share - margin, share + margin, colour, linewidth=1, alpha=0.7)
 
 
 def _estimated(found: Fairness | Result) -> Fairness:
