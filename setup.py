@@ -39,7 +39,7 @@ extensions = [
 setup(
     packages=[*find_packages(include=["hepabm*"]), "hepabm.scenarios"],
     package_dir={"hepabm.scenarios": "scenarios"},
-    package_data={"": ["*.toml", "*.csv", "*.pyi", "py.typed", "*.html", "*.css"]},
+    package_data={"": ["*.toml", "*.csv", "*.pyi", "py.typed", "*.html", "*.css", "*.md"]},
     include_package_data=False,
     options={"build_ext": {"parallel": os.cpu_count()}},
     ext_modules=cythonize(
