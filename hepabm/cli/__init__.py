@@ -7,11 +7,20 @@ from typing import Annotated
 import typer
 
 from hepabm import __version__
-from hepabm.cli import calibrating, outside, registry, running, saved, scenarios, sensitivity
+from hepabm.cli import (
+    calibrating,
+    outside,
+    registry,
+    running,
+    saved,
+    scenarios,
+    sensitivity,
+    teaching,
+)
 from hepabm.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for module in (scenarios, running, sensitivity, calibrating, registry, saved, outside):
+for module in (scenarios, running, sensitivity, calibrating, registry, saved, outside, teaching):
     app.add_typer(module.app)
 
 

@@ -1,0 +1,121 @@
+"""What the dashboard counts and draws, and what it refuses. None of this needs a browser."""
+
+import re
+import socket
+from collections import Counter
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from transplant.programmes import fixed, programme, small_scenarios
+
+import hepabm
+from hepabm.report.dashboard import server
+from hepabm.report.dashboard.comparison import Comparison
+from hepabm.report.dashboard.controls import SLIDER, controls
+from hepabm.report.dashboard.drawing import MAX_DOTS, draw
+
+
+def stepped(steps, *arguments, **keywords):
+    model = Comparison(*arguments, **keywords)
+    for _ in range(steps):
+        model.step()
+    return model
+
+
+def test_who_waited_longer_is_what_the_batch_runners_life_histories_say():
+    changes = {"burn_in": 0, "counted_years": 3}
+    scenario = hepabm.load("norway").with_changes(changes).with_values(ncrlm_per_year=10)
+    model = stepped(12, scenario, "palliative", "deceased", 4, step_days=365.25 / 4)
+
+    people = hepabm.run(scenario, 1, seed=4, people=True).people.query("fate != 'never_listed'")
+    people = people.query("group != 'donors' and strategy != 'living'")
+    until = people.operated.fillna(people.died).clip(upper=3)
+    people = people.assign(days=(until - people.referred) * 365.25)
+    days = people.pivot(index=["group", "blood", "person"], columns="strategy", values="days")
+    extra = (days.deceased - days.palliative).dropna()
+
+    gap = model.gap()
+    assert gap["longer"] == (extra > 0).sum() > 50
+    assert (gap["people"], gap["shorter"]) == (len(extra), (extra < 0).sum())
+    assert model.gap("status_quo", "O")["days"] == pytest.approx(extra.xs("O", level=1).sum())
+    assert f"{extra.sum():+,.0f} days in all" in draw(model)
+    for side in model.sides:
+        for group, own in people[people.strategy == side.strategy].groupby("group", observed=True):
+            died = (own.operated.isna() & (own.died < 3)).sum()
+            expected = Counter(listed=len(own), transplanted=(own.operated < 3).sum(), died=died)
+            assert side.tallies[group] == expected
+
+
+@settings(max_examples=15)
+@given(small_scenarios(), st.integers(0, 99))
+def test_a_strategy_does_not_differ_from_itself_and_each_dot_is_a_patient(scenario, seed):
+    name = scenario.strategies[0]
+    model = stepped(4, scenario, name, name, seed, step_days=100)
+    assert (model.gap()["longer"], model.gap()["shorter"], model.gap()["days"]) == (0, 0, 0)
+    states = re.findall(r'dot patient[^>]*title="[^"]*, (waiting|relisted),', page := draw(model))
+    assert len(states) == 2 * model.sides[0].waiting
+    assert not re.search(r"dot patient[^>]*overtaken|\bnan\b", page)
+
+
+def test_a_ring_marks_those_whom_the_other_strategy_has_served():
+    strategies = {"some": {}, "none": {"livers": {"per_year": 0}}}
+    scenario = programme(strategies=strategies, death_clock=fixed(9))
+    model = stepped(2, scenario, "some", "none", step_days=365)
+    left, right = draw(model).split("</section>")[:2]
+    assert right.count("overtaken") == model.sides[0].transplants > 0 == left.count("overtaken")
+
+
+def test_a_long_list_is_cut_short_and_says_so():
+    model = stepped(1, programme(0, per_year=300, death_clock=fixed(9)), step_days=365)
+    assert draw(model).count("dot patient") == MAX_DOTS
+    assert f"and {model.sides[0].waiting - MAX_DOTS} more" in draw(model)
+
+
+def test_sliders_are_for_parameters_that_change_events_and_rest_at_their_exact_values():
+    scenario = hepabm.load("single-queue").with_changes(
+        {
+            "parameters": {"price": 5, "death_rate": {"value": 0.51234}},
+            "groups": {"patients": {"payoffs": {"transplant_cost": "price"}}},
+        }
+    )
+    sliders = {key: own["value"] for key, own in controls(scenario, 1).items() if SLIDER in key}
+    names = ["patients_per_year", "livers_per_year", "death_rate"]
+    assert list(sliders) == [SLIDER + name for name in names]
+    moved = Comparison(scenario, **sliders | {SLIDER + "livers_per_year": 60})
+    assert moved.sides[0].scenario.values == scenario.values | {"livers_per_year": 60}
+
+
+@pytest.mark.parametrize(
+    "setting, message",
+    [({"people": "<b>"}, "the seed is &#x27;&lt;b&gt;"), ({SLIDER + "death_rate": -1}, "rate")],
+)
+def test_a_refused_setting_is_explained_on_the_page(setting, message):
+    model = stepped(1, hepabm.load("single-queue"), **setting)
+    assert not model.running
+    assert message in draw(model) and "press Reset" in draw(model)
+
+
+def test_a_diagnosis_or_strategy_stays_text():
+    name = '<i>"a"&'
+    scenario = programme(5, strategies={name: {}, "b": {}}, diagnoses={name: {"share": 1}})
+    page = draw(stepped(2, scenario, "b", name, step_days=365))
+    assert "<i>" not in page and page.count("&lt;i&gt;&quot;a&quot;&amp;") > 3
+
+
+def test_without_the_extra_it_says_what_to_install(cli, monkeypatch):
+    monkeypatch.setattr(server, "NEEDS", ("a_package_that_is_not_installed",))
+    refused = cli("dashboard", "--no-browser")
+    assert refused.code == 2 and 'pip install "hepabm[viz]"' in refused.err
+
+
+def test_what_cannot_be_served_is_refused_at_once(cli, monkeypatch):
+    monkeypatch.setattr(server, "NEEDS", ())
+    with socket.create_server((server.HOST, 0)) as taken:
+        for arguments, message in [
+            (["sick-sicker"], "no waiting list"),
+            (["--port", 70_000], "--port"),
+            (["--port", taken.getsockname()[1]], "in use; choose another"),
+        ]:
+            refused = cli("dashboard", "--no-browser", *arguments)
+            assert refused.code == 2 and message in refused.err
