@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 
 def best_times(work: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:
@@ -24,16 +24,19 @@ class Cost(NamedTuple):
     cpu: float
     wall: float
     megabytes: float  # the peak of the whole process
-    answer: Any
+    answer: str
+
+    def __str__(self) -> str:
+        return f"{self.wall:.1f} s, {self.cpu:.1f} s of CPU, {self.megabytes:.0f} MB"
 
 
-def alone(call: Callable[[], Any]) -> Cost:
+def alone(call: Callable[[], object]) -> Cost:
     """Make a call in a new process, so that its peak memory is its own."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(_measure, call).result()
 
 
-def _measure(call: Callable[[], Any]) -> Cost:
+def _measure(call: Callable[[], object]) -> Cost:
     cpu, wall = time.process_time(), time.perf_counter()
     answer = str(call())
     cpu, wall = time.process_time() - cpu, time.perf_counter() - wall

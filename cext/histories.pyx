@@ -45,18 +45,25 @@ cdef class Lives:
         return dict(zip((*NUMBERS, *LABELS), rows))
 
     cdef int grow(self) except -1 with gil:
-        more = ((0, 0), (0, self.capacity + 1000))
-        self.number_rows = np.pad(self.number_rows, more)
-        self.label_rows = np.pad(self.label_rows, more)
+        self.number_rows, self.label_rows = widened(self.number_rows), widened(self.label_rows)
         self.numbers = <double*>cnp.PyArray_DATA(self.number_rows)
         self.labels = <cnp.int64_t*>cnp.PyArray_DATA(self.label_rows)
         self.capacity = self.number_rows.shape[1]
         return 0
 
 
+cdef widened(rows):
+    wider = np.zeros((len(rows), 2 * rows.shape[1] + 1000), rows.dtype)
+    wider[:, :rows.shape[1]] = rows
+    return wider
+
+
 @cython.final
 cdef class History:
-    """What a simulation has done in each replication of a batch."""
+    """What a simulation has done in each replication of a batch.
+
+    It takes over the buffers of a `spent` history, since new memory is slow to touch.
+    """
 
     cdef Simulation simulation
     cdef readonly list patients, donors  # a `Lives` for each group
@@ -66,11 +73,14 @@ cdef class History:
     cdef int replications, done
     cdef bint in_detail
 
-    def __cinit__(self, Simulation simulation not None):
+    def __cinit__(self, Simulation simulation not None, History spent=None):
         cdef int i, groups = simulation.referrals.group_count
         self.simulation = simulation
-        self.patients = [Lives() for _ in range(groups)]
-        self.donors = [Lives() for _ in range(groups)]
+        if spent is not None and len(spent.patients) == groups:
+            self.patients, self.donors = spent.patients, spent.donors
+        else:
+            self.patients = [Lives() for _ in range(groups)]
+            self.donors = [Lives() for _ in range(groups)]
         self.lives = <void**>resized(NULL, 2 * groups, sizeof(void*))
         for i, lives in enumerate(self.patients + self.donors):
             self.lives[i] = <void*>lives

@@ -1,7 +1,9 @@
 """Run a transplant scenario in batches: simulate in the core, then account in NumPy."""
 
+from collections import deque
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -25,6 +27,10 @@ if TYPE_CHECKING:
 CHUNK_ARRIVALS = 1_200_000  # over all strategies: Python's overhead is lost in this much work
 BLOODS = len(BLOOD_GROUPS)
 
+# Solvers hand their buffers on, from one batch or draw to the next. They go with the last solver.
+_IDLE: WeakValueDictionary[str, deque[tuple[list[plans.Plan], list[History]]]]
+_IDLE = WeakValueDictionary()
+
 
 class TransplantSolver:
     outcomes = OUTCOMES
@@ -40,20 +46,26 @@ class TransplantSolver:
         self.chunk = int(np.clip(CHUNK_ARRIVALS / (arrivals + 1), 1, 1_000))
         if any(programme.allocation.policy for programme in self.programmes):
             self.chunk = 1
-        self._idle: list[list[History]] = []  # their buffers serve one batch after another
+        self._idle = _IDLE.setdefault("histories", deque())
 
     def solve(self, seed: int, replications: range, people: bool = False) -> dict[str, np.ndarray]:
-        try:
-            compiled = self._idle.pop()
-        except IndexError:
-            compiled = [History(simulation) for simulation in plans.simulations(self.plans)]
-        parts = []
+        compiled, parts = self._compiled(), []
         for first in range(0, len(replications), self.chunk):
             batch = replications[first : first + self.chunk]
             histories = self._simulate(compiled, seed, batch, people)
             parts.append(self.account(dict(enumerate(histories)), batch, people))
-        self._idle.append(compiled)
+        self._idle.append((self.plans, compiled))
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+    def _compiled(self) -> list[History]:
+        try:
+            made_for, histories = self._idle.pop()
+        except IndexError:
+            made_for, histories = [], []
+        if made_for is self.plans:
+            return histories
+        spent = iter(histories)
+        return [History(core, next(spent, None)) for core in plans.simulations(self.plans)]
 
     def _simulate(
         self, compiled: list[History], seed: int, batch: range, people: bool
