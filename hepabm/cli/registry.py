@@ -43,9 +43,14 @@ def replay(
     ],
     livers: Annotated[Path, typer.Option(metavar="FILE", help="id, date, blood.")],
     updates: Annotated[Path | None, typer.Option(metavar="FILE", help="id, date, score.")] = None,
-    ranking: Annotated[str, typer.Option(metavar="R", help="Or score.")] = "waiting_time",
+    ranking: Annotated[
+        str, typer.Option(metavar="R", help="waiting_time or score.")
+    ] = "waiting_time",
     abo: Annotated[
-        str, typer.Option(metavar="RULE", help="Or identical, identical_first, restricted_o.")
+        str,
+        typer.Option(
+            metavar="RULE", help="compatible, identical, identical_first or restricted_o."
+        ),
     ] = "compatible",
     columns: Columns = None,
     day_first: DayFirst = None,

@@ -89,16 +89,15 @@ def fairness(
     asked = np.array(_rising("days", days, lambda day: finite_number("a day", day, low=0)))
     edges = _rising("bands", bands, lambda score: whole_number("a band", score, 1, MAX_SCORE))
     how = OutcomeReading.of(reading)
-    lists: list[Listings] = []
+    parts: list[tuple[Listings, str]] = []
     if result is not None:
         if not isinstance(result, Result):
             raise InputError("give a Result, from hepabm.run with people=True, or else extract=")
-        lists += [Simulated.of(result, strategy) for strategy in result.strategies]
+        parts += _parts([Simulated.of(result, strategy) for strategy in result.strategies])
     if extract is not None:
         if result is not None and OBSERVED in result.strategies:
             raise InputError(f"the extract's rows are called {OBSERVED!r}; rename that strategy")
-        lists.append(Observed.of(read_extract(extract, how)))
-    parts = [(own, by) for own in lists if len(own.rows) for by in _divisions(own)]
+        parts += _parts([Observed.of(read_extract(extract, how))])
     if not parts:
         raise InputError("there are no patients; give a result in which some wait, or an extract")
 
@@ -122,6 +121,12 @@ def _rising(name: str, given: Any, checked: Callable[[Any], Any]) -> list[Any]:
     if not 1 <= len(values) <= MAX_DAYS_ASKED:
         raise InputError(f"{name}: give from 1 to {MAX_DAYS_ASKED:,}")
     return values
+
+
+def _parts(lists: list[Listings]) -> list[tuple[Listings, str]]:
+    """Each list with each division that tells something about any of them."""
+    telling = {by for own in lists for by in _divisions(own)}
+    return [(own, by) for own in lists if len(own.rows) for by in DIVISIONS if by in telling]
 
 
 def _divisions(listings: Listings) -> list[str]:

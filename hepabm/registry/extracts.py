@@ -17,6 +17,7 @@ def read_extract(source: TableSource, reading: OutcomeReading) -> pd.DataFrame:
     """`days` and `outcome`; and, with any gaps, whichever of the ways to divide them it has."""
     reading.check_columns({"extract": COLUMNS})
     table = reading.table(source, "extract", COLUMNS, required=["outcome"])
+    reading.check_found([table])
     days, outcome = _by_days(table, reading) if "days" in table else _by_dates(table, reading)
     extract = pd.DataFrame({"days": days, "outcome": outcome})
     if "blood" in table:

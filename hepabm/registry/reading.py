@@ -15,6 +15,7 @@ from hepabm.errors import InputError, known_name
 from hepabm.registry import scores
 from hepabm.scenario.fields import Section, validate
 from hepabm.tabular import Table, TableSource, cells, read_table
+from hepabm.tabular.table import heading_key
 
 T = TypeVar("T")
 Outcome = Literal["transplant", "death", "removal", "censored"]
@@ -102,6 +103,15 @@ class Reading(Section):
             }
             return read_table(source, required, optional, columns=headings | usual, **how)
         raise AbsentColumn(hint)
+
+    def check_found(self, tables: Sequence[Table]) -> None:
+        """A heading that was given for every file must be in one of them."""
+        for name, heading in self.columns.items():
+            found = [table.heading(name) for table in tables if name in table]
+            if found and not any(
+                heading_key(own).startswith(heading_key(heading)) for own in found
+            ):
+                raise InputError(f"columns: {name} is given as {heading!r}, which no file has")
 
 
 class OutcomeReading(Reading):

@@ -93,6 +93,7 @@ def replay(
     organs = arrivals.read_livers(livers, how, calendar)
     changes = None if updates is None else arrivals.read_updates(updates, how, calendar, people)
     files = [file for file in (people, organs, changes) if file]
+    how.check_found([file.table for file in files])
     if calendar.dated and not _all_timed(files):
         arrivals.drop_times_of_day(*files)
     if (people.frame.stops < people.frame.time).any():  # a removal with no time of day

@@ -46,6 +46,7 @@ class LiversFile(ArrivalsFile):
         self.check_columns({"livers": arrivals.LIVERS})
         calendar = Calendar(self.day_first)
         livers = self._chosen(arrivals.read_livers(folder / self.file, self, calendar))
+        self.check_found([livers.table])
         if calendar.dated:
             arrivals.drop_times_of_day(livers)
         return arrivals.recorded_livers(livers.frame, self._start(livers, "date", calendar))
@@ -62,6 +63,7 @@ class CandidatesFile(ArrivalsFile, OutcomeReading):
         updates = None
         if self.updates is not None:
             updates = arrivals.read_updates(folder / self.updates, self, calendar, people)
+        self.check_found([file.table for file in (people, updates) if file])
         frame = people.frame
         times: list[Any] = [frame.time, frame.stops, updates.frame.time if updates else []]
         last, removed = np.nanmax(np.concatenate(times)), frame.stops.sort_index().to_numpy()

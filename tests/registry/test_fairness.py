@@ -169,6 +169,7 @@ def test_donors_and_those_never_listed_are_left_out():
         listed = [name for name, own in groups.items() if own.pathway != "never_listed"]
         people = result.people[result.people.strategy == everyone.strategy]
         assert everyone.patients == people.group.isin(listed).sum() < len(people)
+    assert shares[shares.level == "status_quo"].strategy.tolist() == list(result.strategies)
 
 
 def test_plots_draw_the_extract_over_the_simulation(found):

@@ -267,6 +267,7 @@ ONE = "id,listed,blood / P,2024-01-01,O"
         (ONE, {"ranking": "sickest"}, "waiting_time"),
         (ONE, {"abo": "identicle"}, "identical"),
         (ONE, {"columns": {"blod": "ABO"}}, "blood"),
+        (ONE, {"columns": {"blood": "ABO"}}, "'ABO', which no file has"),
         (ONE, {"dayfirst": True}, "day_first"),
         (ONE, {"policy": "oldest"}, "must be a function"),
     ],
