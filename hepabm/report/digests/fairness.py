@@ -47,7 +47,7 @@ def _warnings(incidence: pd.DataFrame) -> list[str]:
         carried = carried[carried.by == EVERYONE]
     return [
         ("Nobody" if row.by == EVERYONE else f"Nobody with {row.by} {row.level}")
-        + f" was followed to day {row.day:g}, so their cumulative incidence stays as it last was."
+        + f" was followed to day {row.day:g} in the extract, so its estimate stays as it last was."
         for row in carried.head(MAX_WARNINGS).itertuples()
     ]
 
