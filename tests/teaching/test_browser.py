@@ -93,6 +93,7 @@ def test_a_class_can_step_slide_choose_and_play(page):
     slider = page.locator(".v-input__slider", has_text="ncrlm_per_year").get_by_role("slider")
     slider.press("End")
     expect(slider).to_have_attribute("aria-valuenow", "10")
+    expect(slider.get_by_text("10")).to_be_visible()
     press("Reset")
     expect(page.locator(".settings")).to_contain_text("ncrlm_per_year = 10")
     expect(clock).to_have_text("Year 7.00")
@@ -110,3 +111,6 @@ def test_a_class_can_step_slide_choose_and_play(page):
     expect(clock).not_to_have_text(re.compile(r"Year 7\.0\d"))
     press("❚❚")
     expect(page.get_by_role("button", name="Step", exact=True)).to_be_enabled()
+
+    # It answers only to its own name.
+    assert page.request.get(page.url, headers={"Host": "elsewhere.example"}).status == 400

@@ -84,7 +84,7 @@ def _dots(model: Comparison, patients: Iterable[Patient]) -> str:
 def _dot(model: Comparison, patient: Patient) -> str:
     score = patient.score
     facts = [f"{patient.group} {patient.person}", patient.diagnosis, patient.state]
-    facts.append(f"waited {patient.wait_days:,.0f} days")
+    facts.append(f"waited {_days(patient.wait_days)}")
     facts.append(None if score is None else f"score {score:g}")
     classes = "dot patient" + " relisted" * (patient.state == "relisted")
     classes += " overtaken" * model.served_elsewhere(patient)
@@ -93,6 +93,10 @@ def _dot(model: Comparison, patient: Patient) -> str:
         f'title="{escape(", ".join(filter(None, facts)))}">'
         f"{'' if score is None else round(score)}</i>"
     )
+
+
+def _days(days: float) -> str:
+    return "1 day" if round(days) == 1 else f"{days:,.0f} days"
 
 
 def _fill(model: Comparison, group: str) -> str:
@@ -108,10 +112,10 @@ def _liver(model: Comparison, side: Side, organ: Organ) -> str:
     went = "exported"
     if patient := organ.recipient:
         again = patient.waited_until != arrived
-        wait = "a second graft" if again else f"after {patient.wait_days:,.0f} days"
+        wait = "a second graft" if again else f"after {_days(patient.wait_days)}"
         went = f"{_named(model, patient.group)} {patient.person}, blood {patient.blood}, {wait}"
     return (
-        f"<tr><td>{(side.now - arrived) * DAYS_PER_YEAR:,.0f} days ago</td>"
+        f"<tr><td>{_days((side.now - arrived) * DAYS_PER_YEAR)} ago</td>"
         f"<td><b>{organ.blood}</b>{' (living)' * organ.donor.living}</td><td>{went}</td></tr>"
     )
 
