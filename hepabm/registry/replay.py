@@ -25,7 +25,10 @@ FILES = {"candidates": arrivals.CANDIDATES, "livers": arrivals.LIVERS, "updates"
 UNUSED = (-1, np.nan)
 # Optional columns that change the matches: what their absence means, and headings that may be them.
 OVERLOOKED = {
-    "removed": ("nobody leaves without a liver", "rem|delist|left|exit|^end|death|died|date"),
+    "removed": (
+        "nobody leaves without a liver",
+        "rem(?!ark)|delist|left|exit|^end|death|died|date",
+    ),
     "urgent": ("nobody is urgent", "urg|status|priority|acute"),
 }
 
