@@ -50,6 +50,7 @@ cdef struct Move:
     double hazard_ratio
     # A table has a band for each span of time in state, and a row of it for each step of time.
     Py_ssize_t bands, steps, by_age
+    bint from_entry  # then its steps are of time in state, and one band is enough
     const double* edges  # where each band ends
     const double* reached  # the cumulative hazard, by age, band and point of time
 
@@ -130,6 +131,7 @@ cdef class Lives:
             if ages not in (1, self.ages) or len(given.edges) != move.bands or points < 2:
                 raise IndexError("a move's table does not fit the model")
             move.steps, move.by_age = points - 1, move.bands * points * (ages > 1)
+            move.from_entry = given.from_entry
             move.edges = <const double*>self.keep(given.edges, float)
             move.reached = <const double*>self.keep(given.reached, float)
 
@@ -211,14 +213,17 @@ cdef class Lives:
         # Set a clock for each move. A person's n-th stay in a state always reads the same numbers.
         cdef int m, first = self.first_move[life.state]
         cdef const Move* move
-        cdef double drawn
+        cdef double drawn, origin
         for m in range(self.first_move[life.state + 1] - first):
             move = &self.moves[first + m]
             drawn = uniform(key ^ move.purpose, entries)
             if move.distribution >= 0:
                 order(times, move.distribution, drawn, move.hazard_ratio, life.now, &clocks[m])
             else:
-                clocks[m] = from_table(move, self.step, age, life.now, until, -log(drawn))
+                origin = life.now if move.from_entry else 0
+                clocks[m] = origin + from_table(
+                    move, self.step, age, life.now - origin, until - origin, -log(drawn)
+                )
         return 0
 
     cdef inline int end(

@@ -12,7 +12,7 @@ from hepabm.economics.discounting import Discount
 from hepabm.event_times import Catalogue
 from hepabm.scenario.distributions import Distribution, Exponential
 from hepabm.states.definition import StateDefinition, blaming
-from hepabm.states.grid import Grid, StateTables
+from hepabm.states.grid import CELL, STEP, Grid, StateTables
 from hepabm.states.profiles import Profile
 from hepabm.states.sections import Test
 from hepabm.states.sojourn import continuous_hazard
@@ -27,6 +27,7 @@ class CoreMove(NamedTuple):
     hazard_ratio: float = 1.0
     edges: np.ndarray | None = None
     reached: np.ndarray | None = None
+    from_entry: bool = False
 
 
 class CoreTest(NamedTuple):
@@ -114,9 +115,11 @@ class Individuals:
         elif move.survival and _drawn_exactly(move.survival_clock, move.ratio_clocks, tables):
             exact, ratio = move.survival, float(move.ratio({}))
         else:
-            profile = Profile(hazard, self.grid.step)
+            # With only time in state to follow, a search replaces a walk from band to band.
+            from_entry = hazard.shape[STEP] == 1
+            profile = Profile(hazard.swapaxes(STEP, CELL) if from_entry else hazard, self.grid.step)
             reached = np.pad(np.cumsum(profile.values, axis=2), [(0, 0), (0, 0), (1, 0)])
-            return named._replace(edges=profile.edges, reached=reached)
+            return named._replace(edges=profile.edges, reached=reached, from_entry=from_entry)
         with blaming(f"states.{name}.to.{to}"):
             number = catalogue.number(exact if ratio > 0 else None)
         return named._replace(distribution=number, hazard_ratio=ratio or 1.0)
