@@ -34,7 +34,7 @@ class AgeFile(Section):
         table = read_table(folder / self.file, [self.age_column, *self.where], sheet=self.sheet)
         for column, wanted in self.where.items():
             labels = table.text(column, missing=True)
-            keep = [label.casefold() == str(wanted).casefold() for label in labels]
+            keep = [_label(label) == _label(str(wanted)) for label in labels]
             if not any(keep):
                 raise InputError(
                     f"{table.grid.origin}: no row has {column} {wanted}; "
@@ -103,21 +103,28 @@ class LifeTableFile(AgeFile):
             ages, values = ages[:-1], values[:-1]
         most, kind = (1, "a probability below 1") if probabilities else (20, "a rate per person")
         if (wrong := np.flatnonzero(~((values >= 0) & (values < most)))).size:
-            raise table.error(wrong[0], column, f"is not {kind}; correct it, or choose a column")
+            fault = "is missing" if np.isnan(values[wrong[0]]) else f"is not {kind}"
+            raise table.error(wrong[0], column, f"{fault}; correct it, or choose a column")
         if probabilities:
             values = -np.log1p(-values) / bands[: len(ages)]
         return {"ages": ages.tolist(), "death_rates": values.tolist()}
 
 
 def _meaning(table: Table, column: str, words: set[str]) -> str:
+    by_sex = heading_key(column) in RATES_BY_SEX <= set(map(heading_key, table.columns))
     if words & {"qx", "prob", "probability", "probabilitie"}:
         return "probabilities"
-    if words & {"mx", "hazard", "rate"} or set(map(heading_key, table.columns)) == RATES_BY_SEX:
+    if words & {"mx", "hazard", "rate"} or by_sex:
         return "rates"
     raise InputError(
         f"{table.grid.origin}: {column!r} could hold death rates or probabilities of dying; "
         'say which, with holds = "rates" or "probabilities"'
     )
+
+
+def _label(text: str) -> str:
+    """A year may have been saved as 2023.0."""
+    return re.sub(r"(?<=\d)[.,]0+$", "", text.casefold())
 
 
 def _words(heading: str) -> set[str]:

@@ -48,8 +48,9 @@ def test_sexes_side_by_side_under_titles(saved, encoding):
     assert table["death_rates"] == approx(-np.log([0.95, 0.8]))
 
 
-def test_rates_by_year_end_at_the_first_gap_among_the_very_old(saved):
-    table = read(saved(BY_YEAR), where={"year": 2001})
+@pytest.mark.parametrize("year", ["2001", "2001.0"])
+def test_rates_by_year_end_at_the_first_gap_among_the_very_old(saved, year):
+    table = read(saved(BY_YEAR.replace("2001", year)), where={"year": 2001})
     assert table == {"ages": [0, 96], "death_rates": [0.02, 0.2]}
 
 
@@ -68,7 +69,7 @@ def test_an_abridged_table_spreads_each_probability_over_its_band(saved):
         (BY_YEAR, {}, r'ages must rise.*where = \{ Year = "2001" \}'),
         (BY_YEAR, {"where": {"year": 1999}}, "no row has year 1999; they run from 2000 to 2001"),
         ("age,deaths\n0,0.1\n", {}, "could hold death rates or probabilities"),
-        ("age,mx\n0,0.1\n1,\n2,0.1\n", {}, "cell B3"),
+        ("age,mx\n0,0.1\n1,\n2,0.1\n", {}, "cell B3.* is missing"),
     ],
 )
 def test_a_doubtful_table_is_refused_with_the_way_out(saved, text, options, message):
@@ -88,6 +89,21 @@ def test_a_file_is_found_beside_its_scenario_and_then_not_needed(tmp_path):
         hepabm.load(tmp_path / "model.toml")
     (tmp_path / "model.toml").write_text(text)
     assert total(hepabm.run(tmp_path / "model.toml"), "cost") == approx(1500)
+
+
+def test_a_transplant_model_takes_background_mortality_from_a_file(saved):
+    table = {"file": str(saved("Age,mx\n0,0.9\n50,0.01\n60,0.1\n")), "age": 55}
+    patients = {
+        "per_year": 100,
+        "death_clock": {"fixed": 1},
+        "graft_survival": {"life_table": table, "hazard_ratio": 2},
+    }
+    body = {"counted_years": 1, "livers": {"per_year": 5000}, "groups": {"patients": patients}}
+    result = hepabm.run(hepabm.Scenario({"model": "transplant"} | body), 100)
+    years = result.samples("life_years") / result.samples("people")
+    # Five years at a rate of 0.02, and the rest at 0.2.
+    expected = -np.expm1(-0.1) / 0.02 + np.exp(-0.1) / 0.2
+    assert years.mean() == approx(expected, abs=4 * years.std(ddof=1) / np.sqrt(100))
 
 
 @pytest.mark.parametrize("age", [0, 5, 10, 25.5, 90])
