@@ -45,6 +45,10 @@ def check(name: ScenarioName, settings: Settings = None) -> None:
     """Check a scenario without running it, and list its parameters."""
     scenario = chosen_scenario(name, settings)
     scenario.draw(1)  # a prior that is centred on its parameter's value may not suit that value
+    if scenario.model == "states":  # an impossible cycle shows only in the solver's tables
+        from hepabm.kinds import solver_for
+
+        solver_for(scenario).check()  # type: ignore[attr-defined]
     print(f"{name} is a valid {scenario.model} scenario.")
     print(f"Strategies: {', '.join(scenario.strategies)}")
     rows = [

@@ -14,6 +14,8 @@ REPLACED_WHOLE = {"blood", "prior", "recorded"}
 # Two ways to say one thing: giving either drops the other.
 ALTERNATIVES = {"scale": "rate", "mean": "rate"}
 SOURCES = {"recorded": "per_year", "per_year": "recorded"}  # likewise, of arrivals
+# The ways to give a move between states, each with the keys that go with it alone.
+MOVE_FORMS = {"rate": (), "probability": ("per",), "survival": ("clock",), "rest": ()}
 
 
 def plain(given: Any, depth: int = 0) -> Any:
@@ -40,9 +42,20 @@ def merge(base: Any, changes: Any) -> Any:
                 b for pair in ALTERNATIVES.items() for a, b in (pair, pair[::-1]) if a in change
             }
             merged[key] = {k: v for k, v in base[key].items() if k not in dropped} | dict(change)
+        elif key == "to" and isinstance(change, Mapping) and isinstance(base.get(key), Mapping):
+            moves = {to: _displaced(move, change.get(to)) for to, move in base[key].items()}
+            merged[key] = merge(moves, change)
         else:
             merged[key] = change if key in REPLACED_WHOLE else merge(base.get(key), change)
     return merged
+
+
+def _displaced(move: Any, change: Any) -> Any:
+    """A move that is given in a new form loses its old one, but keeps its ratios and payoffs."""
+    if not (isinstance(move, Mapping) and isinstance(change, Mapping) and change.keys() & MOVE_FORMS):
+        return move
+    old = {key for form, own in MOVE_FORMS.items() if form not in change for key in (form, *own)}
+    return {key: value for key, value in move.items() if key not in old}
 
 
 def changed(scenario: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
