@@ -63,9 +63,9 @@ PUBLISHED = [
     ("cost", partial(mean, "cost"), (129_100, 136_300, 136_800)),
     ("discounted cost", partial(mean, "cost_discounted"), (83_000, 88_900, 89_900)),
     ("tests", partial(mean, "tests_surveillance"), (None, 17.6, None)),
-    ("cost per QALY against none", partial(cost_per_qaly, "none"), (None, 33_850, 36_870)),
+    ("per QALY against none", partial(cost_per_qaly, "none"), (None, 33_850, 36_870)),
     (
-        "cost per QALY against ultrasound",
+        "per QALY against ultrasound",
         partial(cost_per_qaly, "ultrasound"),
         (None, None, 81_360),
     ),

@@ -52,7 +52,9 @@ def merge(base: Any, changes: Any) -> Any:
 
 def _displaced(move: Any, change: Any) -> Any:
     """A move that is given in a new form loses its old one, but keeps its ratios and payoffs."""
-    if not (isinstance(move, Mapping) and isinstance(change, Mapping) and change.keys() & MOVE_FORMS):
+    if not (
+        isinstance(move, Mapping) and isinstance(change, Mapping) and change.keys() & MOVE_FORMS
+    ):
         return move
     old = {key for form, own in MOVE_FORMS.items() if form not in change for key in (form, *own)}
     return {key: value for key, value in move.items() if key not in old}

@@ -40,6 +40,14 @@ class ChainSolver(StateSolver):
         """A table for each move from a state, and whether they are hazards or probabilities."""
         raise NotImplementedError
 
+    def check(self) -> None:
+        for strategy, model in self.models.items():
+            with self.blaming(strategy):
+                grid = self.grid(model)
+                for group in model.cohorts:
+                    with model.blaming_group(group):
+                        self.chain(model, group, grid, self.scenario.economics, 1)
+
     def solve(self, seed: int, replications: range, people: bool = False) -> dict[str, np.ndarray]:
         if people:
             raise InputError(f"the {self.scenario.solver} solver follows no people; use agents")

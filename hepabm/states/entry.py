@@ -73,7 +73,7 @@ class Ages(Section):
         ages = _stacked(self.ages)
         weights = _stacked(self.weights or [1.0] * len(ages))
         if self.normal:
-            distance = ((ages - self.normal.mean) / self.normal.sd) ** 2 / 2
+            distance = ((ages - self.normal.mean) / np.maximum(self.normal.sd, 1e-9)) ** 2 / 2
             weights = np.exp(distance.min(axis=0) - distance)
         return ages, weights / weights.sum(axis=0)
 

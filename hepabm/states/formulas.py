@@ -41,7 +41,7 @@ class AgeTable(Section):
         return np.take(self.values, np.maximum(row, 0))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)  # so hashable, or pydantic would copy each default
 class Formula:
     """An expression that waits for the clocks, and the range that its value must keep to."""
 
@@ -83,6 +83,8 @@ class Formula:
         need = "a finite number"
         if self.low == 0:
             need = "from 0 to 1 (write 5% as 0.05)" if self.high == 1 else "finite, and at least 0"
+        elif self.high == 1:
+            need = "at most 1, for full health"
         origin = f"{self.text!r} " if parse(self.text).names else ""
         return f"{origin}is {first(value):g}{when and ' at '}{when}, but must be {need}"
 
@@ -143,4 +145,5 @@ def _within(low: float, high: float) -> PlainValidator:
 Varying = Annotated[Formula, _within(-LARGEST, LARGEST)]
 VaryingRate = Annotated[Formula, _within(0, LARGEST)]
 VaryingShare = Annotated[Formula, _within(0, 1)]
+VaryingUtility = Annotated[Formula, _within(-LARGEST, 1)]
 ZERO, ONE = Formula.constant(0.0), Formula.constant(1.0)

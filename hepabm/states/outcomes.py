@@ -32,6 +32,9 @@ class StateSolver:
         self.states = _union(cohort.states for cohort in cohorts)
         self.outcomes = tuple(outcome_names(self.states, _union(c.tests for c in cohorts)))
 
+    def check(self) -> None:
+        """Raise the faults that solving would find in the model's tables, without solving."""
+
     def outcome_columns(self, cohort: Cohort) -> list[int]:
         column = {name: i for i, name in enumerate(self.outcomes)}
         return [column[name] for name in outcome_names(cohort.states, cohort.tests)]

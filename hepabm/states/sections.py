@@ -16,7 +16,15 @@ from hepabm.scenario.fields import (
     Section,
     holds,
 )
-from hepabm.states.formulas import ONE, ZERO, Formula, Varying, VaryingRate, VaryingShare
+from hepabm.states.formulas import (
+    ONE,
+    ZERO,
+    Formula,
+    Varying,
+    VaryingRate,
+    VaryingShare,
+    VaryingUtility,
+)
 
 Competing = Literal["rates", "probabilities", "death_first"]
 FORMS = ("rate", "probability", "survival", "rest")
@@ -56,6 +64,9 @@ class Move(Section):
             raise ValueError('a probability, and nothing else, needs its period: per = "1 year"')
         if self.clock and not self.survival:
             raise ValueError("clock goes with survival; in a formula, name the clock itself")
+        table = self.survival and self.survival.life_table
+        if table and self.clock == "age" and "age" in table.model_fields_set:
+            raise ValueError("the life table's age would be added to each person's own; remove it")
         if self.rest and self.model_fields_set & {"hazard_ratio", "coefficients", "multiplier"}:
             raise ValueError("rest is a share of those left, and takes no ratio or multiplier")
         self._terms = [
@@ -95,7 +106,7 @@ class State(Section):
 
     dead: StrictBool = False
     cost: Varying = ZERO
-    utility: Varying = ONE
+    utility: VaryingUtility = ONE
     entry_cost: Number = 0.0
     entry_qalys: Number = 0.0
     to: dict[Name, Move] = Field(default_factory=dict)

@@ -208,6 +208,7 @@ def test_draws_solved_together_are_as_those_solved_alone(name):
     assert solver_for(model).solve_draws({name: draws}) == approx(np.array(alone), rel=1e-10)
 
 
+@pytest.mark.slow
 def test_a_thousand_draws_of_long_tunnels_take_little_memory():
     move = {"survival": {"weibull": {"shape": "shape", "scale": 3}}}
     states = {

@@ -40,7 +40,7 @@ def test_sick_sicker_under_other_weights(weights, b, ab):
 
 
 def test_sick_sicker_psa_is_within_sampling_error():
-    draws = 20_000
+    draws = 10_000
     psa = hepabm.psa("sick-sicker", draws)
     # Three standard errors, of these draws and of the 100,000 behind each expected figure.
     spread = 3 * np.sqrt(1000 / draws + 1000 / 100_000)

@@ -1,5 +1,8 @@
 import pickle
+from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from state_models import DEAD, mortal, scenario, total, yearly
 
@@ -8,6 +11,7 @@ from hepabm.scenario.expressions import parse
 
 RATE = {"rate": 0.1}
 TWO_WAYS = {"a": {"to": {"b": yearly(0.1), "c": RATE}}, "b": {}, "c": {}}
+FROM_50 = {"life_table": {"ages": [0], "death_rates": [0.1], "age": 50}}
 TEST = {"every": 1, "clear": ["alive"]}
 
 
@@ -39,6 +43,8 @@ def test_comparisons_and_rounding_forgive_binary_fractions(text, value):
         (lambda: mortal({"rate": "age"}), "age: is missing, but states.alive depends on it"),
         (lambda: mortal({"rate": "2 - time"}), "to.dead: '2 - time' is -1 at time 3, but"),
         (lambda: mortal(RATE, {"cost": "1 / time"}), "states.alive: '1 / time' is inf at time 0"),
+        (lambda: mortal(RATE, {"utility": 75}), "utility: is 75, but must be at most 1"),
+        (lambda: mortal({"survival": FROM_50, "clock": "age"}), "added to each person's own"),
         (lambda: mortal(RATE | {"multiplier": 2}), 'set competing = "probabilities"'),
         (lambda: mortal(RATE | {"coefficients": {"male": 1}}), "unknown name 'male'"),
         (lambda: mortal(RATE, start="alvie"), "start.alvie: unknown state 'alvie'; did you mean"),
@@ -80,3 +86,36 @@ def test_a_scenario_survives_saving_and_pickling(name, tmp_path):
     (tmp_path / "copy.toml").write_text(original.to_toml(), encoding="utf-8")
     for copy in (hepabm.load(tmp_path / "copy.toml"), pickle.loads(pickle.dumps(original))):
         assert hepabm.run(copy).totals == pytest.approx(hepabm.run(original).totals, rel=1e-12)
+
+
+@pytest.mark.parametrize("solver", ["cohort", "sojourn", "agents"])
+def test_a_scenario_in_format_1_keeps_its_results(solver):
+    here = Path(__file__).parent
+    result = hepabm.run(hepabm.load(here / "format-1.toml").with_changes({"solver": solver}), 2)
+    pinned = pd.read_csv(here / "format-1.csv", index_col="outcome")
+    assert {o: total(result, o)[1] for o in result.outcomes} == pytest.approx(
+        pinned[solver].to_dict(), rel=1e-9
+    )
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "alive"),
+    [
+        (yearly(0.5, hazard_ratio=2), RATE, np.exp(-2)),
+        (RATE, yearly(0.5), 0.5**10),
+        ({"survival": {"fixed": 1}, "clock": "time"}, RATE, np.exp(-1)),
+        (yearly(0.5), {"probability": 0.1}, 0.9**10),
+    ],
+)
+def test_a_strategy_may_give_a_move_in_another_form(old, new, alive):
+    changes = {"states": {"alive": {"to": {"dead": new}}}}
+    result = hepabm.run(mortal(old, strategies={"new": changes}))
+    assert total(result, "entered_dead") == pytest.approx(1 - alive)
+
+
+def test_check_finds_what_only_the_solver_can(cli):
+    model = mortal({"rate": 0.7, "multiplier": "time"}, competing="probabilities")
+    Path("model.toml").write_text(model.to_toml())
+    outcome = cli("check", "model.toml")
+    assert outcome.code == 2
+    assert "states.alive: in cycle 2 the probabilities" in outcome.err
