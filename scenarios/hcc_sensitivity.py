@@ -16,7 +16,7 @@ def main(
     scenario: hepabm.Scenario | str = "hcc-surveillance",
 ) -> None:
     sweep = hepabm.sweep(scenario, {"interval_months": range(1, 49)})
-    gains = sweep.differences.query("group == 'all'").pivot(
+    gains = sweep.differences.query("group == 'all' and strategy != 'none'").pivot(
         index=["strategy", "interval_months"], columns="outcome", values="mean"
     )[["cost_discounted", "qalys_discounted"]]
     gains["per_qaly"] = gains.cost_discounted / gains.qalys_discounted
