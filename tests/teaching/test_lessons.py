@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from matplotlib import pyplot
 
+import hepabm
 from hepabm import lessons
 
 TEXTS = lessons.texts()
@@ -40,6 +41,12 @@ def policy(lesson, shown):
     changes = shown[-1].pivot(index="strategy", columns="outcome", values="mean")
     assert changes.waitlist_deaths.sickest_first < changes.waitlist_deaths.with_waiting_points < 0
     assert changes.wait_days.sickest_first > changes.wait_days.with_waiting_points > 0
+
+    # The lives saved are the livers saved, once the list has settled.
+    strategies = {"time": {}, "score": {"allocation": {"ranking": "score"}}}
+    result = hepabm.run(lesson["programme"].with_changes({"strategies": strategies}), 2000)
+    by_time, by_score = result.livers.query("blood == 'all'").exported
+    assert result.contrasts("waitlist_deaths").mean() == pytest.approx(by_score - by_time, rel=0.25)
 
 
 def decision(lesson, shown):
