@@ -18,7 +18,7 @@ OUTCOMES = ("qalys_discounted", "cost_discounted")
 REPLICATIONS = 100
 # The steps to try, as so many to the year. Each is one on which a six-monthly test can fall.
 CASES = {
-    "sojourn-example": {"cohort": (1, 2, 4, 8, 16, 32, 64, 128, 256), "sojourn": (1, 2, 4, 8, 16)},
+    "sojourn-example": {"cohort": (1, 2, 4, 8, 16, 32, 64, 128, 256), "sojourn": (2, 4, 8, 16, 32)},
     "hcc-surveillance": {"cohort": (2, 4, 8, 16, 32, 64), "sojourn": (2, 4, 8, 16)},
 }
 

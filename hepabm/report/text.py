@@ -13,7 +13,7 @@ PER = {"qalys": "QALY", "life_years": "life-year"}
 
 def summarise(result: Result) -> str:
     sections = [_heading(result), _gains(result), _icers(result), _waiting_list(result)]
-    sections.append(_deaths(result))
+    sections += [_deaths(result), _states(result)]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
 
@@ -128,3 +128,19 @@ def _deaths(result: Result) -> list[str]:
             [strategy, figure(*cells.loc[strategy, EVERYONE, "waitlist_deaths"], sign=i > 0)]
         )
     return ["Deaths on the list, then changes; `hepabm fairness` shows whose", *aligned(rows)]
+
+
+def _states(result: Result) -> list[str]:
+    if "trace" not in result.tables:
+        return []
+    cells = result.summary[result.summary.group == EVERYONE].set_index(["strategy", "outcome"])
+    cells = cells[["mean", "se"]].sort_index()
+    table = [["", *result.strategies]]
+    for state in result.trace.state.unique():
+        years = (figure(*cells.loc[s, f"years_in_{state}"]) for s in result.strategies)
+        table.append([f"  {state}", *years])
+    lines = ["Mean years in each state, up to the horizon", *aligned(table)]
+    given = {key for own in result.scenario.definitions.values() for key in own.model_fields_set}
+    if result.scenario.solver != "cohort" and (unused := given & {"weights", "competing"}):
+        lines.append(f"Not used, as continuous time has no cycles: {', '.join(sorted(unused))}.")
+    return lines

@@ -1,5 +1,7 @@
 """Keyed people, the table of their stays, and the Mesa model."""
 
+import re
+
 import mesa
 import numpy as np
 import pytest
@@ -87,3 +89,10 @@ def test_plots_show_the_trace_and_the_density():
     assert lines[0].get_ydata()[-1] == approx(np.exp(-2))
     assert len(hepabm.plots.incidence(result, ax=Figure().subplots()).lines) == 3
     assert "in B" in hepabm.plots.density(result, ax=Figure().subplots()).get_title("left")
+
+
+def test_the_summary_has_each_state_and_says_what_the_solver_left_aside(small):
+    assert "no cycles: competing, weights." in repr(hepabm.run(small, 2))
+    text = repr(hepabm.run("sojourn-example"))
+    assert re.search(rf"  A +{-np.expm1(-2) / 0.4:.4f}\n", text)
+    assert "no cycles" not in text
