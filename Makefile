@@ -11,7 +11,7 @@ unexport PYTHONDONTWRITEBYTECODE
 run: build
 	$(BIN)/hepabm run norway
 
-test: $(VENV)/.dev build
+test: $(VENV)/.test build
 	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
 
 test-slow: $(VENV)/.dev build
@@ -52,8 +52,7 @@ $(VENV)/.built: $(wildcard cext/*) setup.py | $(VENV)/.installed
 	$(BIN)/python setup.py --quiet build_ext --inplace
 	touch $@
 
-# An extra, such as .dev or .bench
-$(VENV)/.%: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --no-compile "setuptools>=77" "Cython>=3.1" "numpy>=2.1"
-	$(BIN)/pip install --quiet --no-compile --no-build-isolation --editable ".[$*]"
-	touch $@ $(VENV)/.installed $(VENV)/.built
+# An extra, such as .test or .bench. hepabm is there already, so pip does not compile it again.
+$(VENV)/.%: $(VENV)/.installed
+	$(BIN)/pip install --quiet --no-compile "hepabm[$*]"
+	touch $@

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import numpy
@@ -45,6 +46,7 @@ setup(
     ext_modules=cythonize(
         extensions,
         include_path=[str(STAGE)],
+        nthreads=os.cpu_count() if sys.platform == "linux" else 0,  # others would rerun this file
         compiler_directives={
             "language_level": 3,
             "boundscheck": CHECKED,
