@@ -9,6 +9,9 @@ from .chain_steps cimport (
 
 import numpy as np
 
+cdef enum:
+    CELLS_BETWEEN_PAUSES = 5_000_000
+
 
 @cython.final
 cdef class Chain:
@@ -20,7 +23,7 @@ cdef class Chain:
 
     cdef readonly double drift  # the most that the total mass has strayed, at any step
     cdef Cohort cohort
-    cdef Py_ssize_t states_added, test_count, ages, draws, table_count
+    cdef Py_ssize_t states_added, test_count, ages, draws, table_count, cells
     cdef bint continuous
     cdef const double[::1] years
     cdef Test** tests
@@ -83,6 +86,7 @@ cdef class Chain:
             self.bind(&move.cost, move_cost, self.cohort.steps)
             self.bind(&move.qalys, qalys, self.cohort.steps)
         self.states_added += 1
+        self.cells += state.cells
 
     def add_test(self, const unsigned char[::1] due, adherence, cost, results):
         """Each result is (state, destination or -1, chance of a positive, its cost, its QALYs)."""
@@ -114,15 +118,18 @@ cdef class Chain:
         for i, address in enumerate(self.test_list):
             self.tests[i] = <Test*><size_t>address
 
-    def run(self, bint traced):
-        """Return totals by draw and outcome, and a trace of occupancy and entries, if `traced`."""
+    def run(self, bint traced, pause):
+        """Return totals by draw and outcome, and a trace of occupancy and entries, if `traced`.
+
+        `pause` is called now and then, and may raise to stop the run.
+        """
         self.prepare()
         cdef Py_ssize_t states = self.cohort.state_count, steps = self.cohort.steps
         totals = np.zeros((self.draws, PAYOFFS + 2 * states + 2 * self.test_count))
         trace = np.zeros((steps + 1 if traced else 0, states, 2))
         cdef double[:, ::1] by_draw = totals
         cdef double[:, :, ::1] by_step = trace
-        cdef Py_ssize_t draw, age, step, s
+        cdef Py_ssize_t draw, age, step, s, work = 0
         cdef double whole, mass, total
         with nogil:
             for draw in range(self.draws):
@@ -140,6 +147,11 @@ cdef class Chain:
                         if not fabs(total - whole) <= self.drift:
                             self.drift = fabs(total - whole)
                         self.advance(step, &by_draw[draw, 0])
+                        work += self.cells
+                        if work > CELLS_BETWEEN_PAUSES:
+                            work = 0
+                            with gil:
+                                pause()
                     self.count(&by_draw[draw, PAYOFFS])
         return totals, trace
 

@@ -1,9 +1,10 @@
 """Do pieces of work side by side, and hand their results back in order."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import TypeVar
 
 from hepabm.errors import whole_number
@@ -13,6 +14,8 @@ MAX_THREADS = 1_024
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
+_worker = threading.local()
+
 
 def thread_count(threads: int | None) -> int:
     """Check the number asked for; None means every processor that we may use."""
@@ -21,13 +24,22 @@ def thread_count(threads: int | None) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def stop_if_unwanted() -> None:
+    """A long task calls this now and then, so that Ctrl-C need not wait for its end."""
+    if hasattr(_worker, "unwanted") and _worker.unwanted.is_set():
+        raise CancelledError
+
+
 def in_order(
     work: Callable[[Task], Outcome], tasks: Iterable[Task], threads: int
 ) -> Iterator[Outcome]:
     if threads == 1:
         yield from map(work, tasks)
         return
-    pool = ThreadPoolExecutor(threads)
+    unwanted = threading.Event()
+    pool = ThreadPoolExecutor(
+        threads, initializer=setattr, initargs=(_worker, "unwanted", unwanted)
+    )
     # Few tasks are in hand at once, so memory stays flat and Ctrl-C has little to wait for.
     in_hand: deque[Future[Outcome]] = deque()
     try:
@@ -38,4 +50,5 @@ def in_order(
         while in_hand:
             yield in_hand.popleft().result()
     finally:
+        unwanted.set()
         pool.shutdown(cancel_futures=True)

@@ -9,6 +9,7 @@ import pandas as pd
 from hepabm._core.chain import Chain
 from hepabm.economics.discounting import discounts
 from hepabm.errors import InputError
+from hepabm.experiments.executors import stop_if_unwanted
 from hepabm.scenario.fields import SUM_TOLERANCE
 from hepabm.scenario.settings import Economics
 from hepabm.states.definition import Cohort, StateDefinition, blaming
@@ -148,7 +149,7 @@ def _add_test(chain: Chain, test: Test, cohort: Cohort, grid: Grid) -> None:
 
 
 def _run(chain: Chain, cohort: Cohort, share: Any, traced: bool) -> tuple[np.ndarray, np.ndarray]:
-    totals, trace = chain.run(traced)
+    totals, trace = chain.run(traced, stop_if_unwanted)
     if not chain.drift <= SUM_TOLERANCE:
         raise ValueError(f"the shares of the states missed their sum by {chain.drift:.3g}")
     # The tree's payoffs fall at time 0, so they are neither discounted nor weighted.

@@ -10,6 +10,7 @@ from hepabm._core import lives
 from hepabm._core.streams import label
 from hepabm.economics.discounting import Discount
 from hepabm.event_times import Catalogue
+from hepabm.experiments.executors import stop_if_unwanted
 from hepabm.scenario.distributions import Distribution, Exponential
 from hepabm.states.definition import StateDefinition, blaming
 from hepabm.states.grid import CELL, STEP, Grid, StateTables
@@ -95,6 +96,7 @@ class Individuals:
     def live(self, people: People) -> Iterator[tuple[People, np.ndarray, np.ndarray]]:
         """Yield the people, some at a time, with their stays and their tallies of tests."""
         while len(people):
+            stop_if_unwanted()
             columns = people.keys, people.ages, people.states, people.since, people.until
             try:
                 stays, tallies = self._core.live(*columns)

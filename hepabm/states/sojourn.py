@@ -42,6 +42,8 @@ class SojournSolver(ChainSolver):
         Both axes of time have the same points. The density is per year of time in state.
         """
         model = self.models[strategy]
+        # The work grows as the square of the steps, and a picture needs only a few to a bin.
+        model = model.model_copy(update={"step": max(model.step, model.horizon / (5 * bins))})
         with self.blaming(strategy):
             grid = self.grid(model)
             stride = whole_steps(grid.steps, bins)

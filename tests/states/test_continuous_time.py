@@ -1,5 +1,8 @@
 """The sojourn and agents solvers, against exact answers and against each other."""
 
+import threading
+from concurrent.futures import CancelledError
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -8,6 +11,8 @@ from scipy.linalg import expm
 from state_models import DEAD, mortal, occupancy, scenario, total, yearly
 
 import hepabm
+from hepabm.experiments.executors import in_order
+from hepabm.kinds import solver_for
 from hepabm.states.sojourn import SojournSolver
 
 CONTINUOUS = ["sojourn", "agents"]
@@ -237,3 +242,23 @@ def test_an_endless_round_of_moves_is_stopped():
     instant = {"survival": {"fixed": 0}}
     with pytest.raises(hepabm.InputError, match="someone has made over 10,000 moves"):
         solved(scenario({"a": {"to": {"b": instant}}, "b": {"to": {"a": instant}}}), "agents", 1)
+
+
+@pytest.mark.parametrize("solver", CONTINUOUS)
+def test_a_long_solve_stops_when_its_run_is_given_up(solver):
+    model = mortal({"rate": "time_in_state"}, solver=solver, step=2e-4, cohort_size=10**7)
+    solve, started, ended = solver_for(model).solve, threading.Event(), []
+
+    def work(long):
+        if not long:
+            started.wait()
+            raise InterruptedError
+        started.set()
+        try:
+            solve(1, range(1))
+        except CancelledError:
+            ended.append("early")
+
+    with pytest.raises(InterruptedError):
+        list(in_order(work, [False, True], threads=2))
+    assert ended == ["early"]
