@@ -37,7 +37,6 @@ def fairness(
     )
     ax = style.canvas(ax)
     bars(ax, order["columns"], dict(enumerate(found.strategies)), means, errors)
-    ax.margins(y=0.1 + 0.08 * len(found.strategies))  # room for the legend
     if scale == 100:
         ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= 100])
     if sum(map(len, order["columns"])) > 60:

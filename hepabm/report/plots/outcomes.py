@@ -24,13 +24,17 @@ def plane(
     names = list(getattr(found, "strategies", table.strategy))
     table = table.set_index("strategy")
     x, y = (column - column[names[0]] for column in (table.effect, table.cost))
+    errors = {}
+    if hasattr(found, "increments"):
+        errors = found.increments.set_index(["perspective", "measure", "strategy"]).icer_se
 
     ax = style.canvas(ax)
     frontier = table.index[table.status == FRONTIER]
     ax.plot(x[frontier], y[frontier], color=style.GREY, linewidth=1.2, label="frontier")
     for i, name in enumerate(names):
         icer, status = table.icer[name], table.status[name]
-        note = f"ICER {figure(icer)}" if icer > 0 else status.replace("_", " ")
+        se = errors.get((perspective, measure, name), 0.0)
+        note = f"ICER {figure(icer, se)}" if icer > 0 else status.replace("_", " ")
         label = name if note == FRONTIER else f"{name}: {note}"
         look: dict = {
             "color": style.colour(i),
@@ -87,3 +91,4 @@ def bars(
         ax.bar(x, means[row], width * 0.92, yerr=error, error_kw={"lw": 1}, **look)
     ax.set_xticks(range(len(labels)), [style.literal(label) for label in labels])
     ax.grid(False, axis="x")
+    ax.margins(y=0.1 + 0.08 * len(strategies))  # room for the legend
