@@ -19,7 +19,12 @@ from hepabm.cli import (
 )
 from hepabm.errors import InputError
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # Rich's help shows every flag as if it took a value
+)
 for module in (scenarios, running, sensitivity, calibrating, registry, saved, outside, teaching):
     app.add_typer(module.app)
 

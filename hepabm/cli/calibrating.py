@@ -52,7 +52,7 @@ def calibrate(
     scheduler: options.Scheduler = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Fit parameters to targets, and write a scenario that extends the original."""
+    """Fit parameters to targets, and write the fitted scenario."""
     from hepabm.calibration.outcome import check_destination
     from hepabm.saved.files import atomic, check_free
 

@@ -21,7 +21,7 @@ def icer(
     decimal: options.Decimal = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Find the frontier and its ICERs, from the columns strategy, cost and effect."""
+    """Find ICERs from a table of strategy, cost and effect."""
     from hepabm.findings import records
     from hepabm.report.digests.parts import icer_block
 
@@ -42,5 +42,8 @@ def voi(
     decimal: options.Decimal = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Find the value of information in PSA draws, from the columns cost_NAME and effect_NAME."""
+    """Find the value of information in a table of PSA draws.
+
+    Each strategy has the columns cost_NAME and effect_NAME.
+    """
     options.show(hepabm.read_psa(file, wtp, sheet=sheet, decimal=decimal), as_json)

@@ -82,7 +82,7 @@ def replay(
 @app.command()
 def fairness(
     name: Annotated[
-        str | None, typer.Argument(metavar="[SCENARIO]", help="To simulate: a name or a path.")
+        str | None, typer.Argument(metavar="SCENARIO", help="To simulate: a name or a path.")
     ] = None,
     extract: Annotated[
         Path | None,
@@ -134,7 +134,7 @@ def fairness(
     overwrite: Overwrite = False,
     as_json: options.AsJson = False,
 ) -> None:
-    """Show who gets a liver and who dies waiting: in a scenario, a real list, or both."""
+    """Show who gets a liver and who dies, in a model or a real list."""
     from hepabm.equity.listings import require_waiting_list
     from hepabm.saved.files import atomic, write_csv
 

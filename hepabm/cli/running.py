@@ -38,7 +38,7 @@ def run(
     scheduler: options.Scheduler = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Run every strategy of a scenario, and say who gains and who pays."""
+    """Run a scenario's strategies, and say who gains and who pays."""
     scenario = options.chosen_scenario(name, settings, solver)
     how = options.keywords(out, overwrite, scheduler)
 

@@ -63,7 +63,7 @@ def tornado(
     scheduler: options.Scheduler = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Move each parameter alone across its range, and see net benefit and the ICER move."""
+    """See how far each parameter moves net benefit and the ICER."""
     found = hepabm.tornado(
         options.chosen_scenario(name, settings, solver),
         options.varied("--vary", vary) or None,
@@ -143,7 +143,7 @@ def psa(
     scheduler: options.Scheduler = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Draw the parameters from their priors, and say how sure the decision is."""
+    """Draw from the priors, and say how sure the decision is."""
     found = hepabm.psa(
         options.chosen_scenario(name, settings, solver),
         draws,

@@ -29,7 +29,7 @@ def lessons(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write them.")],
     answers: Annotated[bool, typer.Option(help="Include the exercises' answers.")] = True,
 ) -> None:
-    """Write five lessons on agent-based methods, as Jupyter notebooks."""
+    """Write five lessons on agent-based methods, as notebooks."""
     from hepabm.lessons import write_notebooks
 
     for path in write_notebooks(folder, answers):
