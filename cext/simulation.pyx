@@ -298,10 +298,11 @@ cdef bint all_settled(Simulation self) noexcept nogil:
     self.first_unsettled = max(self.first_unsettled, self.first_counted)
     while self.first_unsettled < self.end_counted:
         patient = &self.waiting.patients[self.first_unsettled]
-        if patient.dies > self.now:
+        # Nearly all have had their operation, so asking that first saves a mispredicted branch.
+        if (patient.key or patient.fate == DIES_WAITING) and patient.dies > self.now:
             if patient.key and next_arrival(self) < patient.dies:
                 return False
-            if not patient.key and patient.fate == DIES_WAITING:
+            if not patient.key:  # they wait for a living donor
                 if self.referrals.people[self.first_unsettled].worked_up < patient.dies:
                     return False
         self.first_unsettled += 1
