@@ -17,7 +17,7 @@ MAX_KEY = 2**64 - 1
 
 
 class SteppedModel(mesa.Model):
-    """One replication of one strategy. A subclass says how to `advance`."""
+    """One replication of one strategy. A subclass has a `now`, and says how to `advance`."""
 
     kind: str  # of the scenarios that it runs
     scenario: Scenario = None  # type: ignore[assignment]  # hides Mesa's property of this name
@@ -54,6 +54,10 @@ class SteppedModel(mesa.Model):
         self.step_days: float = float(step_days)
         self.finished: bool = False
         self._days: float = 0.0
+
+    def __repr__(self) -> str:
+        where = f"{self.scenario.name!r} under {self.strategy!r}"
+        return f"<{type(self).__name__}: {where}, year {self.now:.2f}>"
 
     def advance(self, until: float) -> bool:
         """Do all that happens up to a time in years. Return whether the run is then over."""

@@ -65,6 +65,8 @@ class AgeFile(Section):
         headings = _headings(table, self.age_column)
         for name in (self.age_column, *self.where):
             headings.pop(name)
+        if not headings:
+            raise InputError(f"{table.grid.origin}: has ages, but no column of values beside them")
         fitting = list(headings)
         if self.column is not None:
             key, words = heading_key(self.column), _words(self.column)

@@ -179,6 +179,7 @@ def validate(section: type[S], given: Any, values: Values | None = None) -> S:
     else:
         need = fault["msg"].replace("Input should", "must").replace("valid ", "")
         need = need.replace("tuple", "list").replace("dictionary", "table")
+        need = need.replace("a integer", "a whole number")
         cause = f"is {brief(fault['input'])}, but {need[0].lower()}{need[1:]}"
     place = ".".join(str(part) for part in fault["loc"] if part != "[key]")
     raise ValueError(f"{place}: {cause}" if place else cause)

@@ -70,6 +70,7 @@ def test_an_abridged_table_spreads_each_probability_over_its_band(saved):
         (BY_YEAR, {"where": {"year": 1999}}, "no row has year 1999; they run from 2000 to 2001"),
         ("age,deaths\n0,0.1\n", {}, "could hold death rates or probabilities"),
         ("age,mx\n0,0.1\n1,\n2,0.1\n", {}, "cell B3.* is missing"),
+        ("age\n0\n1\n", {}, "has ages, but no column of values"),
     ],
 )
 def test_a_doubtful_table_is_refused_with_the_way_out(saved, text, options, message):

@@ -82,6 +82,12 @@ def test_agents_say_who_they_are_and_whose_liver_they_got(busy):
     assert busy.queue("O") == sorted(busy.queue("O"), key=lambda p: (not p.urgent, p.listed))
 
 
+def test_a_model_shows_where_it_stands():
+    model = hepabm.TransplantModel("norway", "living", rng=1, step_days=365.25 / 4)
+    model.step()
+    assert repr(model) == "<TransplantModel: 'norway' under 'living', year 0.25>"
+
+
 def test_inspecting_an_agent_does_not_reveal_its_future():
     # Two worlds that are the same until year 3 must look the same in year 2.
     def look(lifetime):
