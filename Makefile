@@ -35,7 +35,8 @@ lint: $(VENV)/.dev
 	$(BIN)/cython-lint cext/*.pyx cext/*.pxd
 	$(BIN)/mypy
 
-build: $(VENV)/.built
+# In this order, since installing builds the core too.
+build: $(VENV)/.installed $(VENV)/.built
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info hepabm/_core/*.so
