@@ -8,6 +8,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from hepabm.calibration.fitting import calibrate
     from hepabm.calibration.targets import Target
+    from hepabm.doubts import InputWarning
     from hepabm.economics.outside import icers, read_psa
     from hepabm.economics.psa import PSA
     from hepabm.equity.fairness import fairness
@@ -35,6 +36,7 @@ __all__ = [
     "PSA",
     "Donor",
     "InputError",
+    "InputWarning",
     "Organ",
     "Patient",
     "Person",
@@ -69,6 +71,7 @@ __all__ = [
 _HOMES = {
     "Donor": "transplant.agents",
     "InputError": "errors",
+    "InputWarning": "doubts",
     "Organ": "transplant.agents",
     "PSA": "economics.psa",
     "Patient": "transplant.agents",

@@ -1,14 +1,30 @@
 """What the result of every experiment can do."""
 
 import json
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hepabm.doubts import heard
 
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Findings:
     """Subclasses are dataclasses, whose fields are all that a saved run needs to keep."""
+
+    noted: tuple[str, ...] = field(default_factory=heard, kw_only=True)  # while they were made
+
+    @property
+    def warnings(self) -> list[str]:
+        """Every doubt: about the scenario, about other input, and about these findings."""
+        given = getattr(getattr(self, "scenario", None), "warnings", ())
+        return list(dict.fromkeys([*given, *self.noted, *self.doubts()]))
+
+    def doubts(self) -> list[str]:
+        """What the numbers themselves give cause to say."""
+        return []
 
     def frames(self) -> dict[str, pd.DataFrame]:
         """Every table, by name."""
@@ -25,7 +41,8 @@ class Findings:
     def to_json(self) -> str:
         """One object in strict JSON, with each table as a list of rows."""
         tables = {name: records(frame) for name, frame in self.frames().items()}
-        return json.dumps(self.facts() | tables, allow_nan=False, default=str)
+        facts = self.facts() | {"warnings": self.warnings}
+        return json.dumps(facts | tables, allow_nan=False, default=str)
 
     def __repr__(self) -> str:
         from hepabm.report.digests import digest

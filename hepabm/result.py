@@ -198,4 +198,4 @@ class Result(Findings):
     def __repr__(self) -> str:
         from hepabm.report.text import summarise
 
-        return summarise(self)
+        return "\n\n".join([summarise(self), *(f"Warning: {w}" for w in self.warnings)])

@@ -17,6 +17,7 @@ from hepabm.calibration.targets import (
     need_people,
     read_targets,
 )
+from hepabm.doubts import noting
 from hepabm.errors import InputError, known_name, whole_number
 from hepabm.experiments.arguments import ScenarioSource, ranges_of
 from hepabm.experiments.jobs import Job, Options
@@ -30,6 +31,7 @@ REPLICATIONS = 1000
 REPLICATIONS_WITH_PEOPLE = 40  # a row for each person is dear, at every step of a search
 
 
+@noting
 def calibrate(
     scenario: ScenarioSource,
     fit: Iterable[str] | Mapping[str, tuple[float, float] | None],

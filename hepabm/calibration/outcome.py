@@ -46,8 +46,7 @@ class Calibration(Findings):
         marked = {n: {"value": x, "basis": "calibrated"} for n, x in self.values.items()}
         return self.scenario.with_changes({"parameters": marked})
 
-    @property
-    def warnings(self) -> list[str]:
+    def doubts(self) -> list[str]:
         lines = []
         if not self.converged:
             lines.append(

@@ -17,7 +17,9 @@ from hepabm.cli import (
     sensitivity,
     teaching,
 )
+from hepabm.doubts import listening
 from hepabm.errors import InputError
+from hepabm.report.numbers import printable
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -49,7 +51,13 @@ def main() -> None:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     try:
-        app(prog_name="hepabm")
+        with listening() as said:
+            try:
+                app(prog_name="hepabm")
+            finally:
+                sys.stdout.flush()
+                for warning in said:
+                    print(f"Warning: {printable(warning)}", file=sys.stderr)
     except InputError as fault:
         print(f"Error: {fault}", file=sys.stderr)
         sys.exit(2)

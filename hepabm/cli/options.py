@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import decimal
+import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from hepabm.doubts import warn
 from hepabm.errors import InputError
 
 if TYPE_CHECKING:
@@ -65,10 +67,17 @@ def keywords(out: Path | None, overwrite: bool, scheduler: str | None) -> Option
 
 
 def show(findings: Findings, as_json: bool) -> None:
-    print(findings.to_json() if as_json else findings)
-    if as_json:
-        for warning in getattr(findings, "warnings", ()):
-            print(f"Warning: {warning}", file=sys.stderr)
+    """Print findings. Their warnings go to standard error, and stay with a redirected summary."""
+    text = findings.to_json() if as_json else str(findings)
+    print(text.partition("\n\nWarning: ")[0] if _one_stream() and not as_json else text)
+    warn(*findings.warnings)
+
+
+def _one_stream() -> bool:
+    try:
+        return os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno())
+    except (OSError, ValueError):
+        return False
 
 
 def varied(option: str, settings: list[str] | None) -> dict[str, Any]:
@@ -104,6 +113,8 @@ def set_values(settings: list[str] | None) -> dict[str, float | str]:
         parameter, _, text = (part.strip() for part in setting.partition("="))
         if not (parameter and text):
             raise InputError(f"--set {setting}: write it as NAME=VALUE")
+        if parameter in values:
+            warn(f"--set gives {parameter} twice; only the last, {text}, is used")
         try:
             values[parameter] = float(text)
         except ValueError:

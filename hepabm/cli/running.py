@@ -1,7 +1,5 @@
 """Commands that run a scenario as it stands."""
 
-import sys
-import warnings
 from typing import Annotated
 
 import typer
@@ -53,14 +51,10 @@ def run(
         raise InputError(f"--until-se {until_se}: write it as OUTCOME=SE, as in life_years=0.5")
     group, _, outcome = figure.rpartition(".")
     limit = precision.LIMIT if replications is None else replications
-    with warnings.catch_warnings(record=True) as shortfalls:
-        warnings.simplefilter("always", UserWarning)
-        result = precision.run_until(
-            scenario, se[0], outcome, group or "all", seed, threads, limit=limit, **how
-        )
+    result = precision.run_until(
+        scenario, se[0], outcome, group or "all", seed, threads, limit=limit, **how
+    )
     options.show(result, as_json)
-    for shortfall in shortfalls:
-        print(f"Warning: {shortfall.message}", file=sys.stderr)
 
 
 @app.command()

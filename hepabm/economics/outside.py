@@ -8,6 +8,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
+from hepabm.doubts import noting
 from hepabm.economics.icers import rank
 from hepabm.economics.psa import PSA, checked_wtp
 from hepabm.errors import InputError
@@ -19,6 +20,7 @@ from hepabm.tabular.cells import as_number, is_missing
 WIDE_COLUMN = re.compile(r"(cost|effect)s?[\W_]+(.+)", re.IGNORECASE)
 
 
+@noting
 def icers(
     table: TableSource, *, sheet: str | None = None, decimal: str | None = None
 ) -> pd.DataFrame:
@@ -41,6 +43,7 @@ def icers(
     return pd.DataFrame(ranked, columns=[*frame, "icer", "status"]).astype({"icer": float})
 
 
+@noting
 def read_psa(
     table: TableSource,
     wtp: float | Iterable[float] | None = None,

@@ -163,8 +163,7 @@ class PSA(Findings):
             raise InputError("an EVPPI needs at least one parameter, and a wtp")
         return self._evppi([names], thresholds)
 
-    @cached_property
-    def warnings(self) -> list[str]:
+    def doubts(self) -> list[str]:
         if self.replications == 1:
             return [
                 "With one replication a draw, simulation noise cannot be told from uncertainty, "

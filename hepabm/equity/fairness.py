@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hepabm.doubts import noting
 from hepabm.equity.incidence import OUTCOMES
 from hepabm.equity.listings import BANDS, DIVISIONS, OBSERVED, Listings, Observed, Simulated
 from hepabm.errors import InputError, finite_number, known_name, whole_number
@@ -73,6 +74,7 @@ class Fairness(Findings):
         return pd.DataFrame(rows, columns=["name", *keys, "value", "se"])
 
 
+@noting
 def fairness(
     result: Result | None = None,
     extract: TableSource | None = None,

@@ -8,6 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from hepabm.doubts import noting
 from hepabm.errors import InputError, known_name
 from hepabm.estimates import mean_and_se, ratio_and_se
 from hepabm.experiments.arguments import ScenarioSource
@@ -46,6 +47,7 @@ class Diagnostics(Findings):
         return super().facts() | self._named("outcome", "group")
 
 
+@noting
 def diagnose(
     scenario: ScenarioSource,
     replications: int = 1000,

@@ -5,6 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextvars import copy_context
 from typing import TypeVar
 
 from hepabm.errors import whole_number
@@ -44,7 +45,7 @@ def in_order(
     in_hand: deque[Future[Outcome]] = deque()
     try:
         for task in tasks:
-            in_hand.append(pool.submit(work, task))
+            in_hand.append(pool.submit(copy_context().run, work, task))
             if len(in_hand) > 2 * threads:
                 yield in_hand.popleft().result()
         while in_hand:

@@ -1,11 +1,12 @@
 """Run until a standard error is small enough."""
 
 import math
-import warnings
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
 
+from hepabm.doubts import heard, noting, warn
 from hepabm.errors import InputError, finite_number, known_name, whole_number
 from hepabm.experiments.arguments import ScenarioSource
 from hepabm.experiments.jobs import Job, Options
@@ -18,6 +19,7 @@ LIMIT = 1_000_000
 FIRST_REPLICATIONS = 200  # fewer would often stop on a standard error that is low by chance
 
 
+@noting
 def run_until(
     scenario: ScenarioSource,
     se: float,
@@ -70,9 +72,9 @@ def run_until(
                 # The error falls as the root of the count. Aim a little beyond, but not too far.
                 wanted = min(math.ceil(done * 1.05 * min(reached / se, 3) ** 2), most)
         if reached > se:
-            warnings.warn(
+            warn(
                 f"the standard error is {reached:.4g} at the limit of {done:,} replications; "
-                f"{se:g} needs about {done * min(reached / se, 1e9) ** 2:,.0f}",
-                stacklevel=2,
+                f"{se:g} needs about {done * min(reached / se, 1e9) ** 2:,.0f}"
             )
+            result = replace(result, noted=heard())
         return job.finish(result)

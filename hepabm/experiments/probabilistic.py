@@ -7,6 +7,7 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from hepabm.doubts import noting
 from hepabm.economics.psa import PSA, checked_wtp
 from hepabm.errors import InputError, known_name, whole_number
 from hepabm.experiments.arguments import ScenarioSource
@@ -22,6 +23,7 @@ DRAWS_IN_TURN = 16  # the most in one task, for any other
 MAX_REPLICATIONS = 10**6
 
 
+@noting
 def psa(
     scenario: ScenarioSource,
     draws: int = 1000,

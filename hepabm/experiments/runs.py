@@ -2,6 +2,7 @@
 
 from typing import Unpack
 
+from hepabm.doubts import noting
 from hepabm.experiments.arguments import ScenarioSource
 from hepabm.experiments.jobs import Job, Options
 from hepabm.experiments.points import Simulator, assemble
@@ -11,6 +12,7 @@ from hepabm.scenario.files import as_scenario
 __all__ = ["assemble", "run"]
 
 
+@noting
 def run(
     scenario: ScenarioSource,
     replications: int = 1000,

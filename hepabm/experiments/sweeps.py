@@ -10,6 +10,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from hepabm.doubts import noting
 from hepabm.errors import InputError
 from hepabm.experiments.arguments import ScenarioSource, values_of
 from hepabm.experiments.jobs import Job, Options
@@ -53,6 +54,7 @@ class Sweep(Findings):
         )
 
 
+@noting
 def sweep(
     scenario: ScenarioSource,
     vary: Mapping[str, Iterable[float]],

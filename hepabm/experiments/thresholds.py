@@ -9,6 +9,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from hepabm.doubts import noting
 from hepabm.errors import InputError
 from hepabm.estimates import mean_and_se
 from hepabm.experiments.arguments import ScenarioSource, range_of
@@ -53,6 +54,7 @@ class Threshold(Findings):
         return super().facts() | self._named("parameter", "value", "versus", "perspective", "wtp")
 
 
+@noting
 def threshold(
     scenario: ScenarioSource,
     parameter: str,

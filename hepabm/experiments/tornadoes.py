@@ -7,6 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from hepabm.doubts import noting
 from hepabm.errors import InputError
 from hepabm.estimates import lead_and_se, ratio_and_se
 from hepabm.experiments.arguments import ScenarioSource, ranges_of
@@ -45,6 +46,7 @@ class Tornado(Findings):
         return super().facts() | self._named("strategy", "versus", "perspective", "wtp")
 
 
+@noting
 def tornado(
     scenario: ScenarioSource,
     vary: Iterable[str] | Mapping[str, tuple[float, float] | None] | None = None,

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hepabm._core.simulation import Event
+from hepabm.doubts import noting, warn
 from hepabm.errors import InputError, known_name
 from hepabm.findings import Findings
 from hepabm.registry import arrivals
@@ -46,7 +47,6 @@ class Replay(Findings):
     formula: str | None
     matches: pd.DataFrame
     patients: pd.DataFrame
-    warnings: list[str]
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -71,6 +71,7 @@ class Replay(Findings):
         return self._named("ranking", "abo", "formula", "warnings")
 
 
+@noting
 def replay(
     candidates: TableSource,
     livers: TableSource,
@@ -117,8 +118,8 @@ def replay(
     tables = _tables(people.frame, organs.frame, matches, calendar)
     ignored = len(changes.frame) - len(applied) if changes else 0
     formula = people.formula or (changes.formula if changes else None)
-    warnings = _warnings(people, organs, ignored, abo)
-    return Replay(ranking, abo, policy is not None, formula, *tables, warnings)
+    warn(*_warnings(people, organs, ignored, abo))
+    return Replay(ranking, abo, policy is not None, formula, *tables)
 
 
 def _time_columns(file: Rows) -> list[np.ndarray]:

@@ -6,6 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from hepabm.doubts import heard, listening, warn
 from hepabm.errors import InputError, unknown
 from hepabm.scenario.changes import changed, plain
 from hepabm.scenario.scenario import Scenario
@@ -27,7 +28,10 @@ def shipped() -> dict[str, Path]:
 
 def load(scenario: str | os.PathLike[str]) -> Scenario:
     """Read a scenario, given a shipped name, such as "norway", or the path of a TOML file."""
-    return _load(locate(scenario, Path()), descendants=())
+    with listening():
+        loaded = _load(locate(scenario, Path()), descendants=())
+    warn(*loaded.warnings)
+    return loaded
 
 
 def as_scenario(scenario: Scenario | str | os.PathLike[str]) -> Scenario:
@@ -65,7 +69,9 @@ def _load(path: Path, descendants: tuple[Path, ...]) -> Scenario:
             data = changed(parent.to_dict(), data)
         except ValueError as fault:
             raise InputError(f"{path}: extends: {fault}") from None
-    return Scenario(data, name=path.stem, origin=path.stem if path.parent == SHIPPED else str(path))
+    origin, noted = path.stem if path.parent == SHIPPED else str(path), heard()
+    with listening():  # a parent's own doubts may be settled by the file that extends it
+        return Scenario(data, path.stem, origin, noted=noted)
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

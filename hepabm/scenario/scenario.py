@@ -1,6 +1,6 @@
 """A Scenario: parameters, a model, and the strategies to compare."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from hepabm.doubts import listening, warn
 from hepabm.errors import InputError, unknown
 from hepabm.kinds import DEFINITIONS, SOLVERS, Definition
 from hepabm.scenario.changes import changed, merge, plain
@@ -38,10 +39,21 @@ class Scenario:
     """
 
     def __init__(
-        self, data: Mapping[str, Any], name: str = "scenario", origin: str | None = None
+        self,
+        data: Mapping[str, Any],
+        name: str = "scenario",
+        origin: str | None = None,
+        *,
+        noted: Iterable[str] = (),
     ) -> None:
         self._name = name
         self._origin = origin or name
+        with listening() as said:
+            self._read(data)
+        self._warnings = (*noted, *(f"{self._origin}: {warning}" for warning in said))
+        warn(*self._warnings)
+
+    def _read(self, data: Mapping[str, Any]) -> None:
         with _blaming(self._origin):
             if not isinstance(data, Mapping):
                 raise ValueError("give a dictionary of sections, or read a file with hepabm.load")
@@ -63,6 +75,11 @@ class Scenario:
     def origin(self) -> str:
         """The shipped name or the path that it was read from; otherwise its name."""
         return self._origin
+
+    @property
+    def warnings(self) -> list[str]:
+        """What it holds that was ignored or guessed at, or looks like a slip."""
+        return list(dict.fromkeys(self._warnings))
 
     @property
     def title(self) -> str:
@@ -196,12 +213,17 @@ class Scenario:
         return hash((self.strategies, frozenset(self.values.items())))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Scenario, (self._data, self._name, self._origin)
+        return _restored, (self._data, self._name, self._origin, self._warnings)
 
     def __repr__(self) -> str:
         return (
             f"<Scenario {self._name!r}: {self.model} model, comparing {', '.join(self.strategies)}>"
         )
+
+
+def _restored(data: Mapping[str, Any], name: str, origin: str, noted: Iterable[str]) -> Scenario:
+    with listening():  # all was said when it was first read
+        return Scenario(data, name, origin, noted=noted)
 
 
 def _own_values(own: Any, formulas: Mapping[str, Any], known: Values) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """The tables that only a transplant result has: waits, livers and people."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from itertools import product
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hepabm._core.simulation import Fate
+from hepabm.doubts import warn
 from hepabm.estimates import mean_and_se, ratio_and_se
 from hepabm.result import EVERYONE
 from hepabm.scenario.scenario import Scenario
@@ -33,10 +33,9 @@ def tabulate(
 ) -> dict[str, pd.DataFrame]:
     if count := arrays["cut_short"].any(axis=1).sum():
         horizon = min(programme.horizon for programme in scenario.definitions.values())
-        warnings.warn(
+        warn(
             f"in {count:,} replications, counted patients were still waiting when livers stopped "
-            f"coming, in year {horizon:,.0f}; they died by their clocks, which may need a cap",
-            stacklevel=2,
+            f"coming, in year {horizon:,.0f}; they died by their clocks, which may need a cap"
         )
     tables = {
         "waits": waits(scenario.strategies, groups, arrays["waits"]),
