@@ -2,8 +2,10 @@
 
 import codecs
 import re
+from contextlib import suppress
 from pathlib import Path
 
+from hepabm.doubts import warn
 from hepabm.errors import InputError
 
 # UTF-32's marks come first, since one of them begins like UTF-16's.
@@ -16,6 +18,7 @@ MARKS = {
 }
 # What another script's code page, or damaged UTF-8, looks like when it is read as Windows-1252.
 GARBLED = re.compile(r"[^\x00-\x7f\xa0]{4}|[ÂÃ][\xa0-\xbf]")
+REMEDY = "save it as UTF-8, or name its encoding, such as cp1250, with --encoding or `encoding`"
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -34,21 +37,50 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def read_text(path: Path, limit: int) -> str:
     """Return the text of a file of at most `limit` bytes, with every line ending in \\n."""
-    return decode(read_bytes(path, limit), path)
+    return decode(read_bytes(path, limit), path, remedy="save it as UTF-8")
 
 
-def decode(raw: bytes, path: Path) -> str:
+def decode(raw: bytes, path: Path, encoding: str | None = None, remedy: str = REMEDY) -> str:
+    text = _guessed(raw, path, remedy) if encoding is None else _given(raw, path, encoding)
+    return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+
+
+def _given(raw: bytes, path: Path, encoding: str) -> str:
+    try:
+        text = raw.decode(encoding).removeprefix("\ufeff")
+    except UnicodeError:
+        raise InputError(f"{path}: is not text in {encoding}; give its own encoding") from None
+    except (LookupError, TypeError, ValueError):
+        raise InputError(
+            f"encoding: {encoding!r} is unknown; name one such as utf-8, cp1250 or mac-roman"
+        ) from None
+    # Text in another encoding is hardly ever sound UTF-8. One setting may serve several files.
+    with suppress(UnicodeError):
+        if "\0" not in (modern := raw.decode("utf-8-sig")) != text and not raw.isascii():
+            warn(f"{path}: is in UTF-8, and was read so, not as {encoding}")
+            return modern
+    return text
+
+
+def _guessed(raw: bytes, path: Path, remedy: str) -> str:
     for encoding in _likely_encodings(raw):
         try:
             text = raw.decode(encoding)
         except UnicodeError:
             continue
-        if "\0" not in text:
-            if encoding == "cp1252" and (garbled := GARBLED.search(text)):
+        if "\0" in text:
+            continue
+        if encoding == "cp1252":
+            if garbled := GARBLED.search(text):
                 line = text.count("\n", 0, garbled.start()) + 1
-                raise InputError(f"{path}: line {line} is in an unknown encoding; save it as UTF-8")
-            return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
-    raise InputError(f"{path}: is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
+                raise InputError(f"{path}: line {line} is in an unknown encoding; {remedy}")
+            word = next(word for word in re.split(r'[ \t\r\n,;|"]', text) if not word.isascii())
+            warn(
+                f"{path}: is not UTF-8, so its encoding was guessed to be Windows-1252, "
+                f"which gives {word[:40]!r}; if that is wrong, {remedy}"
+            )
+        return text
+    raise InputError(f"{path}: is not text in UTF-8, UTF-16 or Windows-1252; {remedy}")
 
 
 def _likely_encodings(raw: bytes) -> tuple[str, ...]:

@@ -40,15 +40,19 @@ def column_letters(column: int) -> str:
     return (column_letters(column // 26 - 1) if column >= 26 else "") + chr(65 + column % 26)
 
 
-def read_grid(path: str | os.PathLike[str], sheet: str | None = None) -> Grid:
+def read_grid(
+    path: str | os.PathLike[str], sheet: str | None = None, encoding: str | None = None
+) -> Grid:
     """Read a file's cells. A workbook with several sheets needs `sheet`."""
-    grids = read_grids(path, sheet)
+    grids = read_grids(path, sheet, encoding)
     if len(grids) > 1:
         raise InputError(f"{path}: has several sheets; name one of {', '.join(grids)}")
     return next(iter(grids.values()))
 
 
-def read_grids(path: str | os.PathLike[str], sheet: str | None = None) -> dict[str, Grid]:
+def read_grids(
+    path: str | os.PathLike[str], sheet: str | None = None, encoding: str | None = None
+) -> dict[str, Grid]:
     """Read `sheet`, or else every sheet that is not empty. A text file is one sheet."""
     raw = read_bytes(Path(path), MAX_BYTES)
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
@@ -56,7 +60,7 @@ def read_grids(path: str | os.PathLike[str], sheet: str | None = None) -> dict[s
     if raw.startswith(b"PK\x03\x04"):
         grids = _workbook(raw, str(path), sheet)
     else:
-        grids = {"": _delimited(decode(raw, Path(path)), str(path))}
+        grids = {"": _delimited(decode(raw, Path(path), encoding), str(path))}
     filled = {name: grid for name, grid in grids.items() if grid.rows}
     if not filled:
         raise InputError(f"{path}: is empty; give a table with a row of column names")

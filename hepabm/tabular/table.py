@@ -123,6 +123,7 @@ def read_table(
     columns: Mapping[str, str] | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
+    encoding: str | None = None,
     may_be_empty: bool = False,
 ) -> Table:
     """Read the table whose header has the `required` columns, from a file or a DataFrame.
@@ -137,7 +138,7 @@ def read_table(
     if isinstance(source, pd.DataFrame):
         grids = {"": _of_frame(source)}
     elif isinstance(source, str | os.PathLike):
-        grids = read_grids(source, sheet)
+        grids = read_grids(source, sheet, encoding)
     else:
         raise InputError(f"a table is a file's path or a DataFrame, not {brief(source)}")
 
