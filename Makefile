@@ -32,7 +32,8 @@ bench: $(VENV)/.bench build
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint cext/*.pyx cext/*.pxd
+	$(BIN)/cython-lint cext/*/*.pyx cext/*/*.pxd
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
 # In this order, since installing builds the core too.
@@ -49,7 +50,7 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --no-compile --no-build-isolation --editable .
 	touch $@ $(VENV)/.built
 
-$(VENV)/.built: $(wildcard cext/*) setup.py | $(VENV)/.installed
+$(VENV)/.built: $(wildcard cext/*/*) setup.py | $(VENV)/.installed
 	$(BIN)/python setup.py --quiet build_ext --inplace
 	touch $@
 

@@ -1,4 +1,4 @@
-"""Compile cext/*.pyx into the private package hepabm._core."""
+"""Compile cext/*/*.pyx into the private package hepabm._core."""
 
 import os
 import shutil
@@ -22,7 +22,7 @@ package = STAGE / "hepabm" / "_core"
 package.mkdir(parents=True, exist_ok=True)
 for folder in (package, package.parent):
     (folder / "__init__.py").touch()
-for source in Path("cext").iterdir():
+for source in Path("cext").glob("*/*"):
     shutil.copy2(source, package)
 
 extensions = [
@@ -34,7 +34,7 @@ extensions = [
         extra_compile_args=SANITIZE if CHECKED else OPTIMISE,
         extra_link_args=SANITIZE if CHECKED else [],
     )
-    for source in sorted(Path("cext").glob("*.pyx"))
+    for source in sorted(Path("cext").glob("*/*.pyx"))
 ]
 
 setup(

@@ -7,7 +7,7 @@ from peers import rules, with_cimba, with_mesa, with_simpy
 from timing import best_times
 
 import hepabm
-from hepabm.estimates import mean_and_se
+from hepabm.economics.estimates import mean_and_se
 
 REPLICATIONS = 2000
 PEERS = {

@@ -6,7 +6,7 @@ import numpy as np
 from timing import best_times
 
 import hepabm
-from hepabm.estimates import mean_and_se
+from hepabm.economics.estimates import mean_and_se
 
 REPLICATIONS = 4000
 

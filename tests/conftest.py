@@ -9,6 +9,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from hepabm.cli import main
+from hepabm.scenario import kinds
 
 os.environ["MPLBACKEND"] = "Agg"
 # A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
@@ -34,6 +35,12 @@ def reference():
         return folder / name
 
     return find
+
+
+@pytest.fixture(autouse=True)
+def toy_model(monkeypatch):
+    monkeypatch.setitem(kinds.DEFINITIONS, "toy", "toy:Toy")
+    monkeypatch.setitem(kinds.SOLVERS, "toy", {"exact": "toy:Exact", "noisy": "toy:Noisy"})
 
 
 @dataclass

@@ -14,8 +14,8 @@ import pytest
 import hepabm
 from hepabm import InputError
 from hepabm._core import simulation
-from hepabm.kinds import SOLVERS
 from hepabm.scenario.files import shipped
+from hepabm.scenario.kinds import SOLVERS
 
 pytestmark = pytest.mark.fuzz
 

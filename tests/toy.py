@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from hepabm.kinds import Definition
 from hepabm.scenario.fields import NonNegative, Number
+from hepabm.scenario.kinds import Definition
 from hepabm.scenario.scenario import Scenario
 
 

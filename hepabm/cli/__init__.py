@@ -17,8 +17,8 @@ from hepabm.cli import (
     sensitivity,
     teaching,
 )
-from hepabm.doubts import listening
-from hepabm.errors import InputError
+from hepabm.files.doubts import listening
+from hepabm.files.errors import InputError
 from hepabm.report.numbers import printable
 
 app = typer.Typer(

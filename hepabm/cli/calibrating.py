@@ -8,7 +8,7 @@ import typer
 
 import hepabm
 from hepabm.cli import options
-from hepabm.errors import known_name
+from hepabm.files.errors import known_name
 
 app = typer.Typer()
 
@@ -53,8 +53,8 @@ def calibrate(
     as_json: options.AsJson = False,
 ) -> None:
     """Fit parameters to targets, and write the fitted scenario."""
-    from hepabm.calibration.outcome import check_destination
-    from hepabm.saved.files import atomic, check_free
+    from hepabm.experiments.calibration.outcome import check_destination
+    from hepabm.experiments.saved.files import atomic, check_free
 
     scenario = options.chosen_scenario(name, settings, solver)
     write = write or Path(f"{scenario.name}-calibrated.toml")

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hepabm.doubts import warn
-from hepabm.errors import InputError
+from hepabm.files.doubts import warn
+from hepabm.files.errors import InputError
 
 if TYPE_CHECKING:
     from hepabm.experiments.jobs import Options
-    from hepabm.findings import Findings
+    from hepabm.results.findings import Findings
     from hepabm.scenario.scenario import Scenario
 
 ScenarioName = Annotated[

@@ -22,8 +22,8 @@ def icer(
     as_json: options.AsJson = False,
 ) -> None:
     """Find ICERs from a table of strategy, cost and effect."""
-    from hepabm.findings import records
     from hepabm.report.digests.parts import icer_block
+    from hepabm.results.findings import records
 
     table = hepabm.icers(file, sheet=sheet, decimal=decimal)
     if as_json:

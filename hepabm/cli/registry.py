@@ -8,7 +8,7 @@ import typer
 
 import hepabm
 from hepabm.cli import options
-from hepabm.errors import InputError
+from hepabm.files.errors import InputError
 
 app = typer.Typer()
 
@@ -68,7 +68,7 @@ def replay(
 
     On one day, listings come first, then updates, then livers, then removals.
     """
-    from hepabm.saved.files import write_csv
+    from hepabm.experiments.saved.files import write_csv
 
     _check_outputs({out: (".csv",)}, [candidates, livers, updates], overwrite)
     reading = _reading(columns, day_first, units, formula, sheet, decimal)
@@ -135,8 +135,8 @@ def fairness(
     as_json: options.AsJson = False,
 ) -> None:
     """Show who gets a liver and who dies, in a model or a real list."""
-    from hepabm.equity.listings import require_waiting_list
-    from hepabm.saved.files import atomic, write_csv
+    from hepabm.experiments.equity.listings import require_waiting_list
+    from hepabm.experiments.saved.files import atomic, write_csv
 
     if name is None and extract is None:
         raise InputError("give a scenario, or --extract FILE, or both")
@@ -203,7 +203,7 @@ def _numbers(option: str, text: str) -> list[float]:
 def _check_outputs(
     outputs: dict[Path | None, tuple[str, ...]], inputs: list[Path | None], overwrite: bool
 ) -> None:
-    from hepabm.saved.files import check_free
+    from hepabm.experiments.saved.files import check_free
 
     for path, suffixes in outputs.items():
         if path is not None:

@@ -30,7 +30,7 @@ def rerun(
     folder: Folder, threads: options.Threads = None, scheduler: options.Scheduler = None
 ) -> None:
     """Do a saved run again, and check its numbers. Exits with 1 if they differ."""
-    from hepabm.findings import differing_tables
+    from hepabm.results.findings import differing_tables
 
     saved = hepabm.load_run(folder)
     fresh = hepabm.rerun(folder, threads=threads, scheduler=scheduler, progress=True)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from hepabm.cli.options import ScenarioName, Settings, chosen_scenario
-from hepabm.errors import InputError, unknown
+from hepabm.files.errors import InputError, unknown
 from hepabm.report.numbers import aligned, printable
 
 app = typer.Typer()
@@ -46,7 +46,7 @@ def check(name: ScenarioName, settings: Settings = None) -> None:
     scenario = chosen_scenario(name, settings)
     scenario.draw(1)  # a prior that is centred on its parameter's value may not suit that value
     if scenario.model == "states":  # an impossible cycle shows only in the solver's tables
-        from hepabm.kinds import solver_for
+        from hepabm.results.solver import solver_for
 
         solver_for(scenario).check()  # type: ignore[attr-defined]
     print(f"{name} is a valid {scenario.model} scenario.")

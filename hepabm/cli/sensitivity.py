@@ -6,7 +6,7 @@ import typer
 
 import hepabm
 from hepabm.cli import options
-from hepabm.errors import InputError
+from hepabm.files.errors import InputError
 
 app = typer.Typer()
 

@@ -19,7 +19,7 @@ def dashboard(
     browser: Annotated[bool, typer.Option(help="Open the page in a browser.")] = True,
 ) -> None:
     """Watch a waiting list live, under two strategies at once."""
-    from hepabm.report.dashboard.server import serve
+    from hepabm.teaching.dashboard.server import serve
 
     serve(chosen_scenario(name, settings), seed, port, browser)
 
@@ -30,7 +30,7 @@ def lessons(
     answers: Annotated[bool, typer.Option(help="Include the exercises' answers.")] = True,
 ) -> None:
     """Write five lessons on agent-based methods, as notebooks."""
-    from hepabm.lessons import write_notebooks
+    from hepabm.teaching.lessons import write_notebooks
 
     for path in write_notebooks(folder, answers):
         print(f"Wrote {path}")

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from hepabm.estimates import mean_and_se
+from hepabm.economics.estimates import mean_and_se
 
 DRAWS_PER_TERM = 10
 MAX_TERMS = 125

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
-from hepabm.errors import InputError, finite_number, known_name
+from hepabm.files.errors import InputError, finite_number, known_name
 from hepabm.scenario.scenario import Scenario
 
 ScenarioSource: TypeAlias = Scenario | str | os.PathLike[str]

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import hepabm
-from hepabm.errors import InputError
+from hepabm.files.errors import InputError
 
 CONNECT_SECONDS = 10
 

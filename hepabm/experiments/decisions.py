@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hepabm.errors import InputError, finite_number, known_name
 from hepabm.experiments.points import Simulator
-from hepabm.result import EVERYONE, Result
+from hepabm.files.errors import InputError, finite_number, known_name
+from hepabm.results.result import EVERYONE, Result
 
 QUADRANTS = {
     (1, 1): "better and dearer",

@@ -8,15 +8,15 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from hepabm.doubts import noting
-from hepabm.errors import InputError, known_name
-from hepabm.estimates import mean_and_se, ratio_and_se
+from hepabm.economics.estimates import mean_and_se, ratio_and_se
 from hepabm.experiments.arguments import ScenarioSource
 from hepabm.experiments.jobs import Job, Options
 from hepabm.experiments.points import Simulator
-from hepabm.findings import Findings
-from hepabm.result import EVERYONE, NET_BENEFIT
-from hepabm.saved.journal import Arrays
+from hepabm.experiments.saved.journal import Arrays
+from hepabm.files.doubts import noting
+from hepabm.files.errors import InputError, known_name
+from hepabm.results.findings import Findings
+from hepabm.results.result import EVERYONE, NET_BENEFIT
 from hepabm.scenario.files import as_scenario
 from hepabm.scenario.scenario import Scenario
 

@@ -4,18 +4,17 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
 from typing import TypeVar
 
-from hepabm.errors import whole_number
+from hepabm.files.errors import whole_number
+from hepabm.results.solver import heed
 
 MAX_THREADS = 1_024
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
-
-_worker = threading.local()
 
 
 def thread_count(threads: int | None) -> int:
@@ -25,12 +24,6 @@ def thread_count(threads: int | None) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def stop_if_unwanted() -> None:
-    """A long task calls this now and then, so that Ctrl-C need not wait for its end."""
-    if hasattr(_worker, "unwanted") and _worker.unwanted.is_set():
-        raise CancelledError
-
-
 def in_order(
     work: Callable[[Task], Outcome], tasks: Iterable[Task], threads: int
 ) -> Iterator[Outcome]:
@@ -38,9 +31,7 @@ def in_order(
         yield from map(work, tasks)
         return
     unwanted = threading.Event()
-    pool = ThreadPoolExecutor(
-        threads, initializer=setattr, initargs=(_worker, "unwanted", unwanted)
-    )
+    pool = ThreadPoolExecutor(threads, initializer=heed, initargs=(unwanted,))
     # Few tasks are in hand at once, so memory stays flat and Ctrl-C has little to wait for.
     in_hand: deque[Future[Outcome]] = deque()
     try:

@@ -7,12 +7,12 @@ from contextlib import ExitStack, closing, suppress
 from itertools import chain, islice
 from typing import Any, Self, TypedDict, TypeVar, cast
 
-from hepabm.errors import InputError
 from hepabm.experiments.cluster import connected, on_cluster
 from hepabm.experiments.executors import in_order, thread_count
 from hepabm.experiments.progress import progress_bar
-from hepabm.saved.folder import RunFolder
-from hepabm.saved.journal import Arrays
+from hepabm.experiments.saved.folder import RunFolder
+from hepabm.experiments.saved.journal import Arrays
+from hepabm.files.errors import InputError
 from hepabm.scenario.scenario import Scenario
 
 Task = TypeVar("Task")

@@ -1,17 +1,17 @@
 """Solve a scenario at points, which are sets of parameter values, on the same people."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from hepabm.errors import InputError, whole_number
 from hepabm.experiments.jobs import Job
-from hepabm.kinds import Solver, solver_for
-from hepabm.result import Result
-from hepabm.saved.journal import Arrays
+from hepabm.experiments.saved.journal import Arrays
+from hepabm.files.errors import InputError, whole_number
+from hepabm.results.result import Result
+from hepabm.results.solver import Solver, assemble, solver_for
 from hepabm.scenario.scenario import Scenario
 
 MAX_SEED = 2**64 - 1
@@ -97,20 +97,6 @@ class Simulator:
     def unit(self, total: int | None) -> tuple[str, int | None]:
         """What a progress bar counts, and how many."""
         return "replications" if self.solver.stochastic else "solutions", total
-
-
-def assemble(
-    scenario: Scenario,
-    solver: Solver,
-    seed: int,
-    parts: Iterable[Mapping[str, np.ndarray]],
-    tabulating: bool = True,
-) -> Result:
-    """Join what a solver returned for consecutive replications."""
-    parts = list(parts)
-    arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    totals, tables = arrays["totals"], solver.tabulate(arrays) if tabulating else {}
-    return Result(scenario, seed, solver.groups, solver.outcomes, totals, solver.stochastic, tables)
 
 
 def _check_room(first_part: Mapping[str, np.ndarray], replications: int) -> None:

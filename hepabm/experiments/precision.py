@@ -6,13 +6,14 @@ from typing import Unpack
 
 import numpy as np
 
-from hepabm.doubts import heard, noting, warn
-from hepabm.errors import InputError, finite_number, known_name, whole_number
 from hepabm.experiments.arguments import ScenarioSource
 from hepabm.experiments.jobs import Job, Options
-from hepabm.experiments.points import MAX_TOTALS, Simulator, assemble
-from hepabm.result import EVERYONE, NET_BENEFIT, Result
-from hepabm.saved.journal import Arrays
+from hepabm.experiments.points import MAX_TOTALS, Simulator
+from hepabm.experiments.saved.journal import Arrays
+from hepabm.files.doubts import heard, noting, warn
+from hepabm.files.errors import InputError, finite_number, known_name, whole_number
+from hepabm.results.result import EVERYONE, NET_BENEFIT, Result
+from hepabm.results.solver import assemble
 from hepabm.scenario.files import as_scenario
 
 LIMIT = 1_000_000

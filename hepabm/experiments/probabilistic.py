@@ -7,15 +7,15 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from hepabm.doubts import noting
-from hepabm.economics.psa import PSA, checked_wtp
-from hepabm.errors import InputError, known_name, whole_number
 from hepabm.experiments.arguments import ScenarioSource
 from hepabm.experiments.jobs import Job, Options
 from hepabm.experiments.points import MAX_TOTALS, Simulator
-from hepabm.kinds import Solver, solver_for
-from hepabm.result import EVERYONE, MEASURES
-from hepabm.saved.journal import Arrays
+from hepabm.experiments.saved.journal import Arrays
+from hepabm.files.doubts import noting
+from hepabm.files.errors import InputError, known_name, whole_number
+from hepabm.results.psa import PSA, checked_wtp
+from hepabm.results.result import EVERYONE, MEASURES
+from hepabm.results.solver import Solver, solver_for
 from hepabm.scenario.files import as_scenario
 
 DRAWS_AT_ONCE = 1_000  # for a solver that takes arrays of draws

@@ -2,11 +2,12 @@
 
 from typing import Unpack
 
-from hepabm.doubts import noting
 from hepabm.experiments.arguments import ScenarioSource
 from hepabm.experiments.jobs import Job, Options
-from hepabm.experiments.points import Simulator, assemble
-from hepabm.result import Result
+from hepabm.experiments.points import Simulator
+from hepabm.files.doubts import noting
+from hepabm.results.result import Result
+from hepabm.results.solver import assemble
 from hepabm.scenario.files import as_scenario
 
 __all__ = ["assemble", "run"]

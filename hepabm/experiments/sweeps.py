@@ -10,12 +10,12 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from hepabm.doubts import noting
-from hepabm.errors import InputError
 from hepabm.experiments.arguments import ScenarioSource, values_of
 from hepabm.experiments.jobs import Job, Options
 from hepabm.experiments.points import Simulator
-from hepabm.findings import Findings
+from hepabm.files.doubts import noting
+from hepabm.files.errors import InputError
+from hepabm.results.findings import Findings
 from hepabm.scenario.files import as_scenario
 from hepabm.scenario.scenario import Scenario
 

@@ -9,15 +9,15 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from hepabm.doubts import noting
-from hepabm.errors import InputError
-from hepabm.estimates import mean_and_se
+from hepabm.economics.estimates import mean_and_se
 from hepabm.experiments.arguments import ScenarioSource, range_of
 from hepabm.experiments.decisions import Decision
 from hepabm.experiments.jobs import Job, Options
 from hepabm.experiments.points import Simulator
-from hepabm.findings import Findings
-from hepabm.result import EVERYONE
+from hepabm.files.doubts import noting
+from hepabm.files.errors import InputError
+from hepabm.results.findings import Findings
+from hepabm.results.result import EVERYONE
 from hepabm.scenario.files import as_scenario
 from hepabm.scenario.scenario import Scenario
 

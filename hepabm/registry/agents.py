@@ -4,11 +4,10 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
-from hepabm.registry.arrivals import Rows
-from hepabm.registry.replay import UNUSED, Match
+from hepabm.agents.participants import Organ, Patient
+from hepabm.agents.transplant_model import TransplantModel
+from hepabm.registry.arrivals import UNUSED, Match, Rows
 from hepabm.scenario.scenario import Scenario
-from hepabm.transplant.agents import Organ, Patient
-from hepabm.transplant.model import TransplantModel
 
 
 class Recorded:

@@ -6,16 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hepabm.files.tabular import Table, TableSource
 from hepabm.registry import reading as read
 from hepabm.registry.reading import SCORE_COLUMNS, Calendar, Reading
-from hepabm.tabular import Table, TableSource
-from hepabm.units import DAYS_PER_YEAR
+from hepabm.scenario.units import DAYS_PER_YEAR
 
 CANDIDATES = ("id", "listed", "blood", "urgent", "removed", "outcome", *SCORE_COLUMNS)
 LIVERS = ("id", "date", "blood")
 UPDATES = ("id", "date", *SCORE_COLUMNS)
 # The core lets a patient leave before a liver that comes at the same instant, so they leave later.
 MOMENT = 0.5 / read.SECONDS_PER_DAY
+
+Match = tuple[int, float]  # a liver's recipient, by their place among the candidates; their score
+UNUSED = (-1, np.nan)
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from hepabm.errors import InputError
+from hepabm.files.errors import InputError
+from hepabm.files.tabular import Table, TableSource
+from hepabm.files.tabular.cells import is_missing
 from hepabm.registry import reading as read
 from hepabm.registry.reading import SCORE_COLUMNS, Calendar, OutcomeReading
-from hepabm.tabular import Table, TableSource
-from hepabm.tabular.cells import is_missing
 
 LABELS = ("diagnosis", "group")
 COLUMNS = ("outcome", "days", "listed", "removed", "blood", *LABELS, *SCORE_COLUMNS)

@@ -11,11 +11,11 @@ from unicodedata import normalize
 import numpy as np
 from pydantic import Field, StrictBool
 
-from hepabm.errors import InputError, known_name
+from hepabm.files.errors import InputError, known_name
+from hepabm.files.tabular import Table, TableSource, cells, read_table
+from hepabm.files.tabular.table import heading_key
 from hepabm.registry import scores
 from hepabm.scenario.fields import Section, validate
-from hepabm.tabular import Table, TableSource, cells, read_table
-from hepabm.tabular.table import heading_key
 
 T = TypeVar("T")
 Outcome = Literal["transplant", "death", "removal", "censored"]

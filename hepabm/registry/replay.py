@@ -9,21 +9,21 @@ import numpy as np
 import pandas as pd
 
 from hepabm._core.simulation import Event
-from hepabm.doubts import noting, warn
-from hepabm.errors import InputError, known_name
-from hepabm.findings import Findings
+from hepabm.files.doubts import noting, warn
+from hepabm.files.errors import InputError, known_name
+from hepabm.files.tabular import TableSource
 from hepabm.registry import arrivals
-from hepabm.registry.arrivals import Rows
+from hepabm.registry.arrivals import UNUSED, Match, Rows
 from hepabm.registry.reading import Calendar, Reading
-from hepabm.result import EVERYONE
+from hepabm.results.findings import Findings
+from hepabm.results.result import EVERYONE
 from hepabm.scenario.scenario import Scenario
-from hepabm.tabular import TableSource
+from hepabm.scenario.units import DAYS_PER_YEAR
 from hepabm.transplant import plans
 from hepabm.transplant.blood import BLOOD_GROUPS, Rule
-from hepabm.units import DAYS_PER_YEAR
 
 FILES = {"candidates": arrivals.CANDIDATES, "livers": arrivals.LIVERS, "updates": arrivals.UPDATES}
-UNUSED = (-1, np.nan)
+
 # Optional columns that change the matches: what their absence means, and headings that may be them.
 OVERLOOKED = {
     "removed": (
@@ -32,8 +32,6 @@ OVERLOOKED = {
     ),
     "urgent": ("nobody is urgent", "urg|status|priority|acute"),
 }
-
-Match = tuple[int, float]  # a liver's recipient, by their place among the candidates; their score
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from hepabm.errors import InputError, known_name
+from hepabm.files.errors import InputError, known_name
 from hepabm.registry import arrivals
 from hepabm.registry.arrivals import Rows
 from hepabm.registry.reading import Calendar, OutcomeReading, Reading, endings

@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hepabm.errors import InputError, known_name
+from hepabm.files.errors import InputError, known_name
 from hepabm.transplant.severity import HIGHEST, LOWEST
 
 Units = Literal["conventional", "si"]

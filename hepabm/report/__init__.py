@@ -1,1 +1,5 @@
-"""Results, for people to read."""
+"""From a finding to text, HTML, Excel and plots."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach(__name__, ["plots"])  # for `hepabm.plots`

@@ -10,16 +10,16 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hepabm.calibration.outcome import Calibration
-from hepabm.economics.psa import PSA
-from hepabm.equity.fairness import Fairness
+from hepabm.experiments.calibration.outcome import Calibration
 from hepabm.experiments.diagnostics import Diagnostics
+from hepabm.experiments.equity.fairness import Fairness
 from hepabm.experiments.sweeps import Sweep
 from hepabm.experiments.thresholds import Threshold
 from hepabm.experiments.tornadoes import Tornado
 from hepabm.report import plots
 from hepabm.report.plots.style import SIZE
-from hepabm.result import Result
+from hepabm.results.psa import PSA
+from hepabm.results.result import Result
 
 Plot = Callable[..., Axes]
 

@@ -7,7 +7,7 @@ from importlib.resources import files
 from typing import Any
 
 from hepabm import __version__
-from hepabm.errors import InputError
+from hepabm.files.errors import InputError
 from hepabm.report.digests import digest
 from hepabm.report.digests.parts import Block
 from hepabm.report.gallery import picture, plots_for

@@ -6,7 +6,7 @@ import pandas as pd
 
 from hepabm.economics.icers import FRONTIER
 from hepabm.report.numbers import aligned, figure, printable
-from hepabm.result import EVERYONE, Result
+from hepabm.results.result import EVERYONE, Result
 
 PER = {"qalys": "QALY", "life_years": "life-year"}
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from hepabm.errors import InputError
+from hepabm.files.errors import InputError
 from hepabm.report.digests import digest
 from hepabm.report.numbers import printable
 

@@ -3,10 +3,10 @@
 import os
 from pathlib import Path
 
-from hepabm.errors import InputError
-from hepabm.findings import Findings
-from hepabm.saved.files import atomic
-from hepabm.saved.folder import load_run
+from hepabm.experiments.saved.files import atomic
+from hepabm.experiments.saved.folder import load_run
+from hepabm.files.errors import InputError
+from hepabm.results.findings import Findings
 
 
 def write_report(found: Findings | str | os.PathLike[str], path: str | os.PathLike[str]) -> None:

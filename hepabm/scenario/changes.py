@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hepabm.errors import unknown
+from hepabm.files.errors import unknown
 from hepabm.scenario.distributions import FAMILIES
 
 MAX_NESTING = 40

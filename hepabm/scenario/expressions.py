@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hepabm.errors import unknown
+from hepabm.files.errors import unknown
 
 MAX_LENGTH = 2_000
 MAX_DEPTH = 100

@@ -23,9 +23,9 @@ from pydantic import (
     model_validator,
 )
 
-from hepabm.errors import unknown
+from hepabm.files.errors import unknown
 from hepabm.scenario.expressions import Values, parse
-from hepabm.units import YEARS_IN
+from hepabm.scenario.units import YEARS_IN
 
 LARGEST = 1e30  # far above any real input, and far enough below overflow to square a total
 SUM_TOLERANCE = 1e-9

@@ -13,7 +13,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
-from hepabm.errors import unknown
+from hepabm.files.errors import unknown
 from hepabm.scenario.expressions import Values
 from hepabm.scenario.fields import NonNegative, Number, Positive, Section, check_shares, validate
 

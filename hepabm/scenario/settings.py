@@ -4,9 +4,9 @@ from typing import Any, Self
 
 from pydantic import Field, StrictInt, field_validator, model_validator
 
-from hepabm.errors import unknown
-from hepabm.kinds import SOLVERS
+from hepabm.files.errors import unknown
 from hepabm.scenario.fields import Name, NonNegative, Section, Steps, holds
+from hepabm.scenario.kinds import SOLVERS
 from hepabm.scenario.parameters import Parameter, ParameterName
 
 FORMAT = 1

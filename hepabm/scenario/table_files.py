@@ -27,9 +27,9 @@ def _reader(place: tuple[str, ...]) -> tuple[str, str | None] | None:
     """The section that reads a file named at this place, and the key that is not about the file."""
     match place:
         case (*_, "life_table"):
-            return "scenario.age_tables:LifeTableFile", "age"
+            return "survival.age_tables:LifeTableFile", "age"
         case (*_, "tables", _):
-            return "scenario.age_tables:AgeFile", "between"
+            return "survival.age_tables:AgeFile", "between"
         case (*_, "livers", "recorded"):
             return "registry.scenario_files:LiversFile", None
         case (*_, "recorded"):

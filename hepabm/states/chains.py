@@ -8,8 +8,8 @@ import pandas as pd
 
 from hepabm._core.chain import Chain
 from hepabm.economics.discounting import discounts
-from hepabm.errors import InputError
-from hepabm.experiments.executors import stop_if_unwanted
+from hepabm.files.errors import InputError
+from hepabm.results.solver import stop_if_unwanted
 from hepabm.scenario.fields import SUM_TOLERANCE
 from hepabm.scenario.settings import Economics
 from hepabm.states.definition import Cohort, StateDefinition, blaming

@@ -7,10 +7,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import ConfigDict, Field, StrictInt, ValidationInfo, model_validator
 
-from hepabm.errors import unknown
-from hepabm.kinds import Definition
+from hepabm.files.errors import unknown
 from hepabm.scenario.changes import merge
 from hepabm.scenario.fields import Name, Number, PositiveDuration, Section, holds, validate
+from hepabm.scenario.kinds import Definition
 from hepabm.scenario.parameters import ParameterName
 from hepabm.states.entry import Ages, Path, Share, Tree, fill_shares, paths
 from hepabm.states.formulas import AgeTable, Scope

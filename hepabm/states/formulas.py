@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import PlainValidator, ValidationInfo, model_validator
 
-from hepabm.errors import unknown
+from hepabm.files.errors import unknown
 from hepabm.scenario.expressions import DECIMALS, Values, parse
 from hepabm.scenario.fields import (
     LARGEST,

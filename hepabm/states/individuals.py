@@ -9,14 +9,14 @@ import numpy as np
 from hepabm._core import lives
 from hepabm._core.streams import label
 from hepabm.economics.discounting import Discount
-from hepabm.event_times import Catalogue
-from hepabm.experiments.executors import stop_if_unwanted
+from hepabm.results.solver import stop_if_unwanted
 from hepabm.scenario.distributions import Distribution, Exponential
 from hepabm.states.definition import StateDefinition, blaming
 from hepabm.states.grid import CELL, STEP, Grid, StateTables
 from hepabm.states.profiles import Profile
 from hepabm.states.sections import Test
 from hepabm.states.sojourn import continuous_hazard
+from hepabm.survival.event_times import Catalogue
 
 UNIT_RATE = Distribution.model_construct(exponential=Exponential.model_construct(rate=1.0))
 

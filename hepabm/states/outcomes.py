@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hepabm.economics.payoffs import PAYOFFS
-from hepabm.errors import InputError
+from hepabm.files.errors import InputError
 from hepabm.scenario.scenario import Scenario
 from hepabm.states.definition import Cohort, StateDefinition
 

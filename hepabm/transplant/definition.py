@@ -5,10 +5,10 @@ from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
-from hepabm.errors import unknown
-from hepabm.event_times import may_never_end, pieces
-from hepabm.kinds import Definition
+from hepabm.files.errors import unknown
 from hepabm.scenario.fields import Duration, Name, NonNegative, PositiveDuration, Section
+from hepabm.scenario.kinds import Definition
+from hepabm.survival.event_times import may_never_end, pieces
 from hepabm.transplant.blood import BLOOD_GROUPS, Rule, tier
 from hepabm.transplant.groups import ALL_O, BloodShares, Diagnosis, Group
 from hepabm.transplant.records import RecordedLivers
@@ -85,6 +85,10 @@ class Programme(Definition):
     @property
     def group_names(self) -> list[str]:
         return [*self.groups, *(group.donor.group for group in self.groups.values() if group.donor)]
+
+    @property
+    def needs_agents(self) -> bool:
+        return self.allocation.policy is not None
 
     def check(self) -> None:
         self._check_size()

@@ -13,7 +13,7 @@ from hepabm._core.livers import Livers
 from hepabm._core.referrals import Referrals
 from hepabm._core.simulation import Pathway, Simulation
 from hepabm._core.streams import label
-from hepabm.event_times import Catalogue, Piece
+from hepabm.survival.event_times import Catalogue, Piece
 from hepabm.transplant.blood import BLOOD_GROUPS, Rule, tier
 from hepabm.transplant.definition import Programme
 from hepabm.transplant.groups import Group

@@ -6,7 +6,7 @@ from pydantic import model_validator
 
 from hepabm.scenario.distributions import Rate
 from hepabm.scenario.fields import Number, Probability, Section, bounded, check_shares
-from hepabm.units import DAYS_PER_YEAR
+from hepabm.scenario.units import DAYS_PER_YEAR
 
 LOWEST, HIGHEST = 6, 40
 MAX_OPTIONS = 2 * (HIGHEST - LOWEST) + 1

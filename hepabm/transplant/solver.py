@@ -11,15 +11,15 @@ from hepabm._core.histories import FATES, History, run_batch
 from hepabm._core.simulation import Fate
 from hepabm.economics.discounting import discounts
 from hepabm.economics.payoffs import Ledger
-from hepabm.errors import InputError
+from hepabm.files.errors import InputError
 from hepabm.scenario.fields import LARGEST
 from hepabm.scenario.scenario import Scenario
+from hepabm.scenario.units import DAYS_PER_YEAR
 from hepabm.transplant import accounts, plans
 from hepabm.transplant.accounts import COUNTED_BY_FATE, OUTCOMES, Lives
 from hepabm.transplant.blood import BLOOD_GROUPS
 from hepabm.transplant.definition import ENDING, Programme
 from hepabm.transplant.groups import LivingDonor, Payoffs
-from hepabm.units import DAYS_PER_YEAR
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,8 +44,6 @@ class TransplantSolver:
         self.discounts = discounts(scenario.economics.discounting)
         arrivals = sum(programme.expected_arrivals for programme in self.programmes)
         self.chunk = int(np.clip(CHUNK_ARRIVALS / (arrivals + 1), 1, 1_000))
-        if any(programme.allocation.policy for programme in self.programmes):
-            self.chunk = 1
         self._idle = _IDLE.setdefault("histories", deque())
 
     def solve(self, seed: int, replications: range, people: bool = False) -> dict[str, np.ndarray]:
@@ -70,17 +68,8 @@ class TransplantSolver:
     def _simulate(
         self, compiled: list[History], seed: int, batch: range, people: bool
     ) -> list[History]:
-        in_python = [
-            s for s, programme in enumerate(self.programmes) if programme.allocation.policy
-        ]
-        run_batch([h for s, h in enumerate(compiled) if s not in in_python], seed, batch, people)
-        histories = list(compiled)
-        for s in in_python:
-            from hepabm.transplant.model import history_under_policy
-
-            strategy = self.scenario.strategies[s]
-            histories[s] = history_under_policy(self.scenario, strategy, seed, batch.start)
-        return histories
+        run_batch(compiled, seed, batch, people)
+        return compiled
 
     def account(
         self, histories: Mapping[int, History], batch: range, people: bool

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from hepabm._core.simulation import Fate
-from hepabm.doubts import warn
-from hepabm.estimates import mean_and_se, ratio_and_se
-from hepabm.result import EVERYONE
+from hepabm.economics.estimates import mean_and_se, ratio_and_se
+from hepabm.files.doubts import warn
+from hepabm.results.result import EVERYONE
 from hepabm.scenario.scenario import Scenario
 from hepabm.transplant.accounts import OUTCOMES
 from hepabm.transplant.blood import BLOOD_GROUPS

@@ -6,7 +6,7 @@ import pytest
 
 import hepabm
 from hepabm.experiments import cluster
-from hepabm.saved.journal import Journal
+from hepabm.experiments.saved.journal import Journal
 
 distributed = pytest.importorskip("distributed")
 

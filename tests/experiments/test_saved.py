@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from toy import Noisy, toy
 
 import hepabm
-from hepabm.saved import journal
-from hepabm.saved.files import column_types, read_csv, write_csv
+from hepabm.experiments.saved import journal
+from hepabm.experiments.saved.files import column_types, read_csv, write_csv
 
 GAIN = {"value": 2, "range": [0, 3], "prior": {"normal": {"se": 1}}}
 AIM = {"strategy": "new", "group": "all", "outcome": "qalys_discounted", "value": 1}

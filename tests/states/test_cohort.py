@@ -10,7 +10,7 @@ from scipy.integrate import simpson
 from state_models import DEAD, mortal, occupancy, scenario, total, yearly
 
 import hepabm
-from hepabm.kinds import solver_for
+from hepabm.results.solver import solver_for
 from hepabm.states.weights import Weights
 
 RULES = ["start", "end", "trapezoid", "simpson"]

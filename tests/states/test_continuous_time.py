@@ -12,7 +12,7 @@ from state_models import DEAD, mortal, occupancy, scenario, total, yearly
 
 import hepabm
 from hepabm.experiments.executors import in_order
-from hepabm.kinds import solver_for
+from hepabm.results.solver import solver_for
 from hepabm.states.sojourn import SojournSolver
 
 CONTINUOUS = ["sojourn", "agents"]

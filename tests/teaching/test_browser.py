@@ -10,7 +10,7 @@ from importlib.util import find_spec
 import pytest
 
 import hepabm
-from hepabm.report.dashboard.server import NEEDS
+from hepabm.teaching.dashboard.server import NEEDS
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 MISSING = [name for name in (*NEEDS, "playwright") if not find_spec(name)]

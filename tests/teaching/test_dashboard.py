@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from transplant.programmes import fixed, programme, small_scenarios
 
 import hepabm
-from hepabm.report.dashboard import server
-from hepabm.report.dashboard.comparison import Comparison
-from hepabm.report.dashboard.controls import SLIDER, controls
-from hepabm.report.dashboard.drawing import MAX_DOTS, draw
+from hepabm.teaching.dashboard import server
+from hepabm.teaching.dashboard.comparison import Comparison
+from hepabm.teaching.dashboard.controls import SLIDER, controls
+from hepabm.teaching.dashboard.drawing import MAX_DOTS, draw
 
 
 def stepped(steps, *arguments, **keywords):

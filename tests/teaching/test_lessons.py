@@ -8,7 +8,7 @@ import pytest
 from matplotlib import pyplot
 
 import hepabm
-from hepabm import lessons
+from hepabm.teaching import lessons
 
 TEXTS = lessons.texts()
 

@@ -1,6 +1,6 @@
 """A calibration in brief."""
 
-from hepabm.calibration.outcome import Calibration
+from hepabm.experiments.calibration.outcome import Calibration
 from hepabm.report.digests import parts
 from hepabm.report.digests.parts import Block, Digest, counted
 from hepabm.report.numbers import figure, setting

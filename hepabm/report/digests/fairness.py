@@ -4,13 +4,13 @@ from typing import Any
 
 import pandas as pd
 
-from hepabm.equity.fairness import Fairness
-from hepabm.equity.incidence import OUTCOMES
-from hepabm.equity.listings import OBSERVED
+from hepabm.experiments.equity.fairness import Fairness
+from hepabm.experiments.equity.incidence import OUTCOMES
+from hepabm.experiments.equity.listings import OBSERVED
 from hepabm.report.digests import parts
 from hepabm.report.digests.parts import Block, Digest
 from hepabm.report.numbers import figure
-from hepabm.result import EVERYONE
+from hepabm.results.result import EVERYONE
 
 DIVISIONS = {"blood": "blood group", "score": "score when listed"}
 HEADINGS = ["% transplanted", "% died", "% removed"]

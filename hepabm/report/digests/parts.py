@@ -9,7 +9,7 @@ import pandas as pd
 
 from hepabm.economics.icers import FRONTIER
 from hepabm.report.numbers import aligned, figure, printable
-from hepabm.result import EVERYONE
+from hepabm.results.result import EVERYONE
 
 WIDTH = 100
 UNITS = {"qalys": "QALYs", "life_years": "life-years", "wait_days": "days waited"}

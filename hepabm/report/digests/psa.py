@@ -1,11 +1,11 @@
 """A probabilistic sensitivity analysis in brief."""
 
-from hepabm.economics.psa import PSA
-from hepabm.estimates import lead_and_se
+from hepabm.economics.estimates import lead_and_se
 from hepabm.report.digests import parts
 from hepabm.report.digests.parts import Block, Digest, counted, distinct, money, terms
 from hepabm.report.numbers import figure
-from hepabm.result import EVERYONE
+from hepabm.results.psa import PSA
+from hepabm.results.result import EVERYONE
 
 SHOWN_PARAMETERS = 8
 FEW_DRAWS = 100

@@ -5,7 +5,7 @@ import pandas as pd
 from hepabm.report.digests import parts
 from hepabm.report.digests.parts import Block, Digest
 from hepabm.report.numbers import figure
-from hepabm.result import EVERYONE, Result
+from hepabm.results.result import EVERYONE, Result
 
 HEADINGS = {
     "life_years": "life-years",

@@ -6,7 +6,7 @@ from hepabm.experiments.sweeps import Sweep
 from hepabm.report.digests import parts
 from hepabm.report.digests.parts import Block, Digest, counted
 from hepabm.report.numbers import figure, setting
-from hepabm.result import EVERYONE
+from hepabm.results.result import EVERYONE
 
 SHOWN_POINTS = 200
 

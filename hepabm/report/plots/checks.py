@@ -3,9 +3,9 @@
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
-from hepabm.calibration.outcome import Calibration
-from hepabm.errors import InputError
+from hepabm.experiments.calibration.outcome import Calibration
 from hepabm.experiments.diagnostics import Diagnostics
+from hepabm.files.errors import InputError
 from hepabm.report.plots import style
 
 

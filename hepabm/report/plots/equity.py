@@ -5,15 +5,15 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
-from hepabm.equity import fairness as equity
-from hepabm.equity.fairness import Fairness
-from hepabm.equity.incidence import OUTCOMES
-from hepabm.equity.listings import OBSERVED
-from hepabm.errors import known_name
+from hepabm.experiments.equity import fairness as equity
+from hepabm.experiments.equity.fairness import Fairness
+from hepabm.experiments.equity.incidence import OUTCOMES
+from hepabm.experiments.equity.listings import OBSERVED
+from hepabm.files.errors import known_name
 from hepabm.report.digests.fairness import DIVISIONS
 from hepabm.report.plots import style
 from hepabm.report.plots.outcomes import bars
-from hepabm.result import EVERYONE, Result
+from hepabm.results.result import EVERYONE, Result
 
 FIGURES = {
     "transplant": "Transplanted (%)",

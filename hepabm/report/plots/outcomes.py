@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from hepabm.economics.icers import FRONTIER
-from hepabm.errors import InputError, known_name
+from hepabm.files.errors import InputError, known_name
 from hepabm.report.numbers import figure
 from hepabm.report.plots import style
-from hepabm.result import EVERYONE, Result
+from hepabm.results.result import EVERYONE, Result
 
 
 def plane(

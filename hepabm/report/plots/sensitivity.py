@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from hepabm.errors import known_name
 from hepabm.experiments.sweeps import Sweep
 from hepabm.experiments.thresholds import Threshold
 from hepabm.experiments.tornadoes import Tornado
+from hepabm.files.errors import known_name
 from hepabm.report.numbers import figure, setting
 from hepabm.report.plots import style
-from hepabm.result import EVERYONE, NET_BENEFIT
+from hepabm.results.result import EVERYONE, NET_BENEFIT
 
 SHOWN_PARAMETERS = 20
 NAMED_LINES = 12

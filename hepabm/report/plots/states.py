@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
-from hepabm.errors import InputError, known_name
+from hepabm.files.errors import InputError, known_name
 from hepabm.report.plots import style
-from hepabm.result import EVERYONE, Result
+from hepabm.results.result import EVERYONE, Result
 
 DENSITY_BINS = 200
 

@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter
 
 from hepabm.report.digests.parts import PER, UNITS
 from hepabm.report.numbers import printable
-from hepabm.result import EVERYONE
+from hepabm.results.result import EVERYONE
 
 SIZE = (7.2, 4.4)
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.

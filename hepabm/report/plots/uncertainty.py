@@ -5,11 +5,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from hepabm.economics.psa import PSA
-from hepabm.errors import InputError, known_name
+from hepabm.files.errors import InputError, known_name
 from hepabm.report.numbers import figure
 from hepabm.report.plots import style
-from hepabm.result import EVERYONE
+from hepabm.results.psa import PSA
+from hepabm.results.result import EVERYONE
 
 SHOWN_DRAWS = 2_000
 SHOWN_PARAMETERS = 15

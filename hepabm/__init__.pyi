@@ -1,0 +1,34 @@
+from .agents.participants import Donor as Donor
+from .agents.participants import Organ as Organ
+from .agents.participants import Patient as Patient
+from .agents.state_model import Person as Person
+from .agents.state_model import StateModel as StateModel
+from .agents.transplant_model import TransplantModel as TransplantModel
+from .experiments.calibration.fitting import calibrate as calibrate
+from .experiments.calibration.targets import Target as Target
+from .experiments.diagnostics import diagnose as diagnose
+from .experiments.equity.fairness import fairness as fairness
+from .experiments.outside import icers as icers
+from .experiments.outside import read_psa as read_psa
+from .experiments.precision import run_until as run_until
+from .experiments.probabilistic import psa as psa
+from .experiments.runs import run as run
+from .experiments.saved.folder import load_run as load_run
+from .experiments.saved.folder import rerun as rerun
+from .experiments.sweeps import sweep as sweep
+from .experiments.thresholds import threshold as threshold
+from .experiments.tornadoes import tornado as tornado
+from .files.doubts import InputWarning as InputWarning
+from .files.errors import InputError as InputError
+from .registry.replay import replay as replay
+from .registry.scores import meld as meld
+from .registry.scores import meld_3 as meld_3
+from .registry.scores import meld_na as meld_na
+from .report import plots as plots
+from .report.writing import write_report as write_report
+from .results.psa import PSA as PSA
+from .results.result import Result as Result
+from .scenario.files import load as load
+from .scenario.scenario import Scenario as Scenario
+
+__version__: str

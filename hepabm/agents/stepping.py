@@ -1,0 +1,108 @@
+"""What our Mesa models share: a scenario, one of its strategies, a seed and a clock in years."""
+
+import os
+from numbers import Integral, Real
+from typing import Any
+
+import mesa
+import numpy as np
+
+from hepabm._core.streams import key
+from hepabm.files.errors import InputError, unknown, whole_number
+from hepabm.scenario.files import as_scenario
+from hepabm.scenario.scenario import Scenario
+from hepabm.scenario.units import DAYS_PER_YEAR
+
+MAX_KEY = 2**64 - 1
+
+
+class SteppedModel(mesa.Model):
+    """One replication of one strategy. A subclass has a `now`, and says how to `advance`."""
+
+    kind: str  # of the scenarios that it runs
+    scenario: Scenario = None  # type: ignore[assignment]  # hides Mesa's property of this name
+
+    def __init__(
+        self,
+        scenario: Scenario | str | os.PathLike[str],
+        strategy: str | None,
+        rng: Any,
+        replication: int,
+        step_days: float,
+        values: dict[str, Any],
+    ) -> None:
+        scenario = as_scenario(scenario)
+        if scenario.model != self.kind:
+            raise InputError(
+                f"{scenario.name} is a {scenario.model} scenario, "
+                f"but {type(self).__name__} runs {self.kind} scenarios"
+            )
+        if strategy is not None and strategy not in scenario.strategies:
+            raise InputError(unknown("strategy", strategy, scenario.strategies))
+        if not (isinstance(step_days, Real) and 1e-3 <= float(step_days) <= 1e6):
+            raise InputError(f"step_days is {step_days!r}, but must be from 0.001 to 1,000,000")
+        if "seed" in values and "seed" not in scenario.parameters:
+            raise InputError("give the seed as rng=, as Mesa does")
+        seed = whole_number("rng", _as_seed(rng), 0, MAX_KEY)
+        replication = whole_number("replication", replication, 0, MAX_KEY)
+        # Mesa's own generators, for agents and policies to use, differ between replications too.
+        super().__init__(rng=key(seed, replication) if replication else seed)
+        self.scenario = scenario.with_values(**values) if values else scenario
+        self.strategy: str = strategy or scenario.strategies[0]
+        self.seed: int = seed
+        self.replication: int = replication
+        self.step_days: float = float(step_days)
+        self.finished: bool = False
+        self._days: float = 0.0
+
+    def __repr__(self) -> str:
+        where = f"{self.scenario.name!r} under {self.strategy!r}"
+        return f"<{type(self).__name__}: {where}, year {self.now:.2f}>"
+
+    def advance(self, until: float) -> bool:
+        """Do all that happens up to a time in years. Return whether the run is then over."""
+        raise NotImplementedError
+
+    def step(self) -> None:
+        """Move on by `step_days`."""
+        self._days += self.step_days
+        try:
+            self.finished = self.advance(self._days / DAYS_PER_YEAR)
+        except BaseException:
+            self.running = False  # an event is half done
+            raise
+        if self.finished:
+            self.running = False
+            self.release()
+        self.datacollector.collect(self)
+
+    def release(self) -> None:
+        # Mesa 3.3 keeps every model that has made an agent, here, for ever.
+        getattr(mesa.Agent, "_ids", {}).pop(self, None)
+
+    def register_class(self, own: type, base: type) -> None:
+        """Let `agents_by_type` have a class before its first agent, under its base class too."""
+        if not (isinstance(own, type) and issubclass(own, base)):
+            raise InputError(f"{own!r} must be a subclass of hepabm.{base.__name__}")
+        placeholder: Any = object.__new__(own)
+        placeholder.unique_id = 0
+        self.register_agent(placeholder)
+        self.deregister_agent(placeholder)
+        self.agents_by_type[base] = self.agents_by_type[own]
+
+    def strategy_alone(self) -> Scenario:
+        """The scenario without its other strategies, for the result of a finished run."""
+        if not self.finished:
+            raise InputError("the model has not run to its end; call run_model() first")
+        return self.without_other_strategies()
+
+    def without_other_strategies(self) -> Scenario:
+        data = self.scenario.to_dict()
+        data["strategies"] = {self.strategy: data.get("strategies", {}).get(self.strategy, {})}
+        return Scenario(data, self.scenario.name)
+
+
+def _as_seed(rng: Any) -> Any:
+    if rng is None or isinstance(rng, np.random.Generator | np.random.SeedSequence):
+        return np.random.default_rng(rng).integers(2**32)
+    return int(rng) if isinstance(rng, Integral) and not isinstance(rng, bool) else rng

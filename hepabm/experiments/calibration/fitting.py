@@ -1,0 +1,167 @@
+"""Calibrate a scenario."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from hepabm.experiments.arguments import ScenarioSource, ranges_of
+from hepabm.experiments.calibration.identification import identify
+from hepabm.experiments.calibration.outcome import Calibration
+from hepabm.experiments.calibration.search import METHODS, Search
+from hepabm.experiments.calibration.targets import (
+    Target,
+    Targets,
+    as_rows,
+    need_own_tables,
+    need_people,
+    read_targets,
+)
+from hepabm.experiments.jobs import Job, Options
+from hepabm.experiments.points import Simulator
+from hepabm.files.doubts import noting
+from hepabm.files.errors import InputError, known_name, whole_number
+from hepabm.results.result import Result
+from hepabm.scenario.files import as_scenario
+
+EVALUATIONS_EACH = 1_000  # for each parameter, unless a limit is given
+BATCHES = 20
+REPLICATIONS = 1000
+REPLICATIONS_WITH_PEOPLE = 40  # a row for each person is dear, at every step of a search
+
+
+@noting
+def calibrate(
+    scenario: ScenarioSource,
+    fit: Iterable[str] | Mapping[str, tuple[float, float] | None],
+    targets: Targets,
+    replications: int | None = None,
+    seed: int = 1,
+    threads: int | None = None,
+    *,
+    method: str = "nelder-mead",
+    max_evaluations: int | None = None,
+    people: bool = False,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    **options: Unpack[Options],
+) -> Calibration:
+    """Find the values of the parameters in `fit` that come closest to the `targets`.
+
+    `fit` maps names to (low, high), or lists names that have a `range`. The search starts from the
+    scenario's values. `targets` is a file, a DataFrame, or a list of dictionaries and `Target`s.
+    A simulation uses the same people at every step. `people=True` gives a target that is a
+    function `result.people`. There are 1000 `replications`, or 40 where people are needed.
+    """
+    scenario = as_scenario(scenario)
+    bounds, goals = ranges_of(scenario, fit), read_targets(targets, sheet, decimal)
+    if not (bounds and any(goal.weight for goal in goals)):
+        raise InputError("give at least one parameter to fit, and one target with a weight above 0")
+    for name, (low, high) in bounds.items():
+        if low == high:
+            raise InputError(f"the range of {name} is the one value {low:g}; widen it")
+    known_name("method", method, METHODS)
+    limit = EVALUATIONS_EACH * len(bounds) if max_evaluations is None else max_evaluations
+    limit = whole_number("max_evaluations", limit, 1, 10**7)
+    people = bool(people) or (scenario.model == "transplant" and need_people(goals))
+    if replications is None:
+        replications = REPLICATIONS_WITH_PEOPLE if people else REPLICATIONS
+    simulator = Simulator(scenario, seed, people)
+    count, stochastic = simulator.count(replications), simulator.solver.stochastic
+    if not need_own_tables(goals):
+        simulator.skip_tables()
+    fitted = [goal for goal in goals if goal.weight]
+
+    settings = {"fit": bounds, "replications": count, "seed": simulator.seed, "method": method}
+    settings["max_evaluations"] = limit
+    if options.get("out") is not None:
+        settings["targets"] = as_rows(goals)
+        # A misspelt target should not leave a folder that the mended command may not use.
+        _figures(simulator.trial(), goals, finite=False)
+    with Job("calibrate", scenario, settings, simulator.unit(None), threads, options) as job:
+
+        def solved(values: Mapping[str, float], size: int = count, first: int = 0) -> Result:
+            return simulator.result(job, tuple(values.items()), size, first)
+
+        def residuals(values: Mapping[str, float]) -> np.ndarray:
+            figures = _figures(solved(values), fitted)
+            return np.array([goal.residual(x) for goal, x in zip(fitted, figures, strict=True)])
+
+        search = Search(residuals, bounds, scenario.values, stochastic, simulator.seed)
+        start = search.values(search.best)
+        before = _figures(solved(start), goals, finite=False)
+        converged = search.run(method, limit)
+        values = search.values(search.best)
+        after = _figures(solved(values), goals, finite=False)
+
+        # Batch means give a standard error to any figure, even one that a function works out.
+        noise = np.full(len(goals), np.nan if stochastic else 0.0)
+        if count > 1:
+            size = max(count // BATCHES, 1)
+            batches = [solved(values, size, b * size) for b in range(min(BATCHES, count))]
+            spread = np.std([_figures(b, goals, finite=False) for b in batches], axis=0, ddof=1)
+            noise = spread * np.sqrt(size / count)
+
+        parameters = _parameters(search, bounds, start, fitted, stochastic)
+        history = pd.DataFrame({"loss": search.losses}).reset_index(names="evaluation")
+        tables = parameters, _report(goals, before, after, noise), history
+        facts = simulator.seed, simulator.simulated(count), method, converged
+        return job.finish(Calibration(scenario, *facts, *tables))
+
+
+def _figures(result: Result, targets: Sequence[Target], finite: bool = True) -> np.ndarray:
+    figures = []
+    for target in targets:
+        try:
+            figures.append(float(target.figure(result)))
+            if finite and not abs(figures[-1]) <= 1e60:
+                raise InputError(f"the model gives {figures[-1]}; start from other values")
+        except InputError as fault:
+            raise InputError(f"target {target.name!r}: {fault}") from None
+    return np.array(figures)
+
+
+def _report(
+    targets: Sequence[Target], before: np.ndarray, after: np.ndarray, noise: np.ndarray
+) -> pd.DataFrame:
+    rows = [(t.name, t.value, t.se, t.weight) for t in targets]
+    table = pd.DataFrame(rows, columns=["target", "value", "se", "weight"])
+    table = table.astype(dict.fromkeys(["value", "se", "weight"], float))
+    return table.assign(
+        start=before,
+        fitted=after,
+        fitted_se=noise,
+        relative_miss=(after - table.value) / table.value.abs().replace(0, np.nan),
+        residual=[target.residual(x) for target, x in zip(targets, after, strict=True)],
+    )
+
+
+def _parameters(
+    search: Search,
+    bounds: Mapping[str, tuple[float, float]],
+    start: Mapping[str, float],
+    targets: Sequence[Target],
+    stochastic: bool,
+) -> pd.DataFrame:
+    slopes = search.slopes(search.best, search.misses)
+    noise = search.roughness(search.misses) if stochastic else np.zeros_like(slopes)
+    reasons, errors = identify(slopes, noise, list(bounds))
+    if not all(target.se for target in targets):
+        errors[:] = np.nan  # weights alone say nothing of how sure a target is
+    for i in np.flatnonzero(errors > 0.5):
+        reasons[i] = "its standard error is over half of its range"
+    low, high = np.transpose(list(bounds.values()))
+    return pd.DataFrame(
+        {
+            "parameter": list(bounds),
+            "start": list(start.values()),
+            "value": list(search.values(search.best).values()),
+            "se": errors * search.stretch(),
+            "low": low,
+            "high": high,
+            "at_bound": np.abs(search.best - 0.5) > 0.5 - 10 * search.tolerance,
+            "identified": [not reason for reason in reasons],
+            "reason": [reason or None for reason in reasons],
+        }
+    )

@@ -1,0 +1,109 @@
+"""What a calibration found, and the scenario file that records it."""
+
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import tomli_w
+
+from hepabm.experiments.saved.files import atomic, check_free
+from hepabm.files.errors import InputError
+from hepabm.results.findings import Findings
+from hepabm.scenario.files import load, shipped
+from hepabm.scenario.scenario import Scenario
+from hepabm.scenario.settings import FORMAT
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration(Findings):
+    """`scenario` is the original, and `fitted` has the values that were found."""
+
+    scenario: Scenario
+    seed: int
+    replications: int | None
+    method: str
+    converged: bool
+    parameters: pd.DataFrame
+    targets: pd.DataFrame
+    history: pd.DataFrame
+
+    @property
+    def values(self) -> dict[str, float]:
+        return dict(zip(self.parameters.parameter, self.parameters.value.tolist(), strict=True))
+
+    @property
+    def loss(self) -> float:
+        """The sum of the targets' squared residuals."""
+        return float(self.history.loss.min())
+
+    @cached_property
+    def fitted(self) -> Scenario:
+        marked = {n: {"value": x, "basis": "calibrated"} for n, x in self.values.items()}
+        return self.scenario.with_changes({"parameters": marked})
+
+    def doubts(self) -> list[str]:
+        lines = []
+        if not self.converged:
+            lines.append(
+                f"The search did not converge in {len(self.history):,} evaluations: "
+                "allow more, or start again from these values."
+            )
+        for row in self.parameters.itertuples():
+            if not row.identified:
+                lines.append(f"{row.parameter} is not identified: {row.reason}.")
+            elif row.at_bound:
+                lines.append(f"{row.parameter} is at a bound: the best fit may lie beyond it.")
+        return lines
+
+    def write(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+        """Write a scenario that extends the original; one that stands alone, if that is no file."""
+        path = Path(path)
+        check_destination(self.scenario, path, overwrite)
+        notes = "".join(f"# {warning}\n" for warning in self.warnings)
+        text = self._extension(path.parent) or self.fitted.to_toml()
+        with atomic(path) as file:
+            file.write((notes + text).encode())
+
+    def _extension(self, folder: Path) -> str | None:
+        origin = self.scenario.origin
+        with suppress(ValueError, TypeError):
+            original = load(origin)
+            changes = _changes(original.to_dict(), self.fitted.to_dict())
+            for name, value in self.values.items():
+                marked = {"value": value, "basis": "calibrated"}
+                own = changes.setdefault("parameters", {})
+                own[name] = own.get(name, {}) | marked
+            if original.with_changes(changes) == self.fitted:
+                if origin not in shipped():
+                    origin = Path(
+                        os.path.relpath(Path(origin).resolve(), folder.resolve())
+                    ).as_posix()
+                return tomli_w.dumps({"format": FORMAT, "extends": origin} | changes)
+        return None
+
+    def frames(self) -> dict[str, pd.DataFrame]:
+        return self._named("parameters", "targets", "history")
+
+    def facts(self) -> dict[str, Any]:
+        return super().facts() | self._named("method", "converged", "loss", "values", "warnings")
+
+
+def check_destination(scenario: Scenario, path: Path, overwrite: bool) -> None:
+    if path.resolve() == Path(scenario.origin).resolve():
+        raise InputError(f"{path}: is the scenario to be extended; write to another file")
+    check_free(path, overwrite)
+
+
+def _changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        key: _changes(old[key], entry)
+        if isinstance(entry, Mapping) and isinstance(old.get(key), Mapping)
+        else entry
+        for key, entry in new.items()
+        if old.get(key) != entry
+    }

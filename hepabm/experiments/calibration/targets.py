@@ -1,0 +1,211 @@
+"""What a calibration aims at: figures of a Result, each with the value that it should have."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import reduce
+from os import PathLike
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from hepabm.experiments.equity import lookup
+from hepabm.files.errors import InputError, finite_number, known_name, unknown
+from hepabm.files.tabular import Table, TableSource, read_table
+from hepabm.files.tabular.cells import as_number, is_missing
+from hepabm.results.result import COMMON_TABLES, Result
+
+NUMBERS = ("value", "se", "weight")
+NOTES = ("name", "source", "note")
+PER = "per_"
+
+Figure: TypeAlias = Callable[[Result], float]
+
+
+@dataclass(frozen=True)
+class Target:
+    """A `figure`, which is any function of a Result, and the `value` that it should have.
+
+    A miss is measured in standard errors if there is an `se`, and otherwise as a share of `value`.
+    Its square is multiplied by `weight`.
+    """
+
+    name: str
+    figure: Figure
+    value: float
+    se: float | None = None
+    weight: float = 1.0
+
+    def __post_init__(self) -> None:
+        try:
+            if not callable(self.figure):
+                raise InputError("figure must be a function of a Result")
+            finite_number("weight", self.weight, low=0)
+            finite_number("value", self.value)
+            if self.se is not None:
+                finite_number("se", self.se, low=1e-30)
+            elif abs(self.value) < 1e-30:
+                raise InputError("a miss cannot be a share of 0; give it an se")
+        except InputError as fault:
+            raise InputError(f"target {self.name!r}: {fault}") from None
+
+    def residual(self, figure: float) -> float:
+        return math.sqrt(self.weight) * (figure - self.value) / (self.se or abs(self.value))
+
+
+Targets: TypeAlias = TableSource | Iterable[Target | Mapping[str, Any]]
+
+
+@dataclass(frozen=True)
+class Lookup:
+    """The figure that a row of a table of targets describes."""
+
+    keys: Mapping[str, str]  # `table`, `column`, the values that pick a row, and each's `per_`
+
+    def __call__(self, result: Result) -> float:
+        top = {key: text for key, text in self.keys.items() if not key.startswith(PER)}
+        changes = {key[len(PER) :]: text for key, text in self.keys.items() if key not in top}
+        if not changes:
+            return _figure(result, top)
+        elsewhere = changes.get("table", _table(top)) != _table(top)
+        below = _figure(result, changes if elsewhere else top | changes)
+        return _figure(result, top) / below if below else math.nan
+
+
+def _table(keys: Mapping[str, str]) -> str:
+    return keys.get("table", "summary")
+
+
+def _figure(result: Result, keys: Mapping[str, str]) -> float:
+    name = _table(keys)
+    if name in lookup.TABLES and result.scenario.model == "transplant":
+        table = lookup.table_for(result, name, keys)
+    else:
+        table = getattr(result, known_name("table", name, result.table_names))
+    figures = [column for column, dtype in table.dtypes.items() if dtype.kind in "fiu"]
+    if "column" not in keys and "mean" not in figures:
+        raise InputError(f"say which column of {name} is meant, from {', '.join(figures)}")
+    column = known_name(f"{name} column", keys.get("column", "mean"), figures)
+    labels = {k: text for k, text in keys.items() if k not in ("table", "column")}
+    terms = [np.ones(len(table), bool)]
+    for key, text in labels.items():
+        entries = table[known_name(f"{name} column", key, table.columns)]
+        matches = _matches(entries, text)
+        terms = [rows & match for rows in terms for match in matches]
+    for rows in terms:
+        if rows.sum() != 1:
+            raise _not_one_row(table[rows], name, labels)
+    return float(table[column].to_numpy()[reduce(np.logical_or, terms)].sum())
+
+
+def _matches(entries: pd.Series, text: str) -> list[np.ndarray]:
+    """The rows that a cell picks; "a + b" picks two sets, whose figures are added."""
+    if entries.dtype.kind in "fiu":
+        return [_near(entries, part.strip()) for part in text.split(" + ")]
+    labels = entries.to_numpy(object).astype(str)
+    parts = [text] if text in labels else [part.strip() for part in text.split("+")]
+    for part in parts:
+        if part not in labels:
+            raise InputError(unknown(str(entries.name), part, dict.fromkeys(labels.tolist())))
+    return [labels == part for part in parts]
+
+
+def _near(entries: pd.Series, text: str) -> np.ndarray:
+    try:
+        number = as_number(text, ".")
+    except ValueError as fault:
+        raise InputError(f"{entries.name}: {text!r} {fault}") from None
+    gaps = np.abs(entries.to_numpy(float) - number)
+    if not (rows := gaps <= 1e-6 * abs(number)).any():
+        nearest = entries[gaps == np.nanmin(gaps, initial=np.inf)].tolist()[:1]
+        hint = "".join(f"; the nearest is {value:.8g}" for value in nearest)
+        raise InputError(f"no row has {entries.name} {text}{hint}")
+    return rows
+
+
+def _not_one_row(rows: pd.DataFrame, name: str, labels: Mapping[str, str]) -> InputError:
+    given = ", ".join(f"{key} {text}" for key, text in labels.items()) or "no labels"
+    if rows.empty:
+        return InputError(f"no row of {name} has {given}")
+    open_ = next((column for column in rows if rows[column].nunique() > 1), rows.columns[0])
+    return InputError(f"{len(rows):,} rows of {name} fit {given}; say which {open_} is meant")
+
+
+def read_targets(given: Targets, sheet: str | None, decimal: str | None) -> list[Target]:
+    if isinstance(given, str | PathLike | pd.DataFrame):
+        return _of_table(given, sheet, decimal)
+    targets = []
+    for item in [given] if isinstance(given, Target | Mapping) else given:
+        if isinstance(item, Mapping):
+            targets += _of_table(pd.DataFrame([item]))
+        elif isinstance(item, Target):
+            targets.append(item)
+        else:
+            raise InputError(f"a target is a hepabm.Target or a dictionary, not {item!r}")
+    return targets
+
+
+def _of_table(
+    source: TableSource, sheet: str | None = None, decimal: str | None = None
+) -> list[Target]:
+    optional = [*NUMBERS, *NOTES, "table", "column"]
+    table = read_table(source, ["value"], optional, sheet=sheet, decimal=decimal)
+    value = table.numbers("value")
+    se, weight = (
+        table.numbers(name, missing=True) if name in table else np.full(len(table), np.nan)
+        for name in NUMBERS[1:]
+    )
+    names = table.text("name", missing=True) if "name" in table else [""] * len(table)
+    labels = {
+        "_".join(column.lower().split()): _labels(table, column)
+        for column in table.columns
+        if column not in (*NUMBERS, *NOTES)
+    }
+    targets = []
+    for i in range(len(table)):
+        keys = {key: texts[i] for key, texts in labels.items() if texts[i]}
+        name = names[i] or " ".join(
+            "per " * key.startswith(PER) + text for key, text in keys.items()
+        )
+        error = None if np.isnan(se[i]) else float(se[i])
+        importance = 1.0 if np.isnan(weight[i]) else float(weight[i])
+        targets.append(Target(name, Lookup(keys), float(value[i]), error, importance))
+    return targets
+
+
+def _labels(table: Table, column: str) -> list[str]:
+    """Cells as text, with a time such as 0,5 put as 0.5."""
+    texts = table.text(column, missing=True)
+    if any("," in text for text in texts):
+        with suppress(InputError):
+            numbers = table.numbers(column, missing=True).tolist()
+            return ["" if is_missing(t) else repr(x) for t, x in zip(texts, numbers, strict=True)]
+    return texts
+
+
+def need_own_tables(targets: Iterable[Target]) -> bool:
+    """Whether any target may read a table that is particular to a kind of model."""
+    return any(
+        not isinstance(figure, Lookup)
+        or not {_table(figure.keys), figure.keys.get("per_table", "summary")} <= {*COMMON_TABLES}
+        for figure in (target.figure for target in targets)
+    )
+
+
+def need_people(targets: Iterable[Target]) -> bool:
+    """Whether any target reads a table of fairness, which is made from a row for each person."""
+    named = (target.figure.keys for target in targets if isinstance(target.figure, Lookup))
+    return any(keys.get(key) in lookup.TABLES for keys in named for key in ("table", "per_table"))
+
+
+def as_rows(targets: Iterable[Target]) -> list[dict[str, Any]]:
+    """The targets in a form that a saved run can keep."""
+    rows = []
+    for target in targets:
+        if not isinstance(target.figure, Lookup):
+            raise InputError(f"target {target.name!r} is a function, which `out` cannot save")
+        numbers = {name: getattr(target, name) for name in NUMBERS}
+        rows.append({"name": target.name, **target.figure.keys, **numbers})
+    return rows

@@ -1,0 +1,1 @@
+"""Users' text and tables, and errors that name the place."""

@@ -1,0 +1,144 @@
+"""A file's cells, as a spreadsheet would show them."""
+
+import csv
+import io
+import os
+import re
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from hepabm.files.errors import InputError, unknown
+from hepabm.files.text import decode, read_bytes
+
+MAX_BYTES = 500_000_000
+MAX_CELLS = 50_000_000
+SPACES = " "
+SEPARATORS = ("\t", ";", ",", "|", SPACES)  # in a tie, the first wins
+INVISIBLE = " \t\n\xa0\u202f\u200b\ufeff"
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows of equal length. A cell is trimmed text, "" if empty; or an xlsx number or date."""
+
+    origin: str
+    rows: list[list[Any]]
+    separator: str | None = None
+
+    def place(self, row: int, column: int) -> str:
+        """Name a cell, counted from 0, for a message."""
+        return f"{self.origin}: cell {column_letters(column)}{row + 1}"
+
+
+def column_letters(column: int) -> str:
+    return (column_letters(column // 26 - 1) if column >= 26 else "") + chr(65 + column % 26)
+
+
+def read_grid(
+    path: str | os.PathLike[str], sheet: str | None = None, encoding: str | None = None
+) -> Grid:
+    """Read a file's cells. A workbook with several sheets needs `sheet`."""
+    grids = read_grids(path, sheet, encoding)
+    if len(grids) > 1:
+        raise InputError(f"{path}: has several sheets; name one of {', '.join(grids)}")
+    return next(iter(grids.values()))
+
+
+def read_grids(
+    path: str | os.PathLike[str], sheet: str | None = None, encoding: str | None = None
+) -> dict[str, Grid]:
+    """Read `sheet`, or else every sheet that is not empty. A text file is one sheet."""
+    raw = read_bytes(Path(path), MAX_BYTES)
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: is an .xls file or has a password; save it as plain xlsx or CSV")
+    if raw.startswith(b"PK\x03\x04"):
+        grids = _workbook(raw, str(path), sheet)
+    else:
+        grids = {"": _delimited(decode(raw, Path(path), encoding), str(path))}
+    filled = {name: grid for name, grid in grids.items() if grid.rows}
+    if not filled:
+        raise InputError(f"{path}: is empty; give a table with a row of column names")
+    return filled
+
+
+def _delimited(text: str, origin: str) -> Grid:
+    try:
+        if declared := re.match(r'"?sep=(.)"?.*\n', text, re.IGNORECASE):
+            separator, text = declared[1], text[declared.end() :]
+        else:
+            separator = max(SEPARATORS, key=lambda mark: _regular_rows(text[:200_000], mark))
+        return Grid(origin, _rectangle(_split(text, separator, strict=True), origin), separator)
+    except csv.Error as fault:
+        raise InputError(f"{origin}: is not a table ({fault}); look for a stray quote") from None
+
+
+def _split(text: str, separator: str, strict: bool = False) -> Iterable[list[str]]:
+    if separator == SPACES:
+        return (line.split() for line in text.split("\n"))
+    # A quote that is left open would quietly make one cell of the rest of the file.
+    before = text[: max(text.rfind('"'), 0)].rstrip(" ")
+    if strict and text.count('"') % 2 and before[-1:] in ("", "\n", separator):
+        raise csv.Error(f"the quote on line {before.count(chr(10)) + 1} is never closed")
+    return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+
+
+def _regular_rows(sample: str, separator: str) -> float:
+    """How many of the first rows a separator splits into the same number of cells."""
+    try:
+        widths = Counter(len(row) for row in islice(_split(sample, separator), 500) if row)
+    except csv.Error:
+        return 0
+    regular = max((rows for width, rows in widths.items() if width > 1), default=0)
+    # Titles and names hold spaces too, so spaces must explain most of the file, and clearly best.
+    if separator == SPACES:
+        return regular * 0.7 if regular > widths.total() / 2 else 0
+    return regular
+
+
+def _workbook(raw: bytes, origin: str, sheet: str | None) -> dict[str, Grid]:
+    try:
+        import openpyxl
+    except ImportError:
+        raise InputError(f"{origin}: install openpyxl to read xlsx, or save it as CSV") from None
+    try:
+        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).filelist) > MAX_BYTES:
+            raise InputError(f"{origin}: unpacks to over {MAX_BYTES // 10**6} MB; split it up")
+        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
+            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+            pages = {page.title: page for page in book.worksheets}
+            if sheet is None:
+                names = [name for name in pages if pages[name].sheet_state == "visible"]
+            else:
+                names = [n for n in pages if n.strip().casefold() == sheet.strip().casefold()]
+                if not names:
+                    raise InputError(f"{origin}: {unknown('sheet', sheet, pages)}")
+            grids = {}
+            for name in names:
+                pages[name].reset_dimensions()  # some programs record them wrongly
+                where = f"{origin}, sheet {name!r}" if len(pages) > 1 else origin
+                grids[name] = Grid(where, _rectangle(pages[name].values, where))
+            return grids
+    except InputError:
+        raise
+    except Exception as fault:  # openpyxl lets out whatever its parsers raise
+        raise InputError(f"{origin}: is not a sound xlsx file ({fault}); save it again") from None
+
+
+def _rectangle(raw_rows: Iterable[Iterable[Any]], origin: str) -> list[list[Any]]:
+    rows, width, height = [], 1, 0
+    for raw in raw_rows:
+        row = [c.strip(INVISIBLE) if isinstance(c, str) else "" if c is None else c for c in raw]
+        while row and row[-1] == "":
+            row.pop()
+        rows.append(row)
+        if row:
+            width, height = max(width, len(row)), len(rows)
+        if width * height > MAX_CELLS or len(rows) > MAX_CELLS:
+            raise InputError(f"{origin}: has over {MAX_CELLS:,} cells; split it up")
+    return [row + [""] * (width - len(row)) for row in rows[:height]]

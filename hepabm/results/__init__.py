@@ -1,0 +1,1 @@
+"""What a solver must return, and the findings that follow from it."""

@@ -1,0 +1,75 @@
+"""What the result of every experiment can do."""
+
+import json
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hepabm.files.doubts import heard
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Findings:
+    """Subclasses are dataclasses, whose fields are all that a saved run needs to keep."""
+
+    noted: tuple[str, ...] = field(default_factory=heard, kw_only=True)  # while they were made
+
+    @property
+    def warnings(self) -> list[str]:
+        """Every doubt: about the scenario, about other input, and about these findings."""
+        given = getattr(getattr(self, "scenario", None), "warnings", ())
+        return list(dict.fromkeys([*given, *self.noted, *self.doubts()]))
+
+    def doubts(self) -> list[str]:
+        """What the numbers themselves give cause to say."""
+        return []
+
+    def frames(self) -> dict[str, pd.DataFrame]:
+        """Every table, by name."""
+        raise NotImplementedError
+
+    def facts(self) -> dict[str, Any]:
+        """What is not a table."""
+        facts = self._named("scenario", "seed", "replications")
+        return facts | {"scenario": facts["scenario"] and facts["scenario"].name}
+
+    def _named(self, *names: str) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in names}
+
+    def to_json(self) -> str:
+        """One object in strict JSON, with each table as a list of rows."""
+        tables = {name: records(frame) for name, frame in self.frames().items()}
+        facts = self.facts() | {"warnings": self.warnings}
+        return json.dumps(facts | tables, allow_nan=False, default=str)
+
+    def __repr__(self) -> str:
+        from hepabm.report.digests import digest
+
+        return digest(self).as_text()
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """A table's rows for JSON, where a missing or infinite number is null."""
+    known = table.notna() & ~table.isin([np.inf, -np.inf])
+    return table.astype(object).where(known, None).to_dict("records")
+
+
+def differing_tables(one: Findings, other: Findings) -> list[str]:
+    """The tables that differ by more than the rounding of another processor would explain."""
+    ours, theirs = one.frames(), other.frames()
+
+    def same(a: pd.DataFrame, b: pd.DataFrame) -> bool:
+        if a.shape != b.shape or list(a) != list(b):
+            return False
+        figures = list(a.select_dtypes(float))
+        x, y = (table[figures].to_numpy(float) for table in (a, b))
+        slack = 1e-12 * np.abs(x).max(axis=0, initial=0, where=np.isfinite(x))
+        labels = (records(table.drop(columns=figures)) for table in (a, b))
+        return np.allclose(x, y, 1e-9, slack, equal_nan=True) and next(labels) == next(labels)
+
+    both = ours.keys() & theirs.keys()
+    return [
+        name for name in ours | theirs if name not in both or not same(ours[name], theirs[name])
+    ]

@@ -1,0 +1,201 @@
+"""What a run of any kind of model returns."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hepabm.economics.estimates import mean_and_se, ratio_and_se, running_mean_and_se
+from hepabm.economics.icers import Standing, rank
+from hepabm.files.errors import InputError, unknown
+from hepabm.results.findings import Findings
+from hepabm.scenario.scenario import Scenario
+
+EVERYONE = "all"
+NET_BENEFIT = "net_benefit"
+COMMON_TABLES = ("summary", "differences", "icers", "increments", "net_benefit")
+INCREMENT_COLUMNS = (
+    *("perspective", "measure", "strategy", "versus"),
+    *("cost", "cost_se", "effect", "effect_se", "icer", "icer_se"),
+)
+MEASURES = ("qalys", "life_years")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Findings):
+    """Each group's totals in each replication, and the tables that follow from them.
+
+    The tables that are particular to a kind of model, such as `waits`, `livers` and `people`,
+    are in `tables` and can also be read as attributes.
+    """
+
+    scenario: Scenario
+    seed: int
+    groups: tuple[str, ...]  # without "all", which is their sum
+    outcomes: tuple[str, ...]
+    totals: np.ndarray  # by replication, strategy, group and outcome
+    stochastic: bool = True
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+
+    @property
+    def replications(self) -> int:
+        return len(self.totals)
+
+    @property
+    def strategies(self) -> tuple[str, ...]:
+        return self.scenario.strategies
+
+    @property
+    def perspectives(self) -> tuple[str, ...]:
+        return (*self.groups, EVERYONE)
+
+    @property
+    def measures(self) -> tuple[str, ...]:
+        return tuple(measure for measure in MEASURES if f"{measure}_discounted" in self.outcomes)
+
+    def samples(self, outcome: str, group: str = EVERYONE) -> np.ndarray:
+        """One outcome's totals, with a row for each replication and a column for each strategy."""
+        if outcome == NET_BENEFIT and (wtp := self.scenario.willingness_to_pay) is not None:
+            health = self.samples("qalys_discounted", group)
+            return wtp * health - self.samples("cost_discounted", group)
+        if outcome not in self.outcomes:
+            raise InputError(unknown("outcome", outcome, self.outcomes))
+        if group not in self.perspectives:
+            raise InputError(unknown("group", group, self.perspectives))
+        by_group = self.totals[..., self.outcomes.index(outcome)]
+        if group == EVERYONE:
+            return by_group.sum(axis=2)
+        return by_group[..., self.groups.index(group)].copy()
+
+    def contrasts(self, outcome: str, group: str = EVERYONE) -> np.ndarray:
+        """As `samples`, for each later strategy minus the first; with one strategy, its totals."""
+        samples = self.samples(outcome, group)
+        return samples[:, 1:] - samples[:, :1] if len(self.strategies) > 1 else samples
+
+    def running_means(self, outcome: str, group: str = EVERYONE) -> pd.DataFrame:
+        """The mean of `contrasts` as replications are added, at up to 200 counts."""
+        samples = self.contrasts(outcome, group)
+        counts = np.unique(np.geomspace(1, len(samples), 200).round().astype(int))
+        means, errors = running_mean_and_se(samples, counts)
+        labels = [counts, self.strategies[1:] or self.strategies]
+        index = pd.MultiIndex.from_product(labels, names=["replications", "strategy"])
+        return pd.DataFrame({"mean": means.ravel(), "se": errors.ravel()}, index).reset_index()
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """Each total's mean over replications, and the mean's standard error."""
+        return self._means(paired=False)
+
+    @cached_property
+    def differences(self) -> pd.DataFrame:
+        """As `summary`, for each strategy minus the first, paired by replication."""
+        return self._means(paired=True)
+
+    @cached_property
+    def icers(self) -> pd.DataFrame:
+        """Discounted totals, cheapest first, with ICERs along each perspective's frontier."""
+        rows = []
+        for labels, cost, effect, standings in self._frontiers():
+            costs, effects = cost.mean(axis=0), effect.mean(axis=0)
+            for s in standings:
+                i = s.strategy
+                rows.append((*labels, self.strategies[i], costs[i], effects[i], s.icer, s.status))
+        columns = ["perspective", "measure", "strategy", "cost", "effect", "icer", "status"]
+        return pd.DataFrame(rows, columns=columns).astype({"icer": float})
+
+    @cached_property
+    def increments(self) -> pd.DataFrame:
+        """Each step along a frontier: what it adds, and its ICER, with standard errors."""
+        rows = []
+        for labels, cost, effect, standings in self._frontiers():
+            for s in standings:
+                if s.versus is not None:
+                    added = [both[:, s.strategy] - both[:, s.versus] for both in (cost, effect)]
+                    names = self.strategies[s.strategy], self.strategies[s.versus]
+                    icer_se = float(ratio_and_se(*added)[1]) if self.stochastic else 0.0
+                    estimates = [float(x) for samples in added for x in self.estimate(samples)]
+                    rows.append((*labels, *names, *estimates, s.icer, icer_se))
+        return pd.DataFrame(rows, columns=INCREMENT_COLUMNS)
+
+    @cached_property
+    def net_benefit(self) -> pd.DataFrame:
+        """Net monetary benefit at the scenario's threshold; empty if it has none.
+
+        `shortfall` is how far a strategy is behind the preferred one, paired by replication.
+        """
+        rows: list[tuple[Any, ...]] = []
+        wtp = self.scenario.willingness_to_pay
+        if wtp is not None and "qalys" in self.measures:
+            for group in self.perspectives:
+                benefit = self.samples(NET_BENEFIT, group)
+                mean, se = self.estimate(benefit)
+                best = int(mean.argmax())
+                behind, behind_se = self.estimate(benefit[:, [best]] - benefit)
+                rows += [
+                    (group, wtp, name, mean[i], se[i], behind[i], behind_se[i], i == best)
+                    for i, name in enumerate(self.strategies)
+                ]
+        columns = ["perspective", "wtp", "strategy", "mean", "se"]
+        return pd.DataFrame(rows, columns=[*columns, "shortfall", "shortfall_se", "preferred"])
+
+    @property
+    def preferred(self) -> str | None:
+        """The strategy with the highest net benefit for everyone; the first, in a tie."""
+        table = self.net_benefit
+        best = table.strategy[(table.perspective == EVERYONE) & table.preferred.astype(bool)]
+        return next(iter(best), None)
+
+    @property
+    def table_names(self) -> tuple[str, ...]:
+        return (*COMMON_TABLES, *self.tables)
+
+    def frames(self) -> dict[str, pd.DataFrame]:
+        """Every table, by name."""
+        return self._named(*self.table_names)
+
+    def facts(self) -> dict[str, Any]:
+        values = dict(self.scenario.values)
+        return super().facts() | {"parameters": values, "preferred": self.preferred}
+
+    def estimate(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean of a row for each replication, and its error: 0 where nothing is simulated."""
+        mean, se = mean_and_se(samples)
+        return mean, se if self.stochastic else np.zeros_like(se)
+
+    def _means(self, paired: bool) -> pd.DataFrame:
+        means, errors = np.empty(
+            (2, len(self.strategies), len(self.perspectives), len(self.outcomes))
+        )
+        step = max(10**6 // self.totals[..., 0].size, 1)  # outcomes at once, to bound the copies
+        for some in (slice(o, o + step) for o in range(0, len(self.outcomes), step)):
+            totals = self.totals[..., some]
+            samples = np.concatenate([totals, totals.sum(axis=2, keepdims=True)], axis=2)
+            samples = samples - samples[:, :1] if paired else samples
+            means[..., some], errors[..., some] = self.estimate(samples)
+        labels = zip(*product(self.strategies, self.perspectives, self.outcomes), strict=True)
+        columns = dict(zip(("strategy", "group", "outcome"), labels, strict=True))
+        return pd.DataFrame(columns | {"mean": means.ravel(), "se": errors.ravel()})
+
+    def _frontiers(
+        self,
+    ) -> Iterator[tuple[tuple[str, str], np.ndarray, np.ndarray, list[Standing]]]:
+        for group, measure in product(self.perspectives, self.measures):
+            cost = self.samples("cost_discounted", group)
+            effect = self.samples(f"{measure}_discounted", group)
+            yield (group, measure), cost, effect, rank(cost.mean(axis=0), effect.mean(axis=0))
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        tables = self.__dict__.get("tables", {})
+        if name in tables:
+            return tables[name]
+        hint = "; run with people=True to get it" if name == "people" else ""
+        raise AttributeError(f"this result has no {name!r}{hint}")
+
+    def __repr__(self) -> str:
+        from hepabm.report.text import summarise
+
+        return "\n\n".join([summarise(self), *(f"Warning: {w}" for w in self.warnings)])

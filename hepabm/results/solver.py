@@ -1,0 +1,70 @@
+"""What a solver must do for every experiment to work on it."""
+
+import threading
+from collections.abc import Iterable, Mapping
+from concurrent.futures import CancelledError
+from pkgutil import resolve_name
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+from hepabm.results.result import Result
+from hepabm.scenario.kinds import SOLVERS, WITH_AGENTS
+from hepabm.scenario.scenario import Scenario
+
+_worker = threading.local()
+
+
+class Solver(Protocol):
+    """Turns a Scenario, its constructor's one argument, into numbers. Threads may share one.
+
+    A solver that can work on many draws of the parameters at once also has `solve_draws(known)`.
+    It takes an array for each drawn parameter, and returns totals by draw, strategy, group and
+    outcome.
+    """
+
+    groups: tuple[str, ...]  # without "all"
+    outcomes: tuple[str, ...]
+    stochastic: bool  # if not, one replication is the answer
+    chunk: int  # how many replications make an efficient call that is still prompt
+
+    def solve(self, seed: int, replications: range, people: bool = False) -> dict[str, np.ndarray]:
+        """Return arrays that join along their first axis with those of the next replications.
+
+        "totals" is indexed by replication, strategy, group and outcome. Others are for `tabulate`.
+        """
+
+    def tabulate(self, arrays: Mapping[str, np.ndarray]) -> dict[str, pd.DataFrame]:
+        """Make the tables that are particular to this kind of model."""
+
+
+def solver_for(scenario: Scenario) -> Solver:
+    if any(definition.needs_agents for definition in scenario.definitions.values()):
+        return resolve_name(WITH_AGENTS[scenario.model])(scenario)
+    return resolve_name(SOLVERS[scenario.model][scenario.solver])(scenario)
+
+
+def assemble(
+    scenario: Scenario,
+    solver: Solver,
+    seed: int,
+    parts: Iterable[Mapping[str, np.ndarray]],
+    tabulating: bool = True,
+) -> Result:
+    """Join what a solver returned for consecutive replications."""
+    parts = list(parts)
+    arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    totals, tables = arrays["totals"], solver.tabulate(arrays) if tabulating else {}
+    return Result(scenario, seed, solver.groups, solver.outcomes, totals, solver.stochastic, tables)
+
+
+def heed(unwanted: threading.Event) -> None:
+    """Let this thread's solvers be stopped by an event."""
+    _worker.unwanted = unwanted
+
+
+def stop_if_unwanted() -> None:
+    """A long task calls this now and then, so that Ctrl-C need not wait for its end."""
+    if hasattr(_worker, "unwanted") and _worker.unwanted.is_set():
+        raise CancelledError

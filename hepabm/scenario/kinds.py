@@ -1,0 +1,41 @@
+"""The kinds of model, and what each must provide for every experiment to work on it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from hepabm.scenario.fields import Section
+
+# Given by name, so that a kind is imported only when a scenario asks for it.
+DEFINITIONS = {
+    "transplant": "hepabm.transplant.definition:Programme",
+    "states": "hepabm.states.definition:StateDefinition",
+}
+WITH_AGENTS = {"transplant": "hepabm.agents.batches:SolverWithAgents"}
+# A kind's first solver is its default.
+SOLVERS = {
+    "transplant": {"agents": "hepabm.transplant.solver:TransplantSolver"},
+    "states": {
+        "cohort": "hepabm.states.cohort:CohortSolver",
+        "sojourn": "hepabm.states.sojourn:SojournSolver",
+        "agents": "hepabm.states.agents:AgentsSolver",
+    },
+}
+
+
+class Definition(Section):
+    """The model's own sections of a scenario, as one strategy leaves them."""
+
+    @classmethod
+    def expand(cls, strategy: Mapping[str, Any], body: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Spell out a strategy's shorthand as changes to the scenario's `body`."""
+        return strategy
+
+    def check(self) -> None:
+        """Raise ValueError if sections that are valid alone cannot be run together."""
+
+    @property
+    def needs_agents(self) -> bool:
+        """Whether some rule is written in Python, and so must be shown Mesa agents."""
+        return False

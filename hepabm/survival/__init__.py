@@ -1,0 +1,1 @@
+"""Times to events: distributions and life tables."""

@@ -1,6 +1,0 @@
-"""The one reader of the tables that users bring: CSV, TSV, columns of text, and xlsx."""
-
-from hepabm.tabular.grid import Grid, read_grid
-from hepabm.tabular.table import Table, TableSource, read_table
-
-__all__ = ["Grid", "Table", "TableSource", "read_grid", "read_table"]

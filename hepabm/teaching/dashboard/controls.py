@@ -1,0 +1,79 @@
+"""The dashboard's controls, in the form that SolaraViz takes as `model_params`."""
+
+from collections.abc import Mapping
+from math import floor, log10
+from typing import Any
+
+from hepabm.files.errors import InputError
+from hepabm.scenario.scenario import Scenario
+from hepabm.transplant.plans import Plan, plan
+
+SLIDER = "slider:"  # before a parameter's name, so that it cannot be taken for another control
+MAX_SLIDERS = 30
+MAX_DECIMALS = 6  # a browser's slider rounds a finer step to 0
+QUICK_BURN_IN = 20_000  # arrivals; a page that skipped more would be slow to open
+
+
+def controls(scenario: Scenario, seed: int) -> dict[str, Any]:
+    names = list(scenario.strategies)
+    choices = {
+        key: {"type": "Select", "label": label, "value": value, "values": names}
+        for key, label, value in zip(
+            ("first", "second"), ("Strategy on the left", "On the right"), names, strict=False
+        )
+    }
+    programme = scenario.definitions[names[0]]
+    arrivals = programme.expected_arrivals * programme.burn_in / programme.counted_until
+    return {
+        **choices,
+        **_sliders(scenario),
+        "step_days": {"type": "SliderInt", "label": "Days in a step", "value": 14}
+        | {"min": 1, "max": 365, "step": 1},
+        "skip_burn_in": {"type": "Checkbox", "label": "Start after the burn-in"}
+        | {"value": arrivals <= QUICK_BURN_IN},
+        "people": {"type": "InputText", "label": "Seed", "value": str(seed)},
+    }
+
+
+def changed_values(scenario: Scenario, settings: Mapping[str, Any]) -> dict[str, float]:
+    """The parameters whose sliders have been moved. The others keep their exact values."""
+    values = {key.removeprefix(SLIDER): own for key, own in settings.items() if SLIDER in key}
+    return {n: value for n, value in values.items() if value != _slider(scenario, n)["value"]}
+
+
+def _sliders(scenario: Scenario) -> dict[str, Any]:
+    """One for each parameter that changes what happens: a price or a utility draws nothing."""
+    usual = _plans(scenario)
+    sliders: dict[str, Any] = {}
+    for name, parameter in scenario.parameters.items():
+        if isinstance(parameter.value, str) and not parameter.range:
+            continue  # it follows from other parameters
+        slider = _slider(scenario, name)
+        ends = {slider["min"], slider["max"]} - {slider["value"]}
+        if any(_matters(scenario, name, end, usual) for end in ends):
+            sliders[SLIDER + name] = slider
+        if len(sliders) == MAX_SLIDERS:
+            break
+    return sliders
+
+
+def _slider(scenario: Scenario, name: str) -> dict[str, Any]:
+    value = scenario.values[name]
+    ends = scenario.parameters[name].range or ((value / 2, value * 1.5) if value else (0, 1))
+    low, high = min(value, *ends), max(value, *ends)
+    decimals = min(2 - floor(log10(high - low or 1)), MAX_DECIMALS)
+    low, high, value = (float(round(x, decimals)) for x in (low, high, value))
+    label = f"{name} ({low:g} to {high:g})"
+    bounds = {"min": low, "max": high, "step": 10.0**-decimals}
+    return {"type": "SliderFloat", "label": label, "value": value, **bounds}
+
+
+def _matters(scenario: Scenario, name: str, value: float, usual: list[Plan]) -> bool:
+    try:
+        return _plans(scenario.with_values(**{name: value})) != usual
+    except InputError:
+        return False
+
+
+def _plans(scenario: Scenario) -> list[Plan]:
+    return [plan(programme) for programme in scenario.definitions.values()]
