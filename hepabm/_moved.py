@@ -22,6 +22,7 @@ MOVED = {
     "result": "results.result",
     "saved": "experiments.saved",
     "scenario.age_tables": "survival.age_tables",
+    "states.formulas": "scenario.formulas",
     "states.model": "agents.state_model",
     "stepping": "agents.stepping",
     "tabular": "files.tabular",

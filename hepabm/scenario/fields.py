@@ -24,7 +24,8 @@ from pydantic import (
 )
 
 from hepabm.files.errors import unknown
-from hepabm.scenario.expressions import Values, parse
+from hepabm.scenario.expressions import calculate
+from hepabm.scenario.trees import Values
 from hepabm.scenario.units import YEARS_IN
 
 LARGEST = 1e30  # far above any real input, and far enough below overflow to square a total
@@ -42,7 +43,7 @@ def evaluate(given: Any, values: Values, *, time: bool = False) -> Any:
     if isinstance(given, str):
         if time and (parts := WITH_UNIT.fullmatch(given)):
             return evaluate(parts[1], values) * YEARS_IN[parts[2]]
-        value = parse(given)(values)
+        value = calculate(given, values)
         return value if isinstance(value, np.ndarray) else float(value)
     if isinstance(given, bool) or not isinstance(given, float | int | Real):
         raise ValueError(f"is {brief(given)}, but must be a number or arithmetic on parameters")

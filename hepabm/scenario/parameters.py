@@ -7,8 +7,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, PlainValidator, model_validator
 
-from hepabm.scenario.expressions import Values, parse
+from hepabm.scenario.expressions import parse
 from hepabm.scenario.fields import LARGEST, Number, Section, evaluate, holds
+from hepabm.scenario.trees import Values
 
 
 def _usable(name: str) -> str:
@@ -20,7 +21,10 @@ def _usable(name: str) -> str:
 
 
 def _formula_or_number(given: Any) -> float | str:
-    return parse(given).text if isinstance(given, str) else evaluate(given, {})
+    if not isinstance(given, str):
+        return evaluate(given, {})
+    parse(given)
+    return given
 
 
 ParameterName = Annotated[str, AfterValidator(_usable)]

@@ -14,8 +14,8 @@ import numpy as np
 from pydantic import model_validator
 
 from hepabm.files.errors import unknown
-from hepabm.scenario.expressions import Values
 from hepabm.scenario.fields import NonNegative, Number, Positive, Section, check_shares, validate
+from hepabm.scenario.trees import Values
 
 
 class Form(Section):

@@ -14,13 +14,13 @@ import tomli_w
 from hepabm.files.doubts import listening, warn
 from hepabm.files.errors import InputError, unknown
 from hepabm.scenario.changes import changed, merge, plain
-from hepabm.scenario.expressions import Values
 from hepabm.scenario.fields import Section, validate
 from hepabm.scenario.kinds import DEFINITIONS, SOLVERS, Definition
 from hepabm.scenario.parameters import Parameter, work_out
 from hepabm.scenario.priors import Priors
 from hepabm.scenario.settings import FORMAT, Economics, Header
 from hepabm.scenario.table_files import with_tables_read
+from hepabm.scenario.trees import Values
 
 
 @dataclass(frozen=True)

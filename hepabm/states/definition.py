@@ -10,10 +10,10 @@ from pydantic import ConfigDict, Field, StrictInt, ValidationInfo, model_validat
 from hepabm.files.errors import unknown
 from hepabm.scenario.changes import merge
 from hepabm.scenario.fields import Name, Number, PositiveDuration, Section, holds, validate
+from hepabm.scenario.formulas import AgeTable, Scope
 from hepabm.scenario.kinds import Definition
 from hepabm.scenario.parameters import ParameterName
 from hepabm.states.entry import Ages, Path, Share, Tree, fill_shares, paths
-from hepabm.states.formulas import AgeTable, Scope
 from hepabm.states.sections import Competing, State, Test
 from hepabm.states.weights import Weights
 

@@ -16,7 +16,7 @@ from hepabm.scenario.fields import (
     Section,
     holds,
 )
-from hepabm.states.formulas import (
+from hepabm.scenario.formulas import (
     ONE,
     ZERO,
     Formula,

@@ -1,6 +1,6 @@
-"""Numbers that change as a life goes on: arithmetic on age, time, time in state and age tables."""
+"""Expressions that cannot be worked out until a life goes on: they read clocks, or a person."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import PlainValidator, ValidationInfo, model_validator
 
 from hepabm.files.errors import unknown
-from hepabm.scenario.expressions import DECIMALS, Values, parse
+from hepabm.scenario.expressions import parse
 from hepabm.scenario.fields import (
     LARGEST,
     SUM_TOLERANCE,
@@ -18,8 +18,10 @@ from hepabm.scenario.fields import (
     evaluate,
     holds,
 )
+from hepabm.scenario.trees import DECIMALS, Labels, Node, Values, node
 
 CLOCKS = ("age", "time", "time_in_state")
+_CONSTANT = node("name", value="")
 
 
 class AgeTable(Section):
@@ -34,39 +36,41 @@ class AgeTable(Section):
         check_ages(self.ages, self.values, "values")
         return self
 
-    def __call__(self, known: Values) -> Any:
+    def __call__(self, age: Any) -> Any:
         if self.between == "linear":
-            return np.interp(known["age"], self.ages, self.values)
-        row = np.searchsorted(self.ages, np.round(known["age"], DECIMALS), side="right") - 1
+            return np.interp(age, self.ages, self.values)
+        row = np.searchsorted(self.ages, np.round(age, DECIMALS), side="right") - 1
         return np.take(self.values, np.maximum(row, 0))
 
 
 @dataclass(frozen=True, eq=False)  # so hashable, or pydantic would copy each default
 class Formula:
-    """An expression that waits for the clocks, and the range that its value must keep to."""
+    """An expression that waits for its variables, and the range that its value must keep to."""
 
     text: str
-    clocks: frozenset[str]  # those that it reads, directly or not
-    evaluator: Callable[[Values], Any]
-    numbers: Values  # parameters and covariates
-    needs: Mapping[str, Callable[[Values], Any]]  # tables and formulas, each after those it uses
+    tree: Node  # with the tables and formulas that it names written out
+    numbers: Values  # the tree's parameters and covariates
+    variables: frozenset[str] = frozenset()  # its other names
+    labels: Labels = frozenset()
     low: float = -LARGEST
     high: float = LARGEST
 
     @classmethod
     def constant(cls, value: Any) -> "Formula":
-        return cls("", frozenset(), lambda known: value, {}, {})
+        return cls("", _CONSTANT, {"": value})
+
+    @property
+    def clocks(self) -> frozenset[str]:
+        return self.variables.intersection(CLOCKS)
 
     def __call__(self, clocks: Values) -> Any:
         if not self.text:
-            return self.evaluator(clocks)
+            return self.numbers[""]
         known = {**self.numbers, **clocks}
         if "time_in_state" in self.clocks and len(self.clocks) > 1:
             # Nobody has been in a state for longer than the model has run.
             known["time_in_state"] = np.minimum(known["time_in_state"], known["time"])
-        for name, need in self.needs.items():
-            known[name] = need(known)
-        value = self.evaluator(known)
+        value = self.tree(known)
         if holds((value >= self.low) & (value <= self.high)):
             return value
         # A remainder such as 1 - 0.9 - 0.1 misses its bound by rounding alone.
@@ -92,46 +96,58 @@ class Formula:
 class Scope(dict[str, Any]):
     """The numbers that any expression may use, and apart from them, what only a formula may."""
 
-    def __init__(self, numbers: Values) -> None:
+    def __init__(self, numbers: Values, variables: Mapping[str, Labels] | None = None) -> None:
         super().__init__(numbers)
+        self.variables = dict(variables or dict.fromkeys(CLOCKS, frozenset()))
         self.named: dict[str, AgeTable | Formula] = {}
         for name in CLOCKS:
-            if name in self:
+            if name in self and name in self.variables:
                 raise ValueError(f"parameters.{name}: is the name of a clock; call it {name}_0")
 
     def define(self, section: str, name: str, meaning: Any) -> None:
-        if name in self or name in self.named or name in CLOCKS:
+        if name in self or name in self.named or name in self.variables:
             raise ValueError(f"{section}.{name}: that name is taken; choose another")
         (self.named if isinstance(meaning, AgeTable | Formula) else self)[name] = meaning
 
-    def formula(self, given: Any, low: float = -LARGEST, high: float = LARGEST) -> Formula:
+    def misplaced(self, name: str) -> str | None:
+        """Why a name that formulas know cannot stand where a fixed number is due."""
+        if name not in self.variables and name not in self.named:
+            return None
+        return f"is one fixed number, so it can use parameters but cannot follow `{name}`"
+
+    def formula(
+        self, given: Any, low: float = -LARGEST, high: float = LARGEST, *, label: bool = False
+    ) -> Formula:
+        """Its value must be a number from `low` to `high`, or where allowed, a `label`."""
         if not isinstance(given, str):
             value = evaluate(given, {})
             if low <= value <= high:
                 return Formula.constant(value)
             if not np.isfinite(value):
                 raise ValueError(f"is {value}, but must be a finite number")
-        expression = parse(str(given))
-        clocks: set[str] = set()
+        written = parse(str(given))
         numbers: dict[str, Any] = {}
-        needs: dict[str, Callable[[Values], Any]] = {}
-        for name in sorted(expression.names):
+        inner: dict[str, Node] = {}
+        for name in sorted(written.names):
             match self.named.get(name):
                 case AgeTable() as table:
-                    clocks.add("age")
-                    needs[name] = table
-                case Formula() as inner:
-                    clocks |= inner.clocks
-                    numbers.update(inner.numbers)
-                    needs |= {**inner.needs, name: inner.evaluator}
-                case _ if name in CLOCKS:
-                    clocks.add(name)
+                    inner[name] = node("table", node("name", value="age"), value=table)
+                case Formula(text="") as constant:
+                    numbers[name] = constant({})
+                case Formula() as formula:
+                    inner[name] = formula.tree
+                    numbers |= formula.numbers
                 case _ if name in self:
                     numbers[name] = self[name]
-                case _:
-                    raise ValueError(unknown("name", name, [*self, *self.named, *CLOCKS]))
-        formula = Formula(expression.text, frozenset(clocks), expression, numbers, needs, low, high)
-        return formula if clocks else Formula.constant(formula({}))
+                case _ if name not in self.variables:
+                    raise ValueError(unknown("name", name, [*self, *self.named, *self.variables]))
+        tree = written.replacing(inner)
+        labels = tree.labels(self.variables)
+        if labels and not label:
+            raise ValueError(f"{given} is a label, but must be a number or a comparison")
+        variables = tree.names.difference(numbers)
+        formula = Formula(str(given), tree, numbers, variables, labels, low, high)
+        return formula if variables or labels else Formula.constant(formula({}))
 
 
 def _within(low: float, high: float) -> PlainValidator:
