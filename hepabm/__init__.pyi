@@ -13,8 +13,8 @@ from .experiments.outside import read_psa as read_psa
 from .experiments.precision import run_until as run_until
 from .experiments.probabilistic import psa as psa
 from .experiments.runs import run as run
-from .experiments.saved.folder import load_run as load_run
-from .experiments.saved.folder import rerun as rerun
+from .experiments.saved.loading import load_run as load_run
+from .experiments.saved.loading import rerun as rerun
 from .experiments.sweeps import sweep as sweep
 from .experiments.thresholds import threshold as threshold
 from .experiments.tornadoes import tornado as tornado

@@ -19,6 +19,7 @@ from hepabm.cli import (
 )
 from hepabm.files.doubts import listening
 from hepabm.files.errors import InputError
+from hepabm.files.text import reading
 from hepabm.report.numbers import printable
 
 app = typer.Typer(
@@ -51,7 +52,7 @@ def main() -> None:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     try:
-        with listening() as said:
+        with listening() as said, reading():
             try:
                 app(prog_name="hepabm")
             finally:

@@ -8,7 +8,7 @@ import typer
 
 import hepabm
 from hepabm.cli import options
-from hepabm.files.errors import known_name
+from hepabm.files.errors import InputError, known_name
 
 app = typer.Typer()
 
@@ -41,7 +41,11 @@ def calibrate(
     decimal: options.Decimal = None,
     replications: Annotated[
         int | None,
-        typer.Option(metavar="N", help="At each step: 1000, or 40 for fairness targets."),
+        typer.Option(
+            metavar="N",
+            callback=options.given,
+            help="At each step: 1000, or 40 for fairness targets.",
+        ),
     ] = None,
     seed: options.Seed = 1,
     threads: options.Threads = None,
@@ -58,10 +62,14 @@ def calibrate(
 
     scenario = options.chosen_scenario(name, settings, solver)
     write = write or Path(f"{scenario.name}-calibrated.toml")
+    if write.exists() and targets.exists() and write.samefile(targets):
+        raise InputError(f"{write}: holds the targets; write to another file")
     check_destination(scenario, write, overwrite)
     if plot:
         known_name("kind of plot", plot.suffix.lower(), (".png", ".svg", ".pdf"))
         check_free(plot, overwrite)
+        if plot.resolve() in (write.resolve(), targets.resolve()):
+            raise InputError(f"{plot}: is named twice; give the plot a file of its own")
 
     found = hepabm.calibrate(
         scenario,
@@ -74,7 +82,7 @@ def calibrate(
         max_evaluations=max_evaluations,
         sheet=sheet,
         decimal=decimal,
-        **options.keywords(out, overwrite, scheduler),
+        **options.keywords(out, overwrite and out is not None, scheduler),
     )
     options.show(found, as_json)
     found.write(write, overwrite)

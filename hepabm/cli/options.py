@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hepabm.files.doubts import warn
+from hepabm.files.doubts import Given, warn
 from hepabm.files.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,11 +18,21 @@ if TYPE_CHECKING:
     from hepabm.results.findings import Findings
     from hepabm.scenario.scenario import Scenario
 
+
+def given(context: typer.Context, option: typer.CallbackParam, value: int | None) -> int | None:
+    source = context.get_parameter_source(option.name or "")
+    return Given(value) if value is not None and source and source.name != "DEFAULT" else value
+
+
 ScenarioName = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A shipped name (see `hepabm list`) or a path.")
 ]
-Replications = Annotated[int, typer.Option(metavar="N", help="How many times to simulate.")]
-Seed = Annotated[int, typer.Option(metavar="S", help="The same seed gives the same people.")]
+Replications = Annotated[
+    int, typer.Option(metavar="N", callback=given, help="How many times to simulate.")
+]
+Seed = Annotated[
+    int, typer.Option(metavar="S", callback=given, help="The same seed gives the same people.")
+]
 Threads = Annotated[
     int | None, typer.Option(metavar="T", help="Every processor, unless given. Changes no result.")
 ]

@@ -137,6 +137,7 @@ def fairness(
     """Show who gets a liver and who dies, in a model or a real list."""
     from hepabm.experiments.equity.listings import require_waiting_list
     from hepabm.experiments.saved.files import atomic, write_csv
+    from hepabm.experiments.saved.inputs import check_not_input
 
     if name is None and extract is None:
         raise InputError("give a scenario, or --extract FILE, or both")
@@ -149,6 +150,7 @@ def fairness(
     if name is not None:
         scenario = options.chosen_scenario(name, settings)
         require_waiting_list(scenario)
+        check_not_input(filter(None, kinds), scenario)
         result = hepabm.run(scenario, replications, seed, threads, people=True, progress=True)
     found = hepabm.fairness(result, extract, **how)
 
@@ -164,7 +166,7 @@ def fairness(
         with atomic(plot) as file:
             file.write(image)
     if report:
-        hepabm.write_report(found, report)
+        hepabm.write_report(found, report, overwrite)
     options.show(found, as_json)
     for path in filter(None, kinds):
         print(f"Wrote {path}", file=sys.stderr)
@@ -209,6 +211,6 @@ def _check_outputs(
         if path is not None:
             if path.suffix.lower() not in suffixes:
                 raise InputError(f"{path}: its name must end in {' or '.join(suffixes)}")
-            if any(path.resolve() == source.resolve() for source in inputs if source):
+            if path.exists() and any(s and s.exists() and path.samefile(s) for s in inputs):
                 raise InputError(f"{path}: is one of the files to be read; write to another")
             check_free(path, overwrite)

@@ -17,7 +17,9 @@ def run(
     replications: Annotated[
         int | None,
         typer.Option(
-            metavar="N", help="How many times to simulate: 1000. With --until-se, the most."
+            metavar="N",
+            callback=options.given,
+            help="How many times to simulate: 1000. With --until-se, the most.",
         ),
     ] = None,
     seed: options.Seed = 1,

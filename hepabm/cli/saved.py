@@ -17,11 +17,14 @@ Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder that --out
 def report(
     folder: Folder,
     excel: Annotated[bool, typer.Option("--excel", help="Also write report.xlsx.")] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace a report that has been edited.")
+    ] = False,
 ) -> None:
     """Write a saved run's report.html: one page that stands alone."""
     findings = hepabm.load_run(folder)
     for name in ["report.html", "report.xlsx"][: 1 + excel]:
-        hepabm.write_report(findings, folder / name)
+        hepabm.write_report(findings, folder / name, overwrite)
         print(f"Wrote {folder / name}")
 
 
@@ -30,11 +33,15 @@ def rerun(
     folder: Folder, threads: options.Threads = None, scheduler: options.Scheduler = None
 ) -> None:
     """Do a saved run again, and check its numbers. Exits with 1 if they differ."""
+    from hepabm.experiments.saved.loading import inspected
     from hepabm.results.findings import differing_tables
 
-    saved = hepabm.load_run(folder)
+    saved, damaged = inspected(folder)
     fresh = hepabm.rerun(folder, threads=threads, scheduler=scheduler, progress=True)
     if differing := differing_tables(saved, fresh):
         print(f"The numbers differ from those in {folder}, in: {', '.join(differing)}.")
+        raise typer.Exit(1)
+    if damaged:
+        print(f"These files in {folder} differ from what the run gives: {', '.join(damaged)}.")
         raise typer.Exit(1)
     print(f"The numbers are the same as those in {folder}.")

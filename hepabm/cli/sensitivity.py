@@ -125,7 +125,10 @@ def psa(
     name: options.ScenarioName,
     draws: Annotated[int, typer.Option(metavar="N", help="How many draws from the priors.")] = 1000,
     replications: Annotated[
-        int, typer.Option(metavar="R", help="How many times to simulate each draw.")
+        int,
+        typer.Option(
+            metavar="R", callback=options.given, help="How many times to simulate each draw."
+        ),
     ] = 100,
     wtp: options.Wtps = None,
     measure: Annotated[

@@ -4,13 +4,14 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import hepabm
-from hepabm.files.errors import InputError
+from hepabm.files.errors import InputError, Outage
 
 CONNECT_SECONDS = 10
+LOOK_SECONDS = 1.0
 
 
 @contextmanager
@@ -31,34 +32,68 @@ def connected(scheduler: Any) -> Iterator[Any]:
         raise InputError(
             f"no Dask scheduler answers at {scheduler} ({fault}); start one with `dask scheduler`"
         ) from None
-    with client:
+    try:
         yield client
+    finally:
+        with suppress(OSError, RuntimeError):  # its scheduler may be gone
+            client.close()
 
 
 def on_cluster(work: Callable[[Any], Any], tasks: Iterable[Any], client: Any) -> Iterator[Any]:
     """Yield outcomes in order. The scheduler gives a lost worker's tasks to the others."""
-    from distributed import KilledWorker
-
     in_hand: deque[Any] = deque()
     try:
-        if not client.nthreads():
-            print("Waiting for a worker: start one with `dask worker ADDRESS`.", file=sys.stderr)
-            client.wait_for_workers(1)
         for number, task in enumerate(tasks):
-            if number % 32 == 0:  # workers come and go
-                room = 4 * max(sum(client.nthreads().values()), 1)
-            in_hand.append(client.submit(_checked, hepabm.__version__, work, task, pure=False))
+            with _blaming_cluster(client):
+                if number % 32 == 0:  # workers come and go
+                    room = 4 * max(sum(client.nthreads().values()), 1)
+                in_hand.append(client.submit(_checked, hepabm.__version__, work, task, pure=False))
             while len(in_hand) > room:
-                yield in_hand.popleft().result()
+                yield _outcome(in_hand.popleft(), client)
         while in_hand:
-            yield in_hand.popleft().result()
-    except (KilledWorker, CancelledError, OSError) as fault:
-        raise InputError(f"the cluster failed ({fault}); restart it and try again") from None
+            yield _outcome(in_hand.popleft(), client)
     finally:
         in_hand.clear()  # a future that nobody holds is cancelled
 
 
+def _outcome(future: Any, client: Any) -> Any:
+    from distributed import KilledWorker
+
+    with _blaming_cluster(client):
+        fault = _wait(future, client)
+        if fault is None or isinstance(fault, KilledWorker | CancelledError):
+            return future.result()
+        trace = future.traceback()
+    raise fault.with_traceback(trace)  # the task's own, as it would be on a thread
+
+
+def _wait(future: Any, client: Any) -> BaseException | None:
+    """Wait for a task's end, and say so whenever there is nobody left to do it."""
+    staffed = True
+    while True:
+        with suppress(TimeoutError):
+            return future.exception(timeout=LOOK_SECONDS)
+        was_staffed, staffed = staffed, bool(client.nthreads())
+        if was_staffed and not staffed:
+            print("Waiting for a worker: start one with `dask worker ADDRESS`.", file=sys.stderr)
+
+
+@contextmanager
+def _blaming_cluster(client: Any) -> Iterator[None]:
+    from distributed import KilledWorker
+
+    try:
+        yield
+    except Exception as fault:
+        # A client that has lost its scheduler raises errors of many kinds.
+        lost = isinstance(fault, KilledWorker | CancelledError | OSError | RuntimeError)
+        if not lost and client.status == "running":
+            raise
+        cause = str(fault).partition("\n")[0] or type(fault).__name__
+        raise Outage(f"the cluster failed ({cause}); restart it and try again") from None
+
+
 def _checked(version: str, work: Callable[[Any], Any], task: Any) -> Any:
     if hepabm.__version__ != version:
-        raise InputError(f"a worker has hepabm {hepabm.__version__}; install {version} on it")
+        raise Outage(f"a worker has hepabm {hepabm.__version__}; install {version} on it")
     return work(task)

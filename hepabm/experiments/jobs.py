@@ -4,16 +4,23 @@ import os
 import sys
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, suppress
-from itertools import chain, islice
+from functools import partial
+from itertools import chain, islice, tee
+from pathlib import Path
 from typing import Any, Self, TypedDict, TypeVar, cast
+
+import numpy as np
 
 from hepabm.experiments.cluster import connected, on_cluster
 from hepabm.experiments.executors import in_order, thread_count
 from hepabm.experiments.progress import progress_bar
-from hepabm.experiments.saved.folder import RunFolder
-from hepabm.experiments.saved.journal import Arrays
-from hepabm.files.errors import InputError
+from hepabm.experiments.saved.folder import RunFolder, locked
+from hepabm.experiments.saved.journal import LABEL, Arrays
+from hepabm.files.doubts import listening, warn
+from hepabm.files.errors import InputError, Outage
 from hepabm.scenario.scenario import Scenario
+
+SAID = "_said"
 
 Task = TypeVar("Task")
 Found = TypeVar("Found")
@@ -46,14 +53,14 @@ class Job:
         self._threads = thread_count(threads)
         self._progress = options.get("progress")
         self._client = self._folder = None
-        self._done: Iterator[Arrays] = iter(())
+        _warn_of_unused(threads, options)
         with ExitStack() as stack:
             if (scheduler := options.get("scheduler")) is not None:
                 self._client = stack.enter_context(connected(scheduler))
             if (out := options.get("out")) is not None:
                 overwrite = options.get("overwrite", False)
-                self._folder = RunFolder(out, experiment, scenario, settings, overwrite)
-                self._done = self._folder.journal.replay()
+                stack.enter_context(locked(Path(out)))
+                self._folder = RunFolder(Path(out), experiment, scenario, settings, overwrite)
             self.advance = stack.enter_context(progress_bar(*size, self._progress))
             self._stack = stack.pop_all()
 
@@ -61,23 +68,24 @@ class Job:
         """Yield each task's outcome in order: from the disk if it is there, else from a worker."""
         tasks = iter(tasks)
         for task in tasks:
-            if (outcome := next(self._done, None)) is None:
-                yield from self._do(work, [task, *islice(tasks, 1)], tasks)
+            if not (self._folder and (entry := self._folder.journal.recall(task))):
+                yield from self._do(partial(_heard, work), [task, *islice(tasks, 1)], tasks)
                 return
-            yield outcome
+            yield _passed_on(entry)
 
     def _do(
         self, work: Callable[[Task], Arrays], first: list[Task], rest: Iterator[Task]
     ) -> Iterator[Arrays]:
+        tasks, done = tee(chain(first, rest))
         if self._client is not None:
-            outcomes = on_cluster(work, chain(first, rest), self._client)
+            outcomes = on_cluster(work, tasks, self._client)
         else:
-            outcomes = in_order(work, chain(first, rest), self._threads if len(first) > 1 else 1)
+            outcomes = in_order(work, tasks, self._threads if len(first) > 1 else 1)
         with closing(cast(Generator, outcomes)):
-            for outcome in outcomes:
+            for outcome, task in zip(outcomes, done, strict=True):
                 if self._folder:
-                    self._folder.journal.add(outcome)
-                yield outcome
+                    self._folder.journal.add(outcome | self._folder.journal.label(task))
+                yield _passed_on(outcome)
 
     def finish(self, findings: Found) -> Found:
         if self._folder:
@@ -88,9 +96,28 @@ class Job:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        self._stack.close()
-        if kind is KeyboardInterrupt and self._folder:
-            with suppress(InputError):
-                self._folder.journal.save()
-            if self._progress is not False:
-                print(f"The same command resumes from {self._folder.path}.", file=sys.stderr)
+        stopped = self._folder if kind in (KeyboardInterrupt, Outage) else None
+        with self._stack, suppress(InputError):  # the folder stays locked until this is saved
+            if stopped:
+                stopped.journal.save()
+        if stopped and self._progress is not False:
+            print(f"The same command resumes from {stopped.path}.", file=sys.stderr)
+
+
+def _warn_of_unused(threads: int | None, options: Options) -> None:
+    if options.get("overwrite") and options.get("out") is None:
+        warn("overwrite: is ignored, since nothing is being saved; name a folder with --out")
+    if threads is not None and options.get("scheduler") is not None:
+        warn("threads: is ignored on a cluster; give --nthreads to `dask worker` instead")
+
+
+def _heard(work: Callable[[Task], Arrays], task: Task) -> Arrays:
+    """An outcome with its warnings, which must come back from a cluster or the journal too."""
+    with listening() as said:
+        outcome = work(task)
+    return outcome | {SAID: np.array(list(said))} if said else outcome
+
+
+def _passed_on(entry: Arrays) -> Arrays:
+    warn(*map(str, entry.get(SAID, ())))
+    return {name: array for name, array in entry.items() if name not in (SAID, LABEL)}

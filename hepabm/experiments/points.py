@@ -9,6 +9,7 @@ import numpy as np
 
 from hepabm.experiments.jobs import Job
 from hepabm.experiments.saved.journal import Arrays
+from hepabm.files.doubts import Given, warn
 from hepabm.files.errors import InputError, whole_number
 from hepabm.results.result import Result
 from hepabm.results.solver import Solver, assemble, solver_for
@@ -26,6 +27,7 @@ class Simulator:
     def __init__(self, scenario: Scenario, seed: int, people: bool = False) -> None:
         self.scenario = scenario
         self.seed = whole_number("seed", seed, 0, MAX_SEED)
+        self._seed_as_given = seed
         self.people = people
         self._tabulating = True
         self.solver = solver_for(scenario)
@@ -57,11 +59,23 @@ class Simulator:
         solver = self.solver
         return len(self.scenario.strategies) * len(solver.groups) * len(solver.outcomes)
 
-    def count(self, replications: int) -> int:
+    def count(self, replications: int, seed_used: bool = False) -> int:
         """Check how many replications are asked for at each point, and say how many are needed."""
         most = MAX_TOTALS // (self.totals_each if self.solver.stochastic else 1)
         count = whole_number("replications", replications, 1, most)
+        if count > 1:
+            self.needs_no("replications", replications, default=1000)
+        if not seed_used:
+            self.needs_no("seed", self._seed_as_given, default=1)
         return count if self.solver.stochastic else 1
+
+    def needs_no(self, setting: str, value: int, default: int) -> None:
+        """Warn of a setting that only a simulation uses, if the user is seen to have given it."""
+        if not self.solver.stochastic and (value != default or isinstance(value, Given)):
+            warn(
+                f"{setting}: is ignored, since the {self.scenario.solver} solver simulates "
+                "nothing; leave it out, or choose a solver that simulates"
+            )
 
     def chunks(self, replications: range) -> list[range]:
         size = self.solver.chunk

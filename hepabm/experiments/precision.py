@@ -46,6 +46,8 @@ def run_until(
     if outcome == NET_BENEFIT and scenario.willingness_to_pay is None:
         raise InputError(f"{scenario.origin}: has no willingness_to_pay; name another outcome")
     limit = whole_number("limit", limit, 2, MAX_TOTALS)
+    simulator.needs_no("seed", seed, default=1)
+    simulator.needs_no("the limit on replications", limit, default=LIMIT)
     most = min(limit, MAX_TOTALS // simulator.totals_each) if solver.stochastic else 1
 
     settings = {

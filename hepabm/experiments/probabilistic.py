@@ -50,8 +50,9 @@ def psa(
     thresholds = checked_wtp(wtp)
     if not thresholds and measure == "qalys":
         thresholds = checked_wtp(scenario.willingness_to_pay)
-    replications = whole_number("replications", replications, 1, MAX_REPLICATIONS)
-    replications = replications if solver.stochastic else 1
+    if whole_number("replications", replications, 1, MAX_REPLICATIONS) > 1:
+        simulator.needs_no("replications", replications, default=100)
+    replications = int(replications) if solver.stochastic else 1
     size = 2 * len(scenario.strategies) * (len(solver.groups) + 1) + len(scenario.parameters)
     draws = whole_number("draws", draws, 1, MAX_TOTALS // (4 * size))
     fixed = [fixed] if isinstance(fixed, str) else fixed

@@ -21,6 +21,10 @@ class InputWarning(UserWarning):
     """Something that the user gave was ignored, guessed at, or looks like a slip."""
 
 
+class Given(int):
+    """A number that the user typed, though it may equal the default."""
+
+
 def warn(*messages: str) -> None:
     """Tell whoever is `listening`, or else Python's `warnings`."""
     if (said := _said.get()) is not None:

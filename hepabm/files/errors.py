@@ -9,6 +9,10 @@ class InputError(ValueError):
     """Something that the user gave is wrong. The message says where, why and how to mend it."""
 
 
+class Outage(InputError):
+    """The disk or the cluster has failed, which says nothing of the values that were tried."""
+
+
 def unknown(what: str, name: object, known: Iterable[str]) -> str:
     """Say that `name` is no known `what`, and offer the nearest one or else them all."""
     choices = list(known)

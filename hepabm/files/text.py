@@ -2,7 +2,9 @@
 
 import codecs
 import re
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from hepabm.files.doubts import warn
@@ -20,8 +22,23 @@ MARKS = {
 GARBLED = re.compile(r"[^\x00-\x7f\xa0]{4}|[ÂÃ][\xa0-\xbf]")
 REMEDY = "save it as UTF-8, or name its encoding, such as cp1250, with --encoding or `encoding`"
 
+_read: ContextVar[set[Path] | None] = ContextVar("read", default=None)
+
+
+@contextmanager
+def reading() -> Iterator[set[Path]]:
+    """Note which files are read, so that none of them is written over. Inner uses share a set."""
+    outer = _read.get()
+    token = _read.set(read := set() if outer is None else outer)
+    try:
+        yield read
+    finally:
+        _read.reset(token)
+
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    if (read := _read.get()) is not None:
+        read.add(path)
     try:
         with path.open("rb") as file:
             raw = file.read(limit + 1)

@@ -12,6 +12,7 @@ from hepabm.report.digests import digest
 from hepabm.report.numbers import printable
 
 MAX_ROWS = 1_048_575  # Excel's, less the heading
+SHEETS = {"history": "search_history"}  # Excel keeps "History" for itself
 
 
 def workbook(findings: Any) -> bytes:
@@ -27,12 +28,13 @@ def workbook(findings: Any) -> bytes:
     notes = [f"The table {name} is too long for a sheet; see its CSV file." for name in too_long]
 
     book = Workbook(write_only=True)
+    book.properties.creator = "hepabm"
     lines = [*brief.verdict, *brief.warnings, brief.method, *notes]
     _add_sheet(book, "decision", [brief.title], [[line] for line in lines], width=120)
     for name, table in tables.items():
         if name not in too_long:
             rows = table.astype(object).where(table.notna(), None).to_numpy().tolist()
-            _add_sheet(book, name[:31], table.columns, rows, width=20)
+            _add_sheet(book, SHEETS.get(name, name)[:31], table.columns, rows, width=20)
     book.save(file := BytesIO())
     return file.getvalue()
 

@@ -4,24 +4,38 @@ import os
 from pathlib import Path
 
 from hepabm.experiments.saved.files import atomic
-from hepabm.experiments.saved.folder import load_run
+from hepabm.experiments.saved.inputs import check_not_input
+from hepabm.experiments.saved.loading import load_run
+from hepabm.experiments.saved.seals import is_untouched_report, sealed_page, sealed_workbook
 from hepabm.files.errors import InputError
 from hepabm.results.findings import Findings
 
 
-def write_report(found: Findings | str | os.PathLike[str], path: str | os.PathLike[str]) -> None:
-    """Report on what an experiment returned, or on a saved run, as an .html page or an .xlsx."""
+def write_report(
+    found: Findings | str | os.PathLike[str], path: str | os.PathLike[str], overwrite: bool = False
+) -> None:
+    """Report on what an experiment returned, or on a saved run, as an .html page or an .xlsx.
+
+    It replaces an earlier report that nobody has edited, and any other file only with `overwrite`.
+    """
     path = Path(path)
     if path.suffix.lower() not in (".html", ".htm", ".xlsx"):
         raise InputError(f"{path}: a report's name must end in .html or .xlsx")
     findings = found if isinstance(found, Findings) else load_run(found)
+    if path.is_file() and path.stat().st_size and not is_untouched_report(path):
+        check_not_input([path], getattr(findings, "scenario", None))
+        if not overwrite:
+            raise InputError(
+                f"{path}: already exists, and is not a report as hepabm wrote it; "
+                "move it away, or add --overwrite"
+            )
     if path.suffix.lower() == ".xlsx":
         from hepabm.report.workbook import workbook
 
-        content = workbook(findings)
+        content = sealed_workbook(workbook(findings))
     else:
         from hepabm.report.page import page
 
-        content = page(findings).encode(errors="replace")
+        content = sealed_page(page(findings).encode(errors="replace"))
     with atomic(path) as file:
         file.write(content)

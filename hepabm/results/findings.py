@@ -60,16 +60,19 @@ def differing_tables(one: Findings, other: Findings) -> list[str]:
     """The tables that differ by more than the rounding of another processor would explain."""
     ours, theirs = one.frames(), other.frames()
 
-    def same(a: pd.DataFrame, b: pd.DataFrame) -> bool:
-        if a.shape != b.shape or list(a) != list(b):
-            return False
-        figures = list(a.select_dtypes(float))
-        x, y = (table[figures].to_numpy(float) for table in (a, b))
-        slack = 1e-12 * np.abs(x).max(axis=0, initial=0, where=np.isfinite(x))
-        labels = (records(table.drop(columns=figures)) for table in (a, b))
-        return np.allclose(x, y, 1e-9, slack, equal_nan=True) and next(labels) == next(labels)
-
     both = ours.keys() & theirs.keys()
     return [
-        name for name in ours | theirs if name not in both or not same(ours[name], theirs[name])
+        name
+        for name in ours | theirs
+        if name not in both or not same_table(ours[name], theirs[name])
     ]
+
+
+def same_table(a: pd.DataFrame, b: pd.DataFrame) -> bool:
+    if a.shape != b.shape or list(a) != list(b):
+        return False
+    figures = list(a.select_dtypes(float))
+    x, y = (table[figures].to_numpy(float) for table in (a, b))
+    slack = 1e-12 * np.abs(x).max(axis=0, initial=0, where=np.isfinite(x))
+    labels = (records(table.drop(columns=figures)) for table in (a, b))
+    return np.allclose(x, y, 1e-9, slack, equal_nan=True) and next(labels) == next(labels)

@@ -20,8 +20,9 @@ from hepabm.experiments.calibration.targets import (
 )
 from hepabm.experiments.jobs import Job, Options
 from hepabm.experiments.points import Simulator
-from hepabm.files.doubts import noting
+from hepabm.files.doubts import listening, noting
 from hepabm.files.errors import InputError, known_name, whole_number
+from hepabm.files.text import reading
 from hepabm.results.result import Result
 from hepabm.scenario.files import as_scenario
 
@@ -32,6 +33,7 @@ REPLICATIONS_WITH_PEOPLE = 40  # a row for each person is dear, at every step of
 
 
 @noting
+@reading()
 def calibrate(
     scenario: ScenarioSource,
     fit: Iterable[str] | Mapping[str, tuple[float, float] | None],
@@ -68,7 +70,8 @@ def calibrate(
     if replications is None:
         replications = REPLICATIONS_WITH_PEOPLE if people else REPLICATIONS
     simulator = Simulator(scenario, seed, people)
-    count, stochastic = simulator.count(replications), simulator.solver.stochastic
+    count = simulator.count(replications, seed_used=method == "differential-evolution")
+    stochastic = simulator.solver.stochastic
     if not need_own_tables(goals):
         simulator.skip_tables()
     fitted = [goal for goal in goals if goal.weight]
@@ -91,7 +94,10 @@ def calibrate(
         search = Search(residuals, bounds, scenario.values, stochastic, simulator.seed)
         start = search.values(search.best)
         before = _figures(solved(start), goals, finite=False)
-        converged = search.run(method, limit)
+        with listening():  # what is doubtful about values that were passed over does not matter
+            converged = search.run(method, limit)
+            parameters = _parameters(search, bounds, start, fitted, stochastic)
+        simulator.at.cache_clear()  # so that the fit's own doubts are heard
         values = search.values(search.best)
         after = _figures(solved(values), goals, finite=False)
 
@@ -103,7 +109,6 @@ def calibrate(
             spread = np.std([_figures(b, goals, finite=False) for b in batches], axis=0, ddof=1)
             noise = spread * np.sqrt(size / count)
 
-        parameters = _parameters(search, bounds, start, fitted, stochastic)
         history = pd.DataFrame({"loss": search.losses}).reset_index(names="evaluation")
         tables = parameters, _report(goals, before, after, noise), history
         facts = simulator.seed, simulator.simulated(count), method, converged

@@ -12,6 +12,9 @@ import pandas as pd
 import tomli_w
 
 from hepabm.experiments.saved.files import atomic, check_free
+from hepabm.experiments.saved.inputs import check_not_input
+from hepabm.experiments.saved.inventory import read_inventory
+from hepabm.files.doubts import listening
 from hepabm.files.errors import InputError
 from hepabm.results.findings import Findings
 from hepabm.scenario.files import load, shipped
@@ -71,7 +74,7 @@ class Calibration(Findings):
 
     def _extension(self, folder: Path) -> str | None:
         origin = self.scenario.origin
-        with suppress(ValueError, TypeError):
+        with listening(), suppress(ValueError, TypeError):
             original = load(origin)
             changes = _changes(original.to_dict(), self.fitted.to_dict())
             for name, value in self.values.items():
@@ -96,6 +99,9 @@ class Calibration(Findings):
 def check_destination(scenario: Scenario, path: Path, overwrite: bool) -> None:
     if path.resolve() == Path(scenario.origin).resolve():
         raise InputError(f"{path}: is the scenario to be extended; write to another file")
+    check_not_input([path], scenario)
+    if path.name in (read_inventory(path.parent) or ()):
+        raise InputError(f"{path}: belongs to a saved run; write to another file")
     check_free(path, overwrite)
 
 

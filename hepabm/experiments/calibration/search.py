@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from hepabm.files.errors import InputError
+from hepabm.files.errors import InputError, Outage
 
 WIDE = 100  # bounds this many times apart are searched by their logarithms
 PERFECT = 1e-14
@@ -55,6 +55,8 @@ class Search:
     def misses(self, x: np.ndarray) -> np.ndarray:
         try:
             return self._residuals(self.values(x))
+        except Outage:
+            raise
         except InputError:  # values that the scenario refuses together, such as shares over 1
             return np.full(self._shape, np.inf)
 

@@ -1,5 +1,6 @@
 """Write files whole or not at all, and tables so that a spreadsheet runs none of their text."""
 
+import csv
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -8,7 +9,7 @@ from typing import Any, BinaryIO
 
 import pandas as pd
 
-from hepabm.files.errors import InputError
+from hepabm.files.errors import InputError, Outage
 
 UNFINISHED = ".unfinished"
 # The apostrophe is itself guarded, so that reading can take off exactly what writing put on.
@@ -32,16 +33,21 @@ def atomic(path: Path) -> Iterator[BinaryIO]:
             draft.unlink()
 
 
+def drafts_of(path: Path) -> list[Path]:
+    """What a kill has left of writing this file."""
+    return list(path.parent.glob(f".{path.name}.[0-9]*{UNFINISHED}"))
+
+
 def check_free(path: Path, overwrite: bool) -> None:
     """Refuse a file's name before the work that is to fill it."""
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"{path}: cannot be written; name a file in a folder that exists")
-    if path.exists() and not overwrite:
+    if os.path.lexists(path) and not overwrite:
         raise InputError(f"{path}: already exists; choose another name, or add --overwrite")
 
 
-def unwritable(path: Path, fault: OSError) -> InputError:
-    return InputError(f"{path}: cannot be written ({fault.strerror}); mend that and try again")
+def unwritable(path: Path, fault: OSError) -> Outage:
+    return Outage(f"{path}: cannot be written ({fault.strerror}); mend that and try again")
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
@@ -65,6 +71,10 @@ def column_types(table: pd.DataFrame) -> dict[str, Any]:
 
 
 def read_csv(path: Path, types: dict[str, Any]) -> pd.DataFrame:
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        headings = [heading.removeprefix("'") for heading in next(csv.reader(file), [])]
+    if headings != list(types):
+        raise ValueError(f"{path.name} should have the columns {', '.join(types)}")
     text = [n for n, t in types.items() if isinstance(t, list) or t in ("object", "str", "string")]
     table = pd.read_csv(
         path,

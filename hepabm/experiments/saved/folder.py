@@ -1,137 +1,216 @@
-"""A saved run: a folder of tables, with all that is needed to load it or to run it again."""
+"""Save a run in a folder, which it holds alone, and in which it touches only its own files."""
 
 import dataclasses
 import hashlib
 import json
 import os
-import shutil
-import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import Any
-from zipfile import BadZipFile
 
 import numpy as np
 import pandas as pd
 
 from hepabm import __version__
-from hepabm.experiments.saved.files import (
-    UNFINISHED,
-    atomic,
-    column_types,
-    read_csv,
-    unwritable,
-    write_csv,
+from hepabm.experiments.saved.files import atomic, column_types, drafts_of, unwritable, write_csv
+from hepabm.experiments.saved.inputs import check_not_input
+from hepabm.experiments.saved.inventory import (
+    INVENTORY,
+    checksum,
+    edited,
+    read_inventory,
+    write_inventory,
 )
 from hepabm.experiments.saved.journal import Journal
+from hepabm.experiments.saved.manifest import (
+    ARRAYS,
+    EXPERIMENTS,
+    FORMAT,
+    JOURNAL,
+    MANIFEST,
+    REPORTS,
+    SCENARIO,
+    files_named,
+    read_manifest,
+    table_file,
+)
+from hepabm.experiments.saved.seals import is_untouched_report
 from hepabm.files.errors import InputError
-from hepabm.files.text import read_text
 from hepabm.scenario.scenario import Scenario
 
-FORMAT = 1
-MANIFEST, SCENARIO, ARRAYS, JOURNAL = "run.json", "scenario.toml", "arrays.npz", "partial"
-REPORTS = ("report.html", "report.xlsx")
-MAX_TEXT_BYTES = 200_000_000
+LOCK = ".hepabm.lock"
 
-# Each experiment's function, and the class of what it returns.
-EXPERIMENTS = {
-    "run": ("experiments.runs:run", "results.result:Result"),
-    "run_until": ("experiments.precision:run_until", "results.result:Result"),
-    "sweep": ("experiments.sweeps:sweep", "experiments.sweeps:Sweep"),
-    "tornado": ("experiments.tornadoes:tornado", "experiments.tornadoes:Tornado"),
-    "threshold": ("experiments.thresholds:threshold", "experiments.thresholds:Threshold"),
-    "psa": ("experiments.probabilistic:psa", "results.psa:PSA"),
-    "diagnose": ("experiments.diagnostics:diagnose", "experiments.diagnostics:Diagnostics"),
-    "calibrate": (
-        "experiments.calibration.fitting:calibrate",
-        "experiments.calibration.outcome:Calibration",
-    ),
-}
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other runs out. The system frees the lock when its process ends, however it ends."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(folder / LOCK)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise InputError(
+            f"{folder}: is in use by another run; wait for its end, or choose another folder"
+        ) from None
+    except OSError as fault:
+        raise unwritable(folder, fault) from None
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            (folder / LOCK).unlink()  # while we hold it, or it might be the next run's
+        lock.release()
 
 
 class RunFolder:
-    """Claims a folder for one experiment. The manifest says "complete" only when all is there."""
+    """Claims a `locked` folder. The manifest says "complete" only when all is there."""
 
     def __init__(
         self,
-        path: str | os.PathLike[str],
+        path: Path,
         experiment: str,
         scenario: Scenario,
         settings: Mapping[str, Any],
         overwrite: bool,
     ) -> None:
-        self.path = Path(path)
-        toml = scenario.to_toml().encode()
-        self._manifest = {
+        self.path, self._scenario = path, scenario
+        self._toml = scenario.to_toml().encode()
+        self._manifest: dict[str, Any] = {
             "format": FORMAT,
             "hepabm": __version__,
             "experiment": experiment,
             "settings": json.loads(json.dumps(settings)),
-            "scenario_sha256": hashlib.sha256(toml).hexdigest(),
+            "scenario_sha256": hashlib.sha256(self._toml).hexdigest(),
+        }
+        self.journal = Journal(path / JOURNAL, run=json.dumps(self._manifest))
+        self._manifest |= {
+            "scenario": scenario.name,
+            "scenario_warnings": scenario.warnings,
+            "numpy": np.__version__,
+            "inventory": INVENTORY,
         }
         try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            old = self._make_room(overwrite)
-            self._manifest |= {"scenario": scenario.name, "numpy": np.__version__}
-            if not old.get("complete"):
-                self._write_manifest(complete=False)
-            with atomic(self.path / SCENARIO) as file:
-                file.write(toml)
-            (self.path / JOURNAL).mkdir(exist_ok=True)
+            self._begin(overwrite)
         except OSError as fault:
-            raise unwritable(self.path, fault) from None
-        self.journal = Journal(self.path / JOURNAL)
+            raise unwritable(path, fault) from None
 
-    def _make_room(self, overwrite: bool) -> dict[str, Any]:
-        """Return the manifest of this same run, if it is here; clear away another, if allowed."""
-        if not (self.path / MANIFEST).exists():
-            if not overwrite and any(not f.name.startswith(".") for f in self.path.iterdir()):
-                raise InputError(
-                    f"{self.path}: holds other files; choose an empty folder, or add --overwrite"
-                )
-            return {}
-        old = read_manifest(self.path)
-        differences = _differences(old, self._manifest)
-        if not differences:
-            return old
-        worth_keeping = old["complete"] or any((self.path / JOURNAL).glob("*.npz"))
-        if worth_keeping and not overwrite:
+    def _begin(self, overwrite: bool) -> None:
+        old, self._own = self._old_run()
+        tables = EXPERIMENTS[self._manifest["experiment"]].tables.split()
+        names = [MANIFEST, SCENARIO, ARRAYS, *map(table_file, tables)]
+        self._check_names(names if self._own else [*names, JOURNAL, INVENTORY])
+        if not (self._own or overwrite) and any(f.name[0] != "." for f in self.path.iterdir()):
             raise InputError(
-                f"{self.path}: holds a different run (it differs in {', '.join(differences)}); "
-                "choose another folder, or add --overwrite"
+                f"{self.path}: holds other files; choose an empty folder, "
+                "or add --overwrite to save beside them"
             )
-        self._drop_journal()
-        for name in (*(f"{table}.csv" for table in old.get("columns", ())), ARRAYS, *REPORTS):
-            (self.path / Path(name).name).unlink(missing_ok=True)
-        return {}
+        copy = self.path / SCENARIO
+        copied = copy.is_file() and checksum(copy) == self._manifest["scenario_sha256"]
+        going = [name for name in self._own if name != SCENARIO or not copied]
+        check_not_input([self.path / name for name in going], self._scenario)
+
+        if self._own and not self._is_same_run(old, overwrite):
+            self.journal.drop()
+            self._delete([*going, *self._reports()])
+            old, self._own = {}, {}
+        if not old.get("complete"):
+            self._claim({MANIFEST: None, SCENARIO: self._manifest["scenario_sha256"]})
+            self._write_manifest(complete=False)
+        if not copied:
+            with atomic(copy) as file:
+                file.write(self._toml)
+        (self.path / JOURNAL).mkdir(exist_ok=True)
+
+    def _old_run(self) -> tuple[dict[str, Any], dict[str, str | None]]:
+        """The manifest and the files of what was saved here. Either can vouch for the other."""
+        inventory = read_inventory(self.path)
+        try:
+            manifest = read_manifest(self.path)
+        except InputError:
+            if (self.path / MANIFEST).exists() and not inventory:
+                raise
+            return {}, dict(inventory or {})
+        return manifest, dict(inventory or files_named(manifest))
+
+    def _is_same_run(self, old: Mapping[str, Any], overwrite: bool) -> bool:
+        """Whether to carry on with the old run. Refuse to lose anything without `overwrite`."""
+        changed = edited(self.path, self._own)
+        differences = _differences(old, self._manifest) if old else []
+        if old and not (changed or differences):
+            return True
+        results = [name for name in self._own if name not in (MANIFEST, SCENARIO)]
+        if overwrite or not (changed or results or self.journal.files()):
+            return False
+        if changed:
+            cause = f"a run in which {', '.join(changed)} has been edited or cut"
+        elif old:
+            cause = f"a different run (it differs in {', '.join(differences)})"
+        else:
+            cause = f"other files, left by a run whose {MANIFEST} is lost"
+        raise InputError(f"{self.path}: holds {cause}; choose another folder, or add --overwrite")
+
+    def _check_names(self, names: Iterable[str], begun: bool = False) -> None:
+        taken = [n for n in names if n not in self._own and os.path.lexists(self.path / n)]
+        if taken:
+            remedy = "and the same command resumes" if begun else "or choose another folder"
+            raise InputError(
+                f"{self.path}: holds other files with names that the run needs "
+                f"({', '.join(taken)}), and never replaces them; move them away, {remedy}"
+            )
+
+    def _claim(self, files: Mapping[str, str | None]) -> None:
+        """Note files as ours before they are written, so that a kill leaves none unclaimed."""
+        self._own |= files
+        write_inventory(self.path, self._own)
 
     def finish(self, findings: Any) -> None:
         self.journal.save()
+        try:
+            self._write(findings)
+            self.journal.drop()
+            self._delete(d.name for n in (*self._own, INVENTORY) for d in drafts_of(self.path / n))
+        except OSError as fault:
+            raise unwritable(self.path, fault) from None
+
+    def _write(self, findings: Any) -> None:
         frames = findings.frames()
+        names = [*map(table_file, frames), ARRAYS, MANIFEST]
+        self._check_names(names, begun=True)
+        before = dict(self._own)
+        self._claim(dict.fromkeys(names))
         for name, frame in frames.items():
-            write_csv(frame, self.path / f"{name}.csv")
+            write_csv(frame, self.path / table_file(name))
         fields = {f.name: getattr(findings, f.name) for f in dataclasses.fields(findings)}
         del fields["scenario"]
         arrays: dict = {n: field for n, field in fields.items() if isinstance(field, np.ndarray)}
         with atomic(self.path / ARRAYS) as file:
             np.savez(file, **arrays)
+        # The tables' checksums are on the disk before the run is called complete.
+        self._claim({name: checksum(self.path / name) for name in names if name != MANIFEST})
         self._write_manifest(
             complete=True,
             fields={name: _described(field) for name, field in fields.items()},
             columns={name: column_types(frame) for name, frame in frames.items()},
             rows={name: len(frame) for name, frame in frames.items()},
         )
-        self._drop_journal()
+        self._claim({MANIFEST: checksum(self.path / MANIFEST)})
+        if self._own != before:
+            self._delete(self._reports())
 
     def _write_manifest(self, **more: Any) -> None:
         with atomic(self.path / MANIFEST) as file:
             file.write(json.dumps(self._manifest | more, indent=1, allow_nan=False).encode())
 
-    def _drop_journal(self) -> None:
-        shutil.rmtree(self.path / JOURNAL, ignore_errors=True)
-        for draft in self.path.glob(f".*{UNFINISHED}"):  # left by a kill
-            draft.unlink(missing_ok=True)
+    def _reports(self) -> list[str]:
+        """The reports of an earlier run here, unless someone has worked on them."""
+        return [name for name in REPORTS if is_untouched_report(self.path / name)]
+
+    def _delete(self, names: Iterable[str]) -> None:
+        for name in list(names):
+            (self.path / name).unlink(missing_ok=True)
 
 
 def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
@@ -150,75 +229,3 @@ def _described(field: Any) -> Any:
     if isinstance(field, pd.DataFrame):
         return {"in": "table"}
     return {"in": "tables", "names": list(field)} if isinstance(field, Mapping) else field
-
-
-def read_manifest(folder: Path) -> dict[str, Any]:
-    path = folder / MANIFEST
-    if not path.exists():
-        raise InputError(f"{folder}: is not a saved run; give a folder that --out wrote")
-    try:
-        manifest = json.loads(read_text(path, MAX_TEXT_BYTES))
-        known = manifest["format"] == FORMAT
-        sound = not known or (
-            manifest["experiment"] in EXPERIMENTS
-            and isinstance(manifest["settings"], dict)
-            and isinstance(manifest["complete"], bool)
-        )
-    except (ValueError, KeyError, TypeError, RecursionError):
-        sound = False
-    if not sound:
-        raise InputError(f"{path}: is damaged, or was not written by hepabm; use another folder")
-    if not known:
-        raise InputError(
-            f"{path}: has format {manifest['format']!r}, but this version reads format {FORMAT}; "
-            "upgrade hepabm"
-        )
-    return manifest
-
-
-def load_run(folder: str | os.PathLike[str]) -> Any:
-    """Load what an experiment saved with `out=` or `--out`, as the experiment returned it."""
-    folder = Path(folder)
-    manifest = read_manifest(folder)
-    if not manifest["complete"]:
-        raise InputError(f"{folder}: is unfinished; give the same command again, and it resumes")
-    scenario = _scenario(folder, manifest)
-
-    def table(name: str) -> pd.DataFrame:
-        frame = read_csv(folder / Path(f"{name}.csv").name, manifest["columns"][name])
-        if len(frame) != manifest["rows"][name]:
-            raise ValueError(f"{name}.csv should have {manifest['rows'][name]:,} rows")
-        return frame
-
-    def restored(name: str, field: Any) -> Any:
-        match field:
-            case {"in": "arrays"}:
-                with (folder / ARRAYS).open("rb") as file, np.load(file) as arrays:
-                    return arrays[name]
-            case {"in": "table"}:
-                return table(name)
-            case {"in": "tables", "names": names}:
-                return {name: table(name) for name in names}
-        return tuple(field) if isinstance(field, list) else field
-
-    findings = resolve_name("hepabm." + EXPERIMENTS[manifest["experiment"]][1])
-    try:
-        return findings(scenario, **{n: restored(n, f) for n, f in manifest["fields"].items()})
-    except (OSError, ValueError, KeyError, TypeError, EOFError, BadZipFile) as fault:
-        raise InputError(f"{folder}: is damaged ({fault}); run it again") from None
-
-
-def rerun(folder: str | os.PathLike[str], **options: Any) -> Any:
-    """Do a saved experiment afresh, from its own scenario, seed and settings."""
-    folder = Path(folder)
-    manifest = read_manifest(folder)
-    experiment = resolve_name("hepabm." + EXPERIMENTS[manifest["experiment"]][0])
-    return experiment(_scenario(folder, manifest), **manifest["settings"], **options)
-
-
-def _scenario(folder: Path, manifest: Mapping[str, Any]) -> Scenario:
-    path = folder / SCENARIO
-    text = read_text(path, MAX_TEXT_BYTES)
-    if hashlib.sha256(text.encode()).hexdigest() != manifest.get("scenario_sha256"):
-        raise InputError(f"{path}: has been edited since the run; restore it, and edit a copy")
-    return Scenario(tomllib.loads(text), str(manifest.get("scenario")), str(path))

@@ -1,0 +1,148 @@
+"""Open a saved run, or do it again, and say what has happened to its files since."""
+
+import hashlib
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any
+from zipfile import BadZipFile
+
+import numpy as np
+import pandas as pd
+
+from hepabm.experiments.saved.files import read_csv
+from hepabm.experiments.saved.inventory import INVENTORY, edited, missing, read_inventory
+from hepabm.experiments.saved.manifest import (
+    ARRAYS,
+    EXPERIMENTS,
+    SCENARIO,
+    damaged,
+    files_named,
+    read_manifest,
+    table_file,
+)
+from hepabm.files.doubts import listening, noting, warn
+from hepabm.files.errors import InputError
+from hepabm.files.text import read_text
+from hepabm.results.findings import same_table
+from hepabm.scenario.scenario import Scenario
+
+MAX_TEXT_BYTES = 200_000_000
+UNREADABLE = (OSError, ValueError, KeyError, TypeError, AttributeError, EOFError, BadZipFile)
+
+
+def load_run(folder: str | os.PathLike[str]) -> Any:
+    """Load what an experiment saved with `out=` or `--out`, as the experiment returned it.
+
+    Damage to a file that it needs is an error. Damage to any other is a warning.
+    """
+    return inspected(Path(folder))[0]
+
+
+def inspected(folder: Path) -> tuple[Any, list[str]]:
+    """A saved run's findings, and the names of the files that are not as it wrote them."""
+    manifest = read_manifest(folder)
+    if not manifest["complete"]:
+        raise InputError(f"{folder}: is unfinished; give the same command again, and it resumes")
+    scenario = _scenario(folder, manifest)
+    try:
+        findings, damage = _restored(folder, manifest, scenario)
+    except UNREADABLE as fault:
+        raise damaged(folder, fault) from None
+    notes = [
+        f"{folder / name}: {cause}; restore it, or run it again with --overwrite"
+        for name, cause in damage.items()
+    ]
+    if notes:
+        findings = replace(findings, noted=(*findings.noted, *notes))
+    warn(*dict.fromkeys([*scenario.warnings, *findings.noted]))
+    return findings, list(damage)
+
+
+def _restored(
+    folder: Path, manifest: Mapping[str, Any], scenario: Scenario
+) -> tuple[Any, dict[str, str]]:
+    inventory = read_inventory(folder)
+    files = inventory or files_named(manifest)
+    damage = dict.fromkeys(missing(folder, files), "is missing")
+    damage |= dict.fromkeys(edited(folder, files), "has been edited or cut since the run")
+    if manifest.get("inventory") and not inventory:
+        damage[INVENTORY] = "is missing or damaged, so other edits may pass unseen"
+    unread = set(manifest["columns"])
+
+    def sound(name: str) -> Path:
+        if name in damage:
+            raise ValueError(f"{name} {damage[name]}")
+        return folder / name
+
+    def table(name: str) -> pd.DataFrame:
+        unread.discard(name)
+        frame = read_csv(sound(table_file(name)), manifest["columns"][name])
+        if len(frame) != manifest["rows"][name]:
+            raise ValueError(f"{name}.csv should have {manifest['rows'][name]:,} rows")
+        return frame
+
+    def restored(name: str, field: Any) -> Any:
+        match field:
+            case {"in": "arrays"}:
+                with sound(ARRAYS).open("rb") as file, np.load(file) as arrays:
+                    return arrays[name]
+            case {"in": "table"}:
+                return table(name)
+            case {"in": "tables", "names": names}:
+                return {name: table(name) for name in names}
+        return tuple(field) if isinstance(field, list) else field
+
+    fields = {"noted": ()} | {n: restored(n, field) for n, field in manifest["fields"].items()}
+    kind = resolve_name("hepabm." + EXPERIMENTS[manifest["experiment"]].findings)
+    findings = kind(scenario, **fields)
+
+    # With no checksums, a table can still be checked if it follows from the arrays.
+    for name in sorted(() if inventory else unread):
+        try:
+            saved = table(name)
+            same = same_table(saved, getattr(findings, name)[list(saved)])
+        except UNREADABLE:
+            same = False
+        if not same:
+            cause = f"is not what {ARRAYS} gives: it was edited, or an older version worked it out"
+            damage.setdefault(table_file(name), cause)
+    return findings, damage
+
+
+@noting
+def rerun(folder: str | os.PathLike[str], **options: Any) -> Any:
+    """Do a saved experiment afresh, from its own scenario, seed and settings."""
+    folder = Path(folder)
+    manifest = read_manifest(folder)
+    scenario = _scenario(folder, manifest)
+    if manifest["complete"]:
+        try:
+            inspected(folder)
+        except InputError as fault:  # the tables are not needed to make them again
+            warn(str(fault))
+    experiment = resolve_name("hepabm." + EXPERIMENTS[manifest["experiment"]].function)
+    return experiment(scenario, **manifest["settings"], **options)
+
+
+def _scenario(folder: Path, manifest: Mapping[str, Any]) -> Scenario:
+    path = folder / SCENARIO
+    if not path.exists():
+        raise damaged(folder, f"{SCENARIO} is missing")
+    text = read_text(path, MAX_TEXT_BYTES)
+    if hashlib.sha256(text.encode()).hexdigest() != manifest.get("scenario_sha256"):
+        raise InputError(f"{path}: has been edited since the run; restore it, and edit a copy")
+    with listening():
+        scenario = Scenario(tomllib.loads(text), str(manifest.get("scenario")), str(path))
+    # What was said of the user's own file is not said again of this copy.
+    said = tuple(manifest.get("scenario_warnings", ()))
+    new = [
+        warning
+        for warning in scenario.warnings
+        if not any(old.endswith(warning.removeprefix(str(path))) for old in said)
+    ]
+    scenario._warnings = (*said, *new)
+    return scenario

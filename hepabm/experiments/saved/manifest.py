@@ -1,0 +1,90 @@
+"""The layout of a saved run, and `run.json`, which describes it."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from hepabm.experiments.saved.inventory import INVENTORY, Inventory
+from hepabm.files.errors import InputError
+
+FORMAT = 1
+MANIFEST, SCENARIO, ARRAYS, JOURNAL = "run.json", "scenario.toml", "arrays.npz", "partial"
+REPORTS = ("report.html", "report.xlsx")
+
+
+class Experiment(NamedTuple):
+    function: str
+    findings: str  # the class of what it returns
+    tables: str  # those that are known before it runs; a model may add its own
+
+
+RESULT = "results.result:Result", "summary differences icers increments net_benefit"
+EXPERIMENTS = {
+    "run": Experiment("experiments.runs:run", *RESULT),
+    "run_until": Experiment("experiments.precision:run_until", *RESULT),
+    "sweep": Experiment("experiments.sweeps:sweep", "experiments.sweeps:Sweep", "points summary"),
+    "tornado": Experiment(
+        "experiments.tornadoes:tornado", "experiments.tornadoes:Tornado", "base ends"
+    ),
+    "threshold": Experiment(
+        "experiments.thresholds:threshold", "experiments.thresholds:Threshold", "crossings scan"
+    ),
+    "psa": Experiment(
+        "experiments.probabilistic:psa", "results.psa:PSA", "summary icers evpi draws inputs"
+    ),
+    "diagnose": Experiment(
+        "experiments.diagnostics:diagnose", "experiments.diagnostics:Diagnostics", "running_means"
+    ),
+    "calibrate": Experiment(
+        "experiments.calibration.fitting:calibrate",
+        "experiments.calibration.outcome:Calibration",
+        "parameters targets history",
+    ),
+}
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    path = folder / MANIFEST
+    if not path.exists():
+        if (folder / INVENTORY).exists():
+            raise damaged(folder, f"{MANIFEST} is missing")
+        raise InputError(f"{folder}: is not a saved run; give a folder that --out wrote")
+    try:
+        manifest = json.loads(path.read_bytes())
+        known = manifest["format"] == FORMAT
+        sound = not known or (
+            manifest["experiment"] in EXPERIMENTS
+            and isinstance(manifest["settings"], dict)
+            and isinstance(manifest["complete"], bool)
+            and isinstance(manifest.get("columns", {}), dict)
+        )
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
+        sound = False
+    if not sound and (folder / INVENTORY).exists():
+        raise damaged(folder, f"{MANIFEST} has been edited or cut")
+    if not sound:
+        raise InputError(f"{path}: is damaged, or was not written by hepabm; use another folder")
+    if not known:
+        raise InputError(
+            f"{path}: has format {manifest['format']!r}, but this version reads format {FORMAT}; "
+            "upgrade hepabm"
+        )
+    return manifest
+
+
+def files_named(manifest: Mapping[str, Any]) -> Inventory:
+    """What stands in for the inventory of a run that has none."""
+    tables = [table_file(table) for table in manifest.get("columns", ())]
+    names = [MANIFEST, *tables, ARRAYS] if manifest["complete"] else [MANIFEST]
+    return dict.fromkeys(names) | {SCENARIO: manifest.get("scenario_sha256")}
+
+
+def table_file(table: str) -> str:
+    return Path(f"{table}.csv").name
+
+
+def damaged(folder: Path, cause: object) -> InputError:
+    return InputError(
+        f"{folder}: is damaged ({cause}); restore it, or run it again with --overwrite"
+    )

@@ -1,0 +1,41 @@
+"""A report ends with its own checksum. So we can tell one that is safe to replace, since nobody
+has worked on it, from a user's file of the same name."""
+
+import hashlib
+from io import BytesIO
+from pathlib import Path
+from zipfile import BadZipFile, ZipFile
+
+DIGITS = 64
+COMMENT_END = b" -->\n"
+UNSEALED_END = b"<footer>hepabm 0.1.0</footer>\n</body>\n</html>\n"
+
+
+def sealed_page(page: bytes) -> bytes:
+    return _sealed(page + b"<!-- ") + COMMENT_END
+
+
+def sealed_workbook(book: bytes) -> bytes:
+    # A zip file ends with the length of its comment, and then the comment.
+    return _sealed(book[:-2] + DIGITS.to_bytes(2, "little"))
+
+
+def _sealed(content: bytes) -> bytes:
+    return content + hashlib.sha256(content).hexdigest().encode()
+
+
+def is_untouched_report(path: Path) -> bool:
+    try:
+        content = path.read_bytes().removesuffix(COMMENT_END)
+        return _sealed(content[:-DIGITS]) == content or _is_from_before_seals(content)
+    except (OSError, KeyError, BadZipFile):
+        return False
+
+
+def _is_from_before_seals(content: bytes) -> bool:
+    if content.endswith(UNSEALED_END):
+        return True
+    with ZipFile(BytesIO(content)) as book:
+        about, sheets = book.read("docProps/core.xml"), book.read("xl/workbook.xml")
+    ours = b">openpyxl<" in about and b'name="decision"' in sheets and b'name="scenario"' in sheets
+    return ours and b"lastModifiedBy" not in about
