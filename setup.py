@@ -18,43 +18,49 @@ OPTIMISE = [] if os.name == "nt" else ["-O3", "-g0", INLINE]
 
 # Cython resolves `cimport` by folder, so it is shown the sources where their modules will live.
 STAGE = Path("build", "cython-checked" if CHECKED else "cython")
-package = STAGE / "hepabm" / "_core"
-package.mkdir(parents=True, exist_ok=True)
-for folder in (package, package.parent):
-    (folder / "__init__.py").touch()
-for source in Path("cext").glob("*/*"):
-    shutil.copy2(source, package)
 
-extensions = [
-    Extension(
-        f"hepabm._core.{source.stem}",
-        [(package / source.name).as_posix()],
-        include_dirs=[numpy.get_include()],
-        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
-        extra_compile_args=SANITIZE if CHECKED else OPTIMISE,
-        extra_link_args=SANITIZE if CHECKED else [],
+
+def staged_extensions() -> list[Extension]:
+    package = STAGE / "hepabm" / "_core"
+    package.mkdir(parents=True, exist_ok=True)
+    for folder in (package, package.parent):
+        (folder / "__init__.py").touch()
+    for source in Path("cext").glob("*/*"):
+        shutil.copy2(source, package)
+
+    return [
+        Extension(
+            f"hepabm._core.{source.stem}",
+            [(package / source.name).as_posix()],
+            include_dirs=[numpy.get_include()],
+            define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
+            extra_compile_args=SANITIZE if CHECKED else OPTIMISE,
+            extra_link_args=SANITIZE if CHECKED else [],
+        )
+        for source in sorted(Path("cext").glob("*/*.pyx"))
+    ]
+
+
+# Cython's workers import this file, unless they are forked.
+if __name__ == "__main__":
+    setup(
+        packages=[*find_packages(include=["hepabm*"]), "hepabm.scenarios"],
+        package_dir={"hepabm.scenarios": "scenarios"},
+        package_data={"": ["*.toml", "*.csv", "*.pyi", "py.typed", "*.html", "*.css", "*.md"]},
+        include_package_data=False,
+        options={"build_ext": {"parallel": os.cpu_count()}},
+        ext_modules=cythonize(
+            staged_extensions(),
+            include_path=[str(STAGE)],
+            nthreads=os.cpu_count() if sys.platform == "linux" else 0,
+            compiler_directives={
+                "language_level": 3,
+                "boundscheck": CHECKED,
+                "initializedcheck": CHECKED,
+                "wraparound": False,
+                "cdivision": True,
+                "auto_pickle": False,
+                "show_performance_hints": False,
+            },
+        ),
     )
-    for source in sorted(Path("cext").glob("*/*.pyx"))
-]
-
-setup(
-    packages=[*find_packages(include=["hepabm*"]), "hepabm.scenarios"],
-    package_dir={"hepabm.scenarios": "scenarios"},
-    package_data={"": ["*.toml", "*.csv", "*.pyi", "py.typed", "*.html", "*.css", "*.md"]},
-    include_package_data=False,
-    options={"build_ext": {"parallel": os.cpu_count()}},
-    ext_modules=cythonize(
-        extensions,
-        include_path=[str(STAGE)],
-        nthreads=os.cpu_count() if sys.platform == "linux" else 0,  # others would rerun this file
-        compiler_directives={
-            "language_level": 3,
-            "boundscheck": CHECKED,
-            "initializedcheck": CHECKED,
-            "wraparound": False,
-            "cdivision": True,
-            "auto_pickle": False,
-            "show_performance_hints": False,
-        },
-    ),
-)
