@@ -1,7 +1,8 @@
 """The error that bad input raises, and the phrases that such errors share."""
 
+import re
 from collections.abc import Iterable
-from difflib import get_close_matches
+from difflib import SequenceMatcher, get_close_matches
 from numbers import Integral, Real
 
 
@@ -13,11 +14,23 @@ class Outage(InputError):
     """The disk or the cluster has failed, which says nothing of the values that were tried."""
 
 
+def nearest(name: object, known: Iterable[str]) -> str | None:
+    """The known name that `name` is likely a slip for, whatever its letter case."""
+    typed, choices = str(name).casefold(), {str(choice).casefold(): choice for choice in known}
+    for choice in get_close_matches(typed, choices, cutoff=0.65):
+        # A word in common makes no slip: drug_cost is not entry_cost, nor cost_drug cost_care.
+        ours, theirs = (set(re.split(r"[\W_]+", text)) for text in (typed, choice))
+        rest = ["".join(sorted(words)) for words in (ours - theirs, theirs - ours)]
+        if not all(rest) or SequenceMatcher(None, *rest).ratio() >= 0.5:
+            return choices[choice]
+    return None
+
+
 def unknown(what: str, name: object, known: Iterable[str]) -> str:
     """Say that `name` is no known `what`, and offer the nearest one or else them all."""
     choices = list(known)
-    if nearest := get_close_matches(str(name), choices, n=1):
-        return f"unknown {what} {name!r}; did you mean {nearest[0]!r}?"
+    if meant := nearest(name, choices):
+        return f"unknown {what} {name!r}; did you mean {meant!r}?"
     if not choices:
         return f"unknown {what} {name!r}; none is defined"
     return f"unknown {what} {name!r}; choose from {', '.join(choices)}"

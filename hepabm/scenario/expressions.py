@@ -7,6 +7,7 @@ from typing import Any
 
 from hepabm.files.errors import unknown
 from hepabm.scenario.trees import Node, Values, node
+from hepabm.scenario.usage import note
 
 MAX_LENGTH = 2_000
 MAX_DEPTH = 100
@@ -39,8 +40,14 @@ def calculate(text: str, values: Values) -> Any:
     return tree(values)
 
 
-@lru_cache(maxsize=4096)
 def parse(text: str) -> Node:
+    tree = _parsed(text)
+    note(tree.names)
+    return tree
+
+
+@lru_cache(maxsize=4096)
+def _parsed(text: str) -> Node:
     if len(text) > MAX_LENGTH:
         raise ValueError(f"an expression may have {MAX_LENGTH:,} characters; split it up")
     try:
