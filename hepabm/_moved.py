@@ -19,6 +19,7 @@ MOVED = {
     "kinds": "scenario.kinds",
     "lessons": "teaching.lessons",
     "report.dashboard": "teaching.dashboard",
+    "report.text": "report.digests",
     "result": "results.result",
     "saved": "experiments.saved",
     "scenario.age_tables": "survival.age_tables",

@@ -45,9 +45,14 @@ class Findings:
         return json.dumps(facts | tables, allow_nan=False, default=str)
 
     def __repr__(self) -> str:
+        from hepabm.report.digests import summarise
+
+        return summarise(self)
+
+    def _repr_html_(self) -> str:
         from hepabm.report.digests import digest
 
-        return digest(self).as_text()
+        return digest(self).as_html()
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:

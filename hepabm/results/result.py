@@ -194,8 +194,3 @@ class Result(Findings):
             return tables[name]
         hint = "; run with people=True to get it" if name == "people" else ""
         raise AttributeError(f"this result has no {name!r}{hint}")
-
-    def __repr__(self) -> str:
-        from hepabm.report.text import summarise
-
-        return "\n\n".join([summarise(self), *(f"Warning: {w}" for w in self.warnings)])

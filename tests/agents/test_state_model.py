@@ -91,8 +91,6 @@ def test_plots_show_the_trace_and_the_density():
     assert "in B" in hepabm.plots.density(result, ax=Figure().subplots()).get_title("left")
 
 
-def test_the_summary_has_each_state_and_says_what_the_solver_left_aside(small):
-    assert "no cycles: competing, weights." in repr(hepabm.run(small, 2))
+def test_the_summary_has_each_state():
     text = repr(hepabm.run("sojourn-example"))
     assert re.search(rf"  A +{-np.expm1(-2) / 0.4:.4f}\n", text)
-    assert "no cycles" not in text

@@ -1,4 +1,4 @@
-"""What each experiment found, in a few sentences and tables: for the terminal and for a page."""
+"""The one route from a finding to a reader: a digest of it, shown as text or as HTML."""
 
 from dataclasses import replace
 from pkgutil import resolve_name
@@ -8,6 +8,11 @@ from hepabm.report.digests.parts import Digest
 
 
 def digest(findings: Any) -> Digest:
-    """Each class of findings has the module of its name here."""
-    brief = resolve_name(f"{__name__}.{type(findings).__name__.lower()}:digest")(findings)
+    """Each of our classes of findings has the module of its name here."""
+    kind = next(own for own in type(findings).__mro__ if own.__module__.startswith("hepabm."))
+    brief = resolve_name(f"{__name__}.{kind.__name__.lower()}:digest")(findings)
     return replace(brief, warnings=[*dict.fromkeys([*findings.warnings, *brief.warnings])])
+
+
+def summarise(findings: Any) -> str:
+    return digest(findings).as_text()

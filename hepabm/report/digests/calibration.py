@@ -26,4 +26,4 @@ def digest(fit: Calibration) -> Digest:
         bounds = f"{setting(row.low)} to {setting(row.high)}"
         parameters.append([row.parameter, figure(row.start), figure(row.value, row.se), bounds])
     blocks = [Block("The fit, target by target", targets), Block("Parameters", parameters)]
-    return Digest(parts.title_of(fit), parts.method_of(fit), verdict, blocks, fit.warnings)
+    return Digest(parts.title_of(fit), parts.method_of(fit), verdict, blocks)

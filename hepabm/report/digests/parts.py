@@ -1,7 +1,9 @@
 """The parts of a digest, and the phrases that digests share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from html import escape
+from importlib.resources import files
 from textwrap import fill
 from typing import Any
 
@@ -21,10 +23,20 @@ class Block:
     title: str
     rows: Sequence[Sequence[str]]  # the first holds the headings
     labels: int = 1  # how many columns are words, not figures
+    notes: Sequence[str] = ()  # the verdict, where text gives it under the table that bears it out
 
     def as_text(self) -> str:
         rows = [[printable(cell) for cell in row] for row in self.rows]
-        return "\n".join([printable(self.title), *aligned(rows, self.labels)])
+        lines = [self.title, *aligned(rows, self.labels), *self.notes]
+        return "\n".join(printable(line) for line in lines if line)
+
+    def as_html(self) -> str:
+        rows = ""
+        for r, row in enumerate(self.rows):
+            tag = "td" if r else "th"
+            cells = (element(tag, cell, "words" * (c < self.labels)) for c, cell in enumerate(row))
+            rows += f"<tr>{''.join(cells)}</tr>\n"
+        return f"<figure>{element('figcaption', self.title)}<table>\n{rows}</table></figure>"
 
 
 @dataclass(frozen=True)
@@ -33,19 +45,39 @@ class Digest:
     method: str
     verdict: list[str]  # the decision first, then how sure it is
     blocks: list[Block]
-    warnings: list[str] = field(default_factory=list)
+    warnings: Sequence[str] = ()
 
     def as_text(self) -> str:
-        def wrapped(lines: Sequence[str]) -> str:
-            return "\n".join(fill(printable(line), WIDTH) for line in lines)
-
+        verdict = [] if any(block.notes for block in self.blocks) else self.verdict
         sections = [
-            wrapped([self.title, self.method]),
-            wrapped(self.verdict),
+            "\n".join(fill(printable(line), WIDTH) for line in (self.title, self.method)),
+            "\n".join(fill(printable(line), WIDTH) for line in verdict),
             *(block.as_text() for block in self.blocks),
-            wrapped([f"Warning: {warning}" for warning in self.warnings]),
+            "\n".join(f"Warning: {printable(warning)}" for warning in self.warnings),
         ]
         return "\n\n".join(filter(None, sections))
+
+    def as_html(self) -> str:
+        """For a notebook, whose MathJax would otherwise take what lies between two $ for TeX."""
+        content = element("p", self.title, "title") + self.body()
+        return f'{style()}<div class="hepabm tex2jax_ignore mathjax_ignore">{content}</div>'
+
+    def body(self, images: Sequence[str] = ()) -> str:
+        """All but the title, in HTML. The first of the images goes above the tables."""
+        verdict = "".join(element("p", sentence) for sentence in self.verdict)
+        parts = [f'<div class="verdict">{verdict}</div>'] if verdict else []
+        parts += [element("p", f"Warning: {warning}", "warning") for warning in self.warnings]
+        parts.append(element("p", self.method, "method"))
+        return "\n".join([*parts, *images[:1], *map(Block.as_html, self.blocks), *images[1:]])
+
+
+def element(tag: str, text: str, kind: str = "") -> str:
+    opening = f'{tag} class="{kind}"' if kind else tag
+    return f"<{opening}>{escape(text)}</{tag}>"
+
+
+def style() -> str:
+    return f"<style>\n{files('hepabm.report').joinpath('page.css').read_text('utf-8')}</style>"
 
 
 def title_of(findings: Any) -> str:
@@ -87,15 +119,24 @@ def icer_cell(icer: float, status: str, se: float = 0.0) -> str:
     return f"{icer:,.0f} ± {se:,.0f}" if icer >= 1e3 and se >= 1 else figure(icer, se)
 
 
-def icer_block(
-    icers: pd.DataFrame, title: str, errors: dict[Any, float] | None = None, every: bool = False
-) -> Block:
-    """One measure's `icers`. `errors` has standard errors by perspective and strategy."""
+def with_errors(findings: Any) -> pd.DataFrame:
+    """The `icers` of a run, a sweep or a PSA, each with its standard error."""
+    keys = [key for key in ("point", "perspective", "measure", "strategy") if key in findings.icers]
+    return findings.icers.merge(findings.increments[[*keys, "icer_se"]], "left", keys)
+
+
+def icer_row(icers: pd.DataFrame, findings: Any) -> list[str]:
+    """One frontier's ICERs, in the order of the scenario's strategies."""
+    own = icers.set_index("strategy").loc[list(findings.scenario.strategies)]
+    return list(map(icer_cell, own.icer, own.status, own.icer_se))
+
+
+def icer_block(icers: pd.DataFrame, title: str, every: bool = False) -> Block:
+    """One measure's `icers`, with a row for each strategy."""
     perspectives, measure = icers.perspective.unique(), icers.measure.iloc[0]
     shown = perspectives if every else distinct(perspectives)
     rows = [["counting", "strategy", "cost", UNITS.get(measure, measure), "ICER"]]
     for row in icers[icers.perspective.isin(shown)].itertuples():
-        se = (errors or {}).get((row.perspective, row.strategy), 0.0)
-        figures = figure(row.cost), figure(row.effect), icer_cell(row.icer, row.status, se)
-        rows.append([row.perspective, row.strategy, *figures])
+        icer = icer_cell(row.icer, row.status, getattr(row, "icer_se", 0.0))
+        rows.append([row.perspective, row.strategy, figure(row.cost), figure(row.effect), icer])
     return Block(title, rows, 2) if len(shown) > 1 else Block(title, [row[1:] for row in rows])

@@ -19,11 +19,10 @@ def digest(psa: PSA) -> Digest:
     title = parts.title_of(psa) if psa.scenario else "Probabilistic sensitivity analysis"
     blocks = [_spread(psa)]
     if len(psa.strategies) > 1:
-        errors = psa.increments.set_index(["perspective", "strategy"]).icer_se.to_dict()
-        blocks += [parts.icer_block(psa.icers, "ICERs of the means", errors), _decisions(psa)]
+        blocks += [parts.icer_block(parts.with_errors(psa), "ICERs of the means"), _decisions(psa)]
         if psa.evppi.evppi[psa.evppi.perspective == EVERYONE].any():
             blocks.append(_parameters(psa))
-    return Digest(title, f"{method} ± is a standard error.", _verdict(psa), blocks, psa.warnings)
+    return Digest(title, f"{method} ± is a standard error.", _verdict(psa), blocks)
 
 
 def _verdict(psa: PSA) -> list[str]:

@@ -29,7 +29,7 @@ def digest(replay: Replay) -> Digest:
         Block(heading, _rows(matches.head(SHOWN)), len(words)),
     ]
     title += ", then a policy in Python" * replay.in_python
-    return Digest(title, method, [verdict], blocks, replay.warnings)
+    return Digest(title, method, [verdict], blocks)
 
 
 def _rows(table: pd.DataFrame) -> list[list[str]]:

@@ -1,65 +1,103 @@
-"""A run in brief, for a page. The terminal has a denser form of its own."""
-
-import pandas as pd
+"""A run in brief."""
 
 from hepabm.report.digests import parts
 from hepabm.report.digests.parts import Block, Digest
 from hepabm.report.numbers import figure
 from hepabm.results.result import EVERYONE, Result
 
-HEADINGS = {
-    "life_years": "life-years",
-    "qalys_discounted": "discounted QALYs",
-    "cost_discounted": "discounted cost",
-    "wait_days": "days waited",
-}
+CAVEAT = "That takes every parameter as known. A PSA shows what their uncertainty adds."
 
 
 def digest(result: Result) -> Digest:
-    first = result.strategies[0]
-    blocks = [_means(result, result.summary, "Totals", result.strategies)]
-    if len(result.strategies) > 1:
-        title = f"Who gains, who pays: changes from {first}"
-        blocks.insert(0, _means(result, result.differences, title, result.strategies[1:]))
-        for measure in result.measures[:1]:
-            steps = result.increments[result.increments.measure == measure]
-            errors = steps.set_index(["perspective", "strategy"]).icer_se.to_dict()
-            icers = result.icers[result.icers.measure == measure]
-            blocks.insert(0, parts.icer_block(icers, "Cost-effectiveness, discounted", errors))
-    return Digest(parts.title_of(result), parts.method_of(result), _verdict(result), blocks)
+    verdict, blocks = [], [_gains(result)]
+    if len(result.strategies) > 1 and result.preferred:
+        on = parts.terms(result, result.net_benefit.wtp.iloc[0])
+        choice, *doubts = _decision(result)
+        verdict = [f"{on}, {choice}", *doubts, CAVEAT]
+        blocks.append(_icers(result, [f"{on}:", *(f"  {line}" for line in (choice, *doubts))]))
+    elif len(result.strategies) > 1 and result.measures:
+        verdict = ["The decision depends on the willingness to pay; the scenario gives none."]
+        blocks.append(_icers(result, []))
+    if "waits" in result.tables:
+        blocks.append(_waits(result))
+    policies = [getattr(own, "allocation", None) for own in result.scenario.definitions.values()]
+    if any(policy != policies[0] for policy in policies):
+        blocks.append(_deaths(result))
+    if "trace" in result.tables:
+        blocks.append(_states(result))
+    return Digest(parts.title_of(result), parts.method_of(result), verdict, blocks)
 
 
-def _verdict(result: Result) -> list[str]:
-    if len(result.strategies) == 1:
-        return ["There is one strategy, so no decision to make."]
-    if result.preferred is None:
-        return ["The decision depends on the willingness to pay; the scenario gives none."]
+def _decision(result: Result) -> list[str]:
     table = result.net_benefit[result.net_benefit.perspective == EVERYONE]
     second = table[~table.preferred].sort_values("shortfall", kind="stable").iloc[0]
-    on = parts.terms(result, second.wtp)
     if second.shortfall == 0:
-        return [f"{on}, {result.preferred} and {second.strategy} tie."]
+        return [f"{result.preferred} and {second.strategy} tie on net benefit."]
     lead = parts.money(result, second.shortfall, second.shortfall_se)
-    if not result.stochastic:
-        noise = ""
-    elif second.shortfall >= 2 * second.shortfall_se:
-        noise = ", which is clear of simulation noise"
-    else:
-        noise = ", which may be simulation noise: run more replications"
-    return [
-        f"{on}, {result.preferred} is preferred.",
-        f"Its net benefit is {lead} above that of {second.strategy}{noise}.",
-        "That takes every parameter as known. A PSA shows what their uncertainty adds.",
-    ]
+    lines = [f"{result.preferred} is preferred, {lead} ahead of {second.strategy}."]
+    if second.shortfall < 2 * second.shortfall_se:
+        lines.append("That is within simulation noise: run more replications.")
+    return lines
 
 
-def _means(result: Result, table: pd.DataFrame, title: str, strategies: tuple[str, ...]) -> Block:
-    outcomes = [outcome for outcome in HEADINGS if outcome in result.outcomes]
-    cells = table.set_index(["strategy", "group", "outcome"]).to_dict("index")
-    signed = table is result.differences
-    rows = [["strategy", "group", *(HEADINGS[outcome] for outcome in outcomes)]]
-    for strategy in strategies:
-        for group in parts.distinct(result.perspectives):
-            figures = [figure(**cells[strategy, group, o], sign=signed) for o in outcomes]
-            rows.append([strategy, group, *figures])
-    return Block(title, rows, 2)
+def _figures(result: Result, strategy: str, group: str, outcomes: list[str]) -> list[str]:
+    """The first strategy's totals, or another's changes from them."""
+    changes = strategy != result.strategies[0]
+    table = result.differences if changes else result.summary
+    own = table[(table.strategy == strategy) & (table.group == group)].set_index("outcome")
+    return [figure(own["mean"][name], own.se[name], sign=changes) for name in outcomes]
+
+
+def _gains(result: Result) -> Block:
+    headings = {
+        "life_years": "life-years",
+        "qalys_discounted": "QALYs*",
+        "cost_discounted": f"{result.scenario.currency or 'cost'}*",
+        "wait_days": "days waited",
+    }
+    outcomes = [outcome for outcome in headings if outcome in result.outcomes]
+    first, *others = result.strategies
+    rows = [["", *map(headings.__getitem__, outcomes)]]
+    for strategy in result.strategies:
+        rows.append([strategy, *[""] * len(outcomes)])
+        groups = [EVERYONE] if others and strategy == first else parts.distinct(result.perspectives)
+        rows += [[f"  {group}", *_figures(result, strategy, group, outcomes)] for group in groups]
+    compared = f"Who gains, who pays: totals under {first}, then changes from it"
+    return Block(f"{compared if others else 'Totals'} (* discounted)", rows)
+
+
+def _icers(result: Result, notes: list[str]) -> Block:
+    measure, icers = result.measures[0], parts.with_errors(result)
+    icers = icers[icers.measure == measure]
+    rows = [["counting", *result.strategies]]
+    for group in parts.distinct(result.perspectives):
+        rows.append([f"  {group}", *parts.icer_row(icers[icers.perspective == group], result)])
+    unit = f"{result.scenario.currency or 'cost'} per {parts.PER[measure]}"
+    return Block(f"ICERs: {unit}, each against the last on the frontier", rows, notes=notes)
+
+
+def _waits(result: Result) -> Block:
+    waits = result.waits[(result.waits.group == EVERYONE) & (result.waits.blood != EVERYONE)]
+    waits = waits[waits.groupby("blood").patients.transform("max") > 0]
+    rows = [["", *waits.blood.unique(), "livers exported"]]
+    for livers in result.livers[result.livers.blood == EVERYONE].itertuples():
+        own = waits[waits.strategy == livers.strategy]
+        exported = figure(livers.exported, livers.exported_se)
+        rows.append([livers.strategy, *map(figure, own.days, own.days_se), exported])
+    return Block("Mean days waited, by blood group", rows)
+
+
+def _deaths(result: Result) -> Block:
+    """Where allocation policies are compared, deaths on the list are the first question."""
+    rows = [[s, *_figures(result, s, EVERYONE, ["waitlist_deaths"])] for s in result.strategies]
+    title = "Deaths on the list, then changes; `hepabm fairness` shows whose"
+    return Block(title, [["", ""], *rows])
+
+
+def _states(result: Result) -> Block:
+    everyone = result.summary[result.summary.group == EVERYONE]
+    rows = [["", *result.strategies]]
+    for state in result.trace.state.unique():
+        years = everyone[everyone.outcome == f"years_in_{state}"]
+        rows.append([f"  {state}", *map(figure, years["mean"], years.se)])
+    return Block("Mean years in each state, up to the horizon", rows)

@@ -1,5 +1,7 @@
 """A sweep in brief."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from hepabm.experiments.sweeps import Sweep
@@ -12,50 +14,39 @@ SHOWN_POINTS = 200
 
 
 def digest(sweep: Sweep) -> Digest:
-    points = sweep.points.head(SHOWN_POINTS)
-    labels = [[setting(value) for value in row] for row in points.to_numpy()]
-    benefit = sweep.net_benefit[sweep.net_benefit.perspective == EVERYONE]
-    best = benefit[benefit.preferred.astype(bool)].set_index("point").strategy
-    verdict, warnings = [], []
+    labels = [list(map(setting, row)) for row in sweep.points.head(SHOWN_POINTS).to_numpy()]
     if len(sweep.scenario.strategies) > 1 and len(sweep.icers):
-        block = _icers(sweep, labels, best)
-        if len(best):
-            wins = [f"{name} at {n:,}" for name, n in best.value_counts().items()]
-            on = "At each point's own threshold"
-            if benefit.wtp.nunique() == 1:
-                on = parts.terms(sweep, benefit.wtp.iloc[0])
-            of = counted(len(sweep.points), "point")
-            verdict = [f"{on}, the preferred strategy is {' and '.join(wins)} of {of}."]
-            close = benefit[
-                (benefit.shortfall > 0) & (benefit.shortfall < 2 * benefit.shortfall_se)
-            ]
-            if len(close):
-                doubtful = counted(close.point.nunique(), "point")
-                verdict.append(f"At {doubtful}, its lead is within simulation noise.")
+        benefit = sweep.net_benefit[sweep.net_benefit.perspective == EVERYONE]
+        best = benefit[benefit.preferred.astype(bool)].set_index("point").strategy
+        verdict, block = _verdict(sweep, benefit, best), _icers(sweep, labels, best)
     else:
-        block = _totals(sweep, labels)
-    if len(points) < len(sweep.points):
-        warnings = [f"Only the first {SHOWN_POINTS} points are shown; --json and --out give all."]
-    return Digest(parts.title_of(sweep), parts.method_of(sweep), verdict, [block], warnings)
+        verdict, block = [], _totals(sweep, labels)
+    if len(labels) < len(sweep.points):
+        cut = f"the first {SHOWN_POINTS} points; --json and --out give all"
+        block = replace(block, title=f"{block.title}: {cut}")
+    return Digest(parts.title_of(sweep), parts.method_of(sweep), verdict, [block])
+
+
+def _verdict(sweep: Sweep, benefit: pd.DataFrame, best: pd.Series) -> list[str]:
+    if best.empty:
+        return []
+    on = "At each point's own threshold"
+    if benefit.wtp.nunique() == 1:
+        on = parts.terms(sweep, benefit.wtp.iloc[0])
+    wins = " and ".join(f"{name} at {n:,}" for name, n in best.value_counts().items())
+    lines = [f"{on}, the preferred strategy is {wins} of {counted(len(sweep.points), 'point')}."]
+    close = (benefit.shortfall > 0) & (benefit.shortfall < 2 * benefit.shortfall_se)
+    if doubtful := benefit.point[close].nunique():
+        lines.append(f"At {counted(doubtful, 'point')}, its lead is within simulation noise.")
+    return lines
 
 
 def _icers(sweep: Sweep, labels: list[list[str]], best: pd.Series) -> Block:
-    measure, strategies = sweep.icers.measure.iloc[0], sweep.scenario.strategies
-    icers, steps = (
-        table[(table.perspective == EVERYONE) & (table.measure == measure)]
-        .set_index(["point", "strategy"])
-        .to_dict("index")
-        for table in (sweep.icers, sweep.increments)
-    )
-    rows = [[*sweep.parameters, *strategies, *["preferred"] * (len(best) > 0)]]
-    for point, label in enumerate(labels):
-        cells = [
-            parts.icer_cell(
-                icers[k]["icer"], icers[k]["status"], steps.get(k, {}).get("icer_se", 0)
-            )
-            for k in ((point, strategy) for strategy in strategies)
-        ]
-        rows.append([*label, *cells, *([best[point]] if len(best) else [])])
+    measure, icers = sweep.icers.measure.iloc[0], parts.with_errors(sweep)
+    icers = icers[(icers.perspective == EVERYONE) & (icers.measure == measure)]
+    rows = [[*sweep.parameters, *sweep.scenario.strategies, *["preferred"] * (len(best) > 0)]]
+    for label, (point, own) in zip(labels, icers.groupby("point"), strict=False):
+        rows.append([*label, *parts.icer_row(own, sweep), *best[best.index == point]])
     return Block(f"Cost per {parts.PER[measure]}, counting everyone", rows, 0)
 
 
