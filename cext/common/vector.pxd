@@ -7,5 +7,6 @@ cdef class Vectorised:
     cdef object function
     cdef Loop loop
     cdef void* loop_data
+    cdef bint may_raise
 
     cdef int apply(self, double* values, npy_intp count) except -1 nogil

@@ -5,6 +5,8 @@ loops gives us that speed, from a build that runs anywhere.
 """
 
 cimport numpy as cnp
+from cpython.exc cimport PyErr_Occurred
+from libc.math cimport isnormal
 
 import numpy as np
 
@@ -23,10 +25,12 @@ cdef class Vectorised:
             if ufunc.functions != NULL:
                 self.loop = <Loop><void*>ufunc.functions[index]
                 self.loop_data = NULL if ufunc.data == NULL else ufunc.data[index]
+                self.may_raise = getattr(np, function.__name__, None) is not function
 
     cdef int apply(self, double* values, npy_intp count) except -1 nogil:
         cdef char* arrays[2]
         cdef npy_intp strides[2]
+        cdef npy_intp i
         if count == 0:
             return 0
         if self.loop == NULL:
@@ -34,7 +38,17 @@ cdef class Vectorised:
         arrays[0] = arrays[1] = <char*>values
         strides[0] = strides[1] = sizeof(double)
         self.loop(arrays, &count, strides, self.loop_data)
+        # SciPy's loops set an exception if `special.errstate` asks. Looking for one takes the
+        # GIL, so we look only after what such an error leaves: NaN, infinity or an underflow.
+        if self.may_raise:
+            for i in range(count):
+                if not isnormal(values[i]):
+                    return pending_error()
         return 0
+
+
+cdef int pending_error() except -1 with gil:
+    return -1 if PyErr_Occurred() != NULL else 0
 
 
 cdef int call(Vectorised self, double* values, npy_intp count) except -1 with gil:
