@@ -1,5 +1,6 @@
 """What our Mesa models share: a scenario, one of its strategies, a seed and a clock in years."""
 
+import math
 import os
 from numbers import Integral, Real
 from typing import Any
@@ -8,12 +9,14 @@ import mesa
 import numpy as np
 
 from hepabm._core.streams import key
-from hepabm.files.errors import InputError, unknown, whole_number
+from hepabm.files.doubts import warn
+from hepabm.files.errors import InputError, finite_number, unknown, whole_number
 from hepabm.scenario.files import as_scenario
 from hepabm.scenario.scenario import Scenario
 from hepabm.scenario.units import DAYS_PER_YEAR
 
 MAX_KEY = 2**64 - 1
+HAS_CLOCK = hasattr(mesa.Model, "run_until")  # from Mesa 3.5
 
 
 class SteppedModel(mesa.Model):
@@ -54,6 +57,11 @@ class SteppedModel(mesa.Model):
         self.step_days: float = float(step_days)
         self.finished: bool = False
         self._days: float = 0.0
+        self._last_day: float = math.inf  # while `run_until` is under way
+        self.time: float = 0.0
+        if HAS_CLOCK:  # which would take a step to be one unit of time
+            self._default_schedule.stop()
+            self.step = self._do_step  # type: ignore[method-assign]
 
     def __repr__(self) -> str:
         where = f"{self.scenario.name!r} under {self.strategy!r}"
@@ -65,16 +73,34 @@ class SteppedModel(mesa.Model):
 
     def step(self) -> None:
         """Move on by `step_days`."""
-        self._days += self.step_days
+        self._days = min(self._days + self.step_days, self._last_day)
         try:
             self.finished = self.advance(self._days / DAYS_PER_YEAR)
         except BaseException:
             self.running = False  # an event is half done
             raise
+        if HAS_CLOCK and self.now > self.time:
+            self._advance_time(self.now)  # does what was scheduled with Mesa
+        self.time = self.now
         if self.finished:
             self.running = False
             self.release()
         self.datacollector.collect(self)
+
+    def run_until(self, end_time: float) -> None:
+        """Step to a time in years, or to the end of the run. The last step may be short."""
+        if finite_number("end_time", end_time) < self.now - 1e-9:
+            warn(f"run_until: year {end_time:g} is past, as it is now {self.now:g}; see run_for")
+        self._last_day = end_time * DAYS_PER_YEAR
+        try:
+            while self.running and self._days < self._last_day - 1e-6:
+                self.step()
+        finally:
+            self._last_day = math.inf
+
+    def run_for(self, duration: float) -> None:
+        """Step on for some years."""
+        self.run_until(self.now + finite_number("duration", duration, low=0))
 
     def release(self) -> None:
         # Mesa 3.3 keeps every model that has made an agent, here, for ever.
