@@ -20,12 +20,14 @@ def name_of(page):
     return page.relative_to(ROOT).as_posix()
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if RUNNABLE.search(p.read_text())], ids=name_of)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if RUNNABLE.search(p.read_text("utf-8"))], ids=name_of
+)
 def test_examples_run(page, cli):
     namespace = {"__name__": "example"}
-    for language, text in BLOCK.findall(page.read_text()):
+    for language, text in BLOCK.findall(page.read_text("utf-8")):
         if named := re.match(r"# file: (\S+)\n", text):
-            Path(named[1]).write_text(text[named.end() :])
+            Path(named[1]).write_text(text[named.end() :], "utf-8")
         elif language == "python":
             exec(compile(text, name_of(page), "exec"), namespace)
         elif language == "sh":
@@ -38,7 +40,9 @@ def test_links_lead_somewhere():
     broken = [
         f"{name_of(page)}: {target}"
         for page in PAGES
-        for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", BLOCK.sub("", page.read_text()))
+        for target in re.findall(
+            r"\]\((?!https?:|#)([^)#]+)", BLOCK.sub("", page.read_text("utf-8"))
+        )
         if not (page.parent / target).exists()
     ]
     assert not broken

@@ -109,9 +109,9 @@ def test_the_command_writes_a_scenario_that_extends_the_original(cli):
     command = "calibrate toy.toml --fit a --targets aims.csv --set idle=1.5 --method least-squares"
     command = [*command.split(), "--write", "fits/new.toml", "--out", "saved", "--plot", "fit.svg"]
     assert cli(*command, "--json").json()["values"] == {"a": pytest.approx(3)}
-    assert tomllib.loads(Path("fits/new.toml").read_text())["extends"] == "../toy.toml"
+    assert tomllib.loads(Path("fits/new.toml").read_text("utf-8"))["extends"] == "../toy.toml"
     assert hepabm.load("fits/new.toml").values == pytest.approx({"a": 3, "b": 0.5, "idle": 1.5})
-    assert "target by target" in Path("fit.svg").read_text()
+    assert "target by target" in Path("fit.svg").read_text("utf-8")
     assert "already exists" in cli(*command).err
     assert "to be extended" in cli(*command, "--overwrite", "--write", "toy.toml").err
     assert cli("rerun", "saved").code == 0

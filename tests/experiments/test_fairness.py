@@ -218,8 +218,8 @@ def test_the_command_writes_a_plot_and_a_report(cli):
     outputs = ["--plot", "plot.svg", "--by", "blood", "--report", "report.html"]
     outcome = cli("fairness", "meld", "--replications", 2, "--extract", EXTRACT, *outputs)
     assert "How waits end, by diagnosis" in outcome.out
-    assert "observed" in Path("plot.svg").read_text()
-    assert "Cumulative incidence of transplant, by score" in Path("report.html").read_text()
+    assert "observed" in Path("plot.svg").read_text("utf-8")
+    assert "Cumulative incidence of transplant, by score" in Path("report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(

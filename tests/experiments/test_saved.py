@@ -120,7 +120,7 @@ def test_a_damaged_run_is_refused(cli, file, text, message):
 def test_a_rerun_notices_other_numbers(cli):
     hepabm.run(scenario(), 2, out="saved")
     assert cli("rerun", "saved").code == 0
-    manifest = json.loads(Path("saved/run.json").read_text())
+    manifest = json.loads(Path("saved/run.json").read_text("utf-8"))
     manifest["settings"]["seed"] = 2
     Path("saved/run.json").write_text(json.dumps(manifest))
     assert cli("rerun", "saved").code == 1

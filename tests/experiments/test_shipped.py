@@ -18,7 +18,8 @@ from hepabm.scenario.files import SHIPPED
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("stop", "code"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signals")
+@pytest.mark.parametrize(("stop", "code"), [("SIGKILL", -9), ("SIGINT", 130)])
 def test_a_stopped_command_resumes_to_the_numbers_of_an_unbroken_one(cli, stop, code):
     command = ["run", "single-queue", "--replications", "600", "--threads", "1", "--json"]
     arguments = [sys.executable, "-m", "hepabm", *command, "--out", "saved"]
@@ -26,7 +27,7 @@ def test_a_stopped_command_resumes_to_the_numbers_of_an_unbroken_one(cli, stop, 
         while not list(Path().glob("saved/partial/*.npz")):
             assert process.poll() is None
             time.sleep(0.002)
-        process.send_signal(stop)
+        process.send_signal(getattr(signal, stop))
         assert "Traceback" not in process.stderr.read()
     assert process.returncode == code
     assert not Path("saved/summary.csv").exists()
@@ -86,7 +87,7 @@ def test_calibration_recovers_a_cohort_models_parameters(tmp_path):
     fit = hepabm.calibrate("sick-sicker", truth.keys(), targets, method="least-squares")
     assert fit.values == pytest.approx(truth, rel=1e-5)
     fit.write(tmp_path / "fit.toml")
-    assert 'extends = "sick-sicker"' in (tmp_path / "fit.toml").read_text()
+    assert 'extends = "sick-sicker"' in (tmp_path / "fit.toml").read_text("utf-8")
     assert hepabm.load(tmp_path / "fit.toml") == fit.fitted
 
 

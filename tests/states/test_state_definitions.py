@@ -115,7 +115,7 @@ def test_a_strategy_may_give_a_move_in_another_form(old, new, alive):
 
 def test_check_finds_what_only_the_solver_can(cli):
     model = mortal({"rate": 0.7, "multiplier": "time"}, competing="probabilities")
-    Path("model.toml").write_text(model.to_toml())
+    Path("model.toml").write_text(model.to_toml(), "utf-8")
     outcome = cli("check", "model.toml")
     assert outcome.code == 2
     assert "states.alive: in cycle 2 the probabilities" in outcome.err

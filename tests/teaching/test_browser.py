@@ -30,11 +30,11 @@ def address(tmp_path):
         server = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors, cwd=tmp_path)
         try:
             found = re.search(r"http://127\.0\.0\.1:\d+/", server.stdout.readline().decode())
-            assert found, (tmp_path / "errors").read_text()
+            assert found, (tmp_path / "errors").read_text("utf-8")
             yield found[0]
             server.send_signal(signal.SIGINT)
             assert server.wait(60) == 0
-            assert "Traceback" not in (tmp_path / "errors").read_text()
+            assert "Traceback" not in (tmp_path / "errors").read_text("utf-8")
         finally:
             server.kill()
             server.communicate()

@@ -85,7 +85,7 @@ def test_the_command_writes_notebooks_that_jupyter_accepts(cli, option):
     paths = sorted(Path("week/one").glob("*.ipynb"))
     assert len(paths) == 5
     for path in paths:
-        nbformat.validate(notebook := json.loads(path.read_text()))
+        nbformat.validate(notebook := json.loads(path.read_text("utf-8")))
         openings = [cell["source"].partition("\n")[0] for cell in notebook["cells"]]
         assert openings[openings.index("## Exercise") + 1] == ""  # room for the student's work
         assert ("## Answer" in openings) == (option == "--answers")
@@ -96,7 +96,7 @@ def test_a_students_work_is_never_replaced(cli):
     work.write_text("mine")
     refused = cli("lessons", ".")
     assert refused.code == 2 and f"{work}: already exists" in refused.err
-    assert list(Path().iterdir()) == [work] and work.read_text() == "mine"
+    assert list(Path().iterdir()) == [work] and work.read_text("utf-8") == "mine"
     assert "cannot be written" in cli("lessons", work).err
 
 

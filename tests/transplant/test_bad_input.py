@@ -44,9 +44,9 @@ def refused(outcome, *phrases):
     ],
 )
 def test_a_fault_in_a_file_is_placed_and_explained(cli, old, new, phrases):
-    text = shipped()["norway"].read_text()
+    text = shipped()["norway"].read_text("utf-8")
     assert old in text
-    Path("mine.toml").write_text(text.replace(old, new, 1))
+    Path("mine.toml").write_text(text.replace(old, new, 1), "utf-8")
     refused(cli("run", "mine.toml"), "mine.toml", *phrases)
 
 
@@ -144,6 +144,7 @@ def test_a_strategy_may_bring_a_group_of_its_own():
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send a Ctrl-C")
 def test_ctrl_c_stops_a_long_run():
     command = [sys.executable, "-m", "hepabm", "run", "norway", "--replications", "5000000"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
