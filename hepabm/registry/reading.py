@@ -12,8 +12,8 @@ import numpy as np
 from pydantic import Field, StrictBool
 
 from hepabm.files.errors import InputError, known_name
-from hepabm.files.tabular import Table, TableSource, cells, read_table
-from hepabm.files.tabular.table import heading_key
+from hepabm.files.tabular import Table, TableSource, cells, dates, read_table
+from hepabm.files.tabular.headings import heading_key
 from hepabm.registry import scores
 from hepabm.scenario.fields import Section, validate
 
@@ -150,7 +150,7 @@ class Calendar:
         try:
             if not self.dated:
                 return cells.as_number(given, ".")
-            moment = cells.as_date(given, self.day_first)
+            moment = dates.as_date(given, self.day_first).replace(tzinfo=None)
         except ValueError as fault:
             raise InputError(f"{name}: {str(given)!r} {fault}") from None
         return float((np.datetime64(moment, "s") - np.datetime64(0, "s")) / np.timedelta64(1, "D"))

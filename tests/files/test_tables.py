@@ -55,7 +55,7 @@ def test_a_table_reads_the_same_however_it_was_saved(saved, text, encoding):
         ("strategy,cost,Cost\na,1,2\n", "columns B and C are both 'cost'"),
         ('strategy,cost\n"a,1\nb,2\n', "quote on line 2"),
         ("strategy,cost\n", "no rows"),
-        ("strategy,cost\na,1\nb,2\nTotal,3\n", "row 4 looks like a total"),
+        ("strategy,cost\na,1\nb,2\nTotal,4\n", "row 4 looks like a total"),
         ("\n\n", "is empty"),
     ],
 )
@@ -84,7 +84,7 @@ def test_columns_can_be_mapped_optional_or_unasked(saved):
         ("01/02/2024", "31/12/2024"),
         ("2/1/2024 12:00 AM", "12/31/2024"),
         ("1.2.2024", "31 Dec 2024"),
-        ("2024-02-01T01:00:00+01:00", "20241231"),
+        ("2024-02-01T00:00:00+01:00", "20241231"),
     ],
 )
 def test_dates(saved, days):

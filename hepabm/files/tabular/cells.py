@@ -1,25 +1,32 @@
-"""Numbers and dates as spreadsheets write them. A doubtful one raises ValueError."""
+"""Numbers as spreadsheets write them. A doubtful one raises ValueError."""
 
 import math
 import re
 from collections.abc import Iterable
-from datetime import date, datetime, time
 from numbers import Real
 from typing import Any
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", ".", "..", "-", "–", "—"}
-CURRENCY = re.compile(r"[$€£¥]|^(?:kr\.?|[A-Z]{3})\s|\s(?:kr\.?|[A-Z]{3})$")
+CURRENCY_CODES = (
+    "AED|ARS|AUD|BDT|BGN|BRL|CAD|CHF|CLP|CNY|COP|CZK|DKK|EGP|ETB|EUR|GBP|GHS|HKD|HRK|HUF|IDR|ILS|"
+    "INR|IRR|ISK|JPY|KES|KRW|MXN|MYR|NGN|NOK|NZD|PEN|PHP|PKR|PLN|QAR|RMB|RON|RSD|RUB|SAR|SEK|SGD|"
+    "THB|TRY|TWD|TZS|UAH|UGX|USD|VND|ZAR"
+)
+CURRENCY = re.compile(
+    rf"(?:[A-Z]{{1,3}} ?)?\$|[€£¥₹₩₪₺₽฿]|(?<![^\W\d])(?:{CURRENCY_CODES}|[Kk]r\.?|Fr\.|zł|Kč|Ft)"
+    r"(?![^\W\d])"
+)
+OTHER_CODE = re.compile(r"^[A-Z]{3}(?=\s)|(?<=\s)[A-Z]{3}$")
+NO_CENTS = re.compile(r"(?<=\d)([.,:])[-–—]{1,2}$")  # as in kr 1 000,-
 GROUPING_SPACE = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'’](?=\d{3}(?!\d))")
-# By decimal mark: a number with no grouping, or with the other mark between its thousands.
+# By decimal mark: a number with no grouping, or with the other mark between thousands or lakhs.
 NUMBER = {
     mark: re.compile(
-        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\{other}\d{{3}})+)(?:\{mark}\d*)?|\{mark}\d+)"
-        r"(?:[eE][+-]?\d+)?"
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\{other}\d{{3}})+|[1-9]\d?(?:\{other}\d\d){{1,3}}"
+        rf"\{other}\d{{3}})(?:\{mark}\d*)?|\{mark}\d+)(?:[eE][+-]?\d+)?"
     )
     for mark, other in (".,", ",.")
 }
-NUMERIC_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4})(?:,? +(.+))?")
-NAMED_MONTH = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y")
 
 
 def is_missing(cell: Any) -> bool:
@@ -31,11 +38,21 @@ def as_text(cell: Any) -> str:
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
 
 
-def _readings(text: str) -> dict[str, float]:
+def currency(text: str) -> str:
+    """The sign or code that an amount is written with, or ""."""
+    found = CURRENCY.search(text) or OTHER_CODE.search(text)
+    return found[0] if found else ""
+
+
+def readings(text: str) -> dict[str, float]:
     """What the text means under each decimal mark that can read it."""
-    text = GROUPING_SPACE.sub("", CURRENCY.sub("", text.replace("−", "-"))).strip()
-    if text[:1] + text[-1:] == "()":  # an accountant's minus
+    sign = currency(text)
+    text = GROUPING_SPACE.sub("", text.replace(sign, "", 1).replace("−", "-")).strip()
+    if sign and text in ("-", "–", "—"):  # an accountant's nought
+        text = "0"
+    if text[:1] + text[-1:] == "()":  # and minus
         text = "-" + text[1:-1]
+    text = NO_CENTS.sub(lambda end: end[1].strip(":"), re.sub(r"^[-–]\s*", "-", text))
     digits = text.removesuffix("%").strip()
     scale = 1 if digits == text else 100
     return {
@@ -45,77 +62,40 @@ def _readings(text: str) -> dict[str, float]:
     }
 
 
+def is_number(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return bool(readings(cell))
+    return isinstance(cell, Real) and not isinstance(cell, bool)
+
+
 def decimal_marks(cells: Iterable[Any]) -> set[str]:
     """The marks that some cell can only be read with, as 0,5 and 1.234,5 need the comma."""
     marks: set[str] = set()
     for cell in cells:
         if not isinstance(cell, str) or ("," not in cell and ("." in marks or "." not in cell)):
             continue
-        if len(readings := _readings(cell)) == 1:
-            marks.update(readings)
+        if len(possible := readings(cell)) == 1:
+            marks.update(possible)
     return marks
 
 
 def as_number(cell: Any, decimal: str | None = None) -> float:
     """Read a finite number. `decimal` is the decimal mark, if the other cells have shown it."""
-    if isinstance(cell, Real) and not isinstance(cell, bool):
-        number = float(cell)
-    elif isinstance(cell, str) and NUMBER["."].fullmatch(cell) and decimal == ".":
+    if isinstance(cell, str) and decimal == "." and NUMBER["."].fullmatch(cell):
         number = float(cell.replace(",", ""))
+    elif isinstance(cell, Real) and not isinstance(cell, bool):
+        number = float(cell)
     else:
-        readings = _readings(cell) if isinstance(cell, str) else {}
-        if not readings:
+        possible = readings(cell) if isinstance(cell, str) else {}
+        if not possible:
             raise ValueError("is not a number")
-        if len(set(readings.values())) > 1 and decimal is None:
-            low, high = sorted(readings.values(), key=abs)
-            raise ValueError(f"could mean {low:g} or {high:g}; write {high:g}, or {low:.4f}")
-        number = readings.get(decimal or ".", next(iter(readings.values())))
+        if len(set(possible.values())) > 1 and decimal is None:
+            low, high = sorted(possible.values(), key=abs)
+            raise ValueError(
+                f"could mean {low:g} or {high:g}; give the decimal mark with --decimal or "
+                f"`decimal`, or write {high:g} or {low:.4f}"
+            )
+        number = possible.get(decimal or ".", next(iter(possible.values())))
     if not math.isfinite(number):
         raise ValueError("is not a finite number")
     return number
-
-
-def day_comes_first(cells: Iterable[Any]) -> bool | None:
-    """Whether dates such as 01/02/2024 are day first; None unless the cells show one order."""
-    orders = set()
-    for cell in cells:
-        if isinstance(cell, str) and (parts := NUMERIC_DATE.fullmatch(cell)):
-            if int(parts[1]) > 12 or parts[2] == ".":
-                orders.add(True)
-            if int(parts[3]) > 12:
-                orders.add(False)
-    return orders.pop() if len(orders) == 1 else None
-
-
-def as_date(cell: Any, day_first: bool | None = None) -> datetime:
-    """Read a date, with or without a time. One that names its time zone is returned in UTC."""
-    if isinstance(cell, date):
-        moment = cell if isinstance(cell, datetime) else datetime.combine(cell, time())
-    else:
-        text = as_text(cell)
-        parts = NUMERIC_DATE.fullmatch(text)
-        if parts and day_first is None and int(parts[1]) != int(parts[3]):
-            raise ValueError(
-                "could have the day or the month first; say which, with --day-first, "
-                "--month-first or `day_first`, or write dates as 2024-12-31"
-            )
-        if parts:
-            day, month = (parts[1], parts[3]) if day_first else (parts[3], parts[1])
-            text = f"{parts[4]}-{month}-{day} {parts[5] or ''}"
-        moment = _parsed(text.strip())
-    offset = moment.utcoffset()
-    return moment if offset is None else moment.replace(tzinfo=None) - offset
-
-
-def _parsed(text: str) -> datetime:
-    try:
-        return datetime.fromisoformat(text)
-    except ValueError:
-        spaced = " ".join(re.split(r"[-/., ]+", text))
-    for day in ("%Y %m %d", *NAMED_MONTH):
-        for clock in ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p"):
-            try:
-                return datetime.strptime(spaced, day + clock)
-            except ValueError:
-                continue
-    raise ValueError("is not a date; write dates as 2024-12-31")

@@ -7,12 +7,13 @@ import re
 import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError, unknown
 from hepabm.files.text import decode, read_bytes
 
@@ -20,6 +21,7 @@ MAX_BYTES = 500_000_000
 MAX_CELLS = 50_000_000
 SPACES = " "
 SEPARATORS = ("\t", ";", ",", "|", SPACES)  # in a tie, the first wins
+SPACED_CELL = re.compile(r'"((?:[^"\\]|\\.|"")*)"(?!\S)|(\S+)')
 INVISIBLE = " \t\n\xa0\u202f\u200b\ufeff"
 
 
@@ -30,6 +32,8 @@ class Grid:
     origin: str
     rows: list[list[Any]]
     separator: str | None = None
+    widths: Sequence[int] = ()  # of a text file's rows as they were written, with empty cells
+    quoted: bool = False  # whether a text file begins with a quote
 
     def place(self, row: int, column: int) -> str:
         """Name a cell, counted from 0, for a message."""
@@ -38,6 +42,10 @@ class Grid:
 
 def column_letters(column: int) -> str:
     return (column_letters(column // 26 - 1) if column >= 26 else "") + chr(65 + column % 26)
+
+
+def filled(row: Sequence[Any]) -> int:
+    return len(row) - row.count("")
 
 
 def read_grid(
@@ -60,11 +68,13 @@ def read_grids(
     if raw.startswith(b"PK\x03\x04"):
         grids = _workbook(raw, str(path), sheet)
     else:
+        if sheet is not None:
+            warn(f"{path}: is not a workbook, so the sheet {sheet!r} does not apply to it")
         grids = {"": _delimited(decode(raw, Path(path), encoding), str(path))}
-    filled = {name: grid for name, grid in grids.items() if grid.rows}
-    if not filled:
+    used = {name: grid for name, grid in grids.items() if grid.rows}
+    if not used:
         raise InputError(f"{path}: is empty; give a table with a row of column names")
-    return filled
+    return used
 
 
 def _delimited(text: str, origin: str) -> Grid:
@@ -73,14 +83,15 @@ def _delimited(text: str, origin: str) -> Grid:
             separator, text = declared[1], text[declared.end() :]
         else:
             separator = max(SEPARATORS, key=lambda mark: _regular_rows(text[:200_000], mark))
-        return Grid(origin, _rectangle(_split(text, separator, strict=True), origin), separator)
+        rows, widths = _rectangle(_split(text, separator, strict=True), origin)
+        return Grid(origin, rows, separator, widths, text.startswith('"'))
     except csv.Error as fault:
         raise InputError(f"{origin}: is not a table ({fault}); look for a stray quote") from None
 
 
 def _split(text: str, separator: str, strict: bool = False) -> Iterable[list[str]]:
     if separator == SPACES:
-        return (line.split() for line in text.split("\n"))
+        return map(_words, text.split("\n"))
     # A quote that is left open would quietly make one cell of the rest of the file.
     before = text[: max(text.rfind('"'), 0)].rstrip(" ")
     if strict and text.count('"') % 2 and before[-1:] in ("", "\n", separator):
@@ -88,10 +99,17 @@ def _split(text: str, separator: str, strict: bool = False) -> Iterable[list[str
     return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
 
 
+def _words(line: str) -> list[str]:
+    """Cells between spaces. R puts quotes round text, and a backslash before a quote in it."""
+    if '"' not in line:
+        return line.split()
+    return [bare or re.sub(r'[\\"]"', '"', quoted) for quoted, bare in SPACED_CELL.findall(line)]
+
+
 def _regular_rows(sample: str, separator: str) -> float:
     """How many of the first rows a separator splits into the same number of cells."""
     try:
-        widths = Counter(len(row) for row in islice(_split(sample, separator), 500) if row)
+        widths = Counter(len(row) for row in islice(_split(sample, separator), 2000) if row)
     except csv.Error:
         return 0
     regular = max((rows for width, rows in widths.items() if width > 1), default=0)
@@ -122,7 +140,7 @@ def _workbook(raw: bytes, origin: str, sheet: str | None) -> dict[str, Grid]:
             for name in names:
                 pages[name].reset_dimensions()  # some programs record them wrongly
                 where = f"{origin}, sheet {name!r}" if len(pages) > 1 else origin
-                grids[name] = Grid(where, _rectangle(pages[name].values, where))
+                grids[name] = Grid(where, _rectangle(pages[name].values, where)[0])
             return grids
     except InputError:
         raise
@@ -130,10 +148,11 @@ def _workbook(raw: bytes, origin: str, sheet: str | None) -> dict[str, Grid]:
         raise InputError(f"{origin}: is not a sound xlsx file ({fault}); save it again") from None
 
 
-def _rectangle(raw_rows: Iterable[Iterable[Any]], origin: str) -> list[list[Any]]:
-    rows, width, height = [], 1, 0
+def _rectangle(raw_rows: Iterable[Iterable[Any]], origin: str) -> tuple[list[list[Any]], list[int]]:
+    rows, widths, width, height = [], [], 1, 0
     for raw in raw_rows:
         row = [c.strip(INVISIBLE) if isinstance(c, str) else "" if c is None else c for c in raw]
+        widths.append(len(row))
         while row and row[-1] == "":
             row.pop()
         rows.append(row)
@@ -141,4 +160,4 @@ def _rectangle(raw_rows: Iterable[Iterable[Any]], origin: str) -> list[list[Any]
             width, height = max(width, len(row)), len(rows)
         if width * height > MAX_CELLS or len(rows) > MAX_CELLS:
             raise InputError(f"{origin}: has over {MAX_CELLS:,} cells; split it up")
-    return [row + [""] * (width - len(row)) for row in rows[:height]]
+    return [row + [""] * (width - len(row)) for row in rows[:height]], widths

@@ -3,7 +3,8 @@
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import cached_property
 from reprlib import repr as brief
 from typing import Any, TypeAlias
@@ -11,15 +12,19 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError
-from hepabm.files.tabular import cells
-from hepabm.files.tabular.grid import SPACES, Grid, column_letters, read_grids
+from hepabm.files.tabular import cells, dates, headings, marks
+from hepabm.files.tabular.grid import Grid, column_letters, filled, read_grids
+from hepabm.files.tabular.headings import Synonyms, heading_key
+from hepabm.files.tabular.rows import data_rows
+
+__all__ = ["Table", "TableSource", "heading_key", "read_table"]
 
 TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
-MAX_TITLE_ROWS = 200
-TOTAL = re.compile(r"(grand )?totals?:?|sum", re.IGNORECASE)
-FOOTNOTE = re.compile(r"[#*©]|(sources?|notes?)\b", re.IGNORECASE)
+BOUND = re.compile(r"^(?:[<>]=?|[≤≥])\s*")
+DATE_LAYOUT = re.compile(r"\b(?:(d)d?[-/. ]?m{1,3}|mm?[-/. ]?dd?)[-/. ]?y{2,4}\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +55,28 @@ class Table:
         position = self.positions[column]
         return [self.grid.rows[row][position] for row in self.rows]
 
-    def error(self, row: int, column: str, cause: str) -> InputError:
-        """Blame the cell in the table's `row`, counted from 0. `cause` follows the cell's value."""
+    def about(self, row: int, column: str, cause: str) -> str:
+        """Speak of the cell in the table's `row`, counted from 0. `cause` follows its value."""
         place = self.grid.place(self.rows[row], self.positions[column])
         cell = self.grid.rows[self.rows[row]][self.positions[column]]
         shown = f"{brief(cells.as_text(cell))} " if cell != "" else ""
-        return InputError(f"{place} ({column}): {shown}{cause}")
+        return f"{place} ({column}): {shown}{cause}"
+
+    def error(self, row: int, column: str, cause: str) -> InputError:
+        return InputError(self.about(row, column, cause))
+
+    def about_heading(self, column: str, cause: str) -> str:
+        place = self.grid.place(self.header, self.positions[column])
+        return f"{place}: the heading {self.heading(column)[:80]!r} {cause}"
+
+    def warn_of_unheaded(self) -> None:
+        """For a reader that uses every column. The first may hold a program's row numbers."""
+        for position in range(min(self.positions.values()), len(self.grid.rows[self.header])):
+            if self.grid.rows[self.header][position] == "" and any(
+                self.grid.rows[row][position] != "" for row in self.rows
+            ):
+                letters = column_letters(position)
+                warn(f"{self.grid.origin}: column {letters} has no heading, so it is left out")
 
     def text(self, column: str, *, missing: bool = False) -> list[str]:
         """Read labels as they stand, so that 007 and NA survive. `missing` allows empty ones."""
@@ -65,33 +86,67 @@ class Table:
         return labels
 
     def numbers(
-        self, column: str, *, missing: bool = False, open_ended: bool = False
+        self, column: str, *, missing: bool = False, open_ended: bool = False, bounds: bool = False
     ) -> np.ndarray:
-        """Read finite numbers. `missing` allows gaps, as NaN; `open_ended` reads 110+ as 110."""
-        marks = cells.decimal_marks(self.cells(column)) or self._decimal_marks
-        decimal = self.decimal or (next(iter(marks)) if len(marks) == 1 else None)
-        if not marks and not decimal and self.grid.separator in (",", SPACES, None):
-            # With nothing against it, 1.234 is a decimal. Only 1,234 is in doubt.
-            decimal = None if any("," in str(cell) for cell in self.cells(column)) else "."
+        """Read finite numbers. `missing` allows gaps, as NaN.
 
-        def read(cell: Any) -> float:
-            if open_ended and isinstance(cell, str):
-                cell = cell.removesuffix("+").strip()
-            return cells.as_number(cell, decimal)
-
-        return np.array(self._read(column, read, np.nan, missing), dtype=float)
+        `open_ended` reads 110+ as 110, and `bounds` reads <0.2 as 0.2.
+        """
+        own, position = self.cells(column), self.positions[column]
+        if open_ended:
+            own = [c.removesuffix("+").strip() if isinstance(c, str) else c for c in own]
+        if bounds:
+            own = [BOUND.sub("", c) if isinstance(c, str) else c for c in own]
+        row, certain = marks.cut_in_two(self.grid, self.header, position, self.rows)
+        if row >= 0:
+            rest = self.grid.rows[self.rows[row]][position + 1]
+            cause = f"and the {rest} after it look like one number; if so, put quotes round it"
+            if certain:
+                raise self.error(row, column, cause)
+            warn(self.about(row, column, cause))
+        decimal, guessed = self.decimal, None
+        if decimal is None:
+            shown = lambda: self._decimal_marks  # noqa: E731 (only if the column leaves it open)
+            decimal, guessed = marks.decimal_mark(self.grid, self.header, position, own, shown)
+        values = self._read(column, own, lambda c: cells.as_number(c, decimal), np.nan, missing)
+        if guessed is not None:
+            other = cells.as_number(own[guessed], marks.OTHER[decimal or "."])
+            cause = f"is read as {values[guessed]:g}, but could mean {other:g}; give the decimal "
+            warn(self.about(guessed, column, cause + "mark with --decimal or `decimal`"))
+        return np.array(values, dtype=float)
 
     def dates(
         self, column: str, *, missing: bool = False, day_first: bool | None = None
     ) -> np.ndarray:
-        """Read dates as datetime64[s]. `missing` allows gaps, as NaT."""
-        order = self._day_first if day_first is None else day_first
-        moments = self._read(column, lambda cell: cells.as_date(cell, order), None, missing)
-        return np.array(moments, dtype="datetime64[s]")
+        """Read dates as datetime64[s], each by its own clock. `missing` allows gaps, as NaT."""
+        moments = self._moments(column, missing, day_first)
+        local = [m.replace(tzinfo=None) if m and m.tzinfo else m for m in moments]
+        return np.array(local, dtype="datetime64[s]")
 
-    def _read(self, column: str, read: Callable[[Any], Any], gap: Any, missing: bool) -> list[Any]:
+    def zones(self, column: str, day_first: bool | None = None) -> np.ndarray:
+        """How many days each date's clock is ahead of UTC; NaN where it names no time zone."""
+        offsets = (m.utcoffset() if m else None for m in self._moments(column, True, day_first))
+        return np.array([np.nan if o is None else o.total_seconds() / 86_400 for o in offsets])
+
+    def _moments(self, column: str, missing: bool, day_first: bool | None) -> list[datetime | None]:
+        own = self.cells(column)
+        if layout := DATE_LAYOUT.search(self.heading(column)):
+            if day_first is not None and day_first != bool(layout[1]):
+                warn(self.about_heading(column, "gives another order than yours, and is followed"))
+            day_first = bool(layout[1])
+        elif day_first is None:
+            day_first = self._day_first
+            if day_first and dates.year_may_come_first(own):
+                row = next(i for i, cell in enumerate(own) if not cells.is_missing(cell))
+                cause = "is read with the year last; if it comes first, write it with four digits"
+                warn(self.about(row, column, cause))
+        return self._read(column, own, lambda cell: dates.as_date(cell, day_first), None, missing)
+
+    def _read(
+        self, column: str, own: list[Any], read: Callable[[Any], Any], gap: Any, missing: bool
+    ) -> list[Any]:
         values = []
-        for row, cell in enumerate(self.cells(column)):
+        for row, cell in enumerate(own):
             try:
                 if not cells.is_missing(cell):
                     values.append(read(cell))
@@ -104,7 +159,7 @@ class Table:
         return values
 
     def _every_cell(self) -> Iterable[Any]:
-        return (cell for row in self.rows for cell in self.grid.rows[row])
+        return (cell for row in self.grid.rows[self.header + 1 :] for cell in row)
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
@@ -112,7 +167,7 @@ class Table:
 
     @cached_property
     def _day_first(self) -> bool | None:
-        return cells.day_comes_first(self._every_cell())
+        return dates.day_comes_first(self._every_cell())
 
 
 def read_table(
@@ -121,6 +176,7 @@ def read_table(
     optional: Sequence[str] = (),
     *,
     columns: Mapping[str, str] | None = None,
+    synonyms: Synonyms | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -129,7 +185,8 @@ def read_table(
     """Read the table whose header has the `required` columns, from a file or a DataFrame.
 
     Case, spacing and a unit in brackets do not matter in a header. `columns` gives the file's own
-    names, as in {"blood": "ABO"}. Columns that were not asked for keep the names they have.
+    names, as in {"blood": "ABO"}; `synonyms` are tried for a name that no column has. Columns that
+    were not asked for keep the names they have.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal is {decimal!r}, but must be '.' or ','")
@@ -142,10 +199,12 @@ def read_table(
     else:
         raise InputError(f"a table is a file's path or a DataFrame, not {brief(source)}")
 
-    headers = {name: _header_row(grid, needed) for name, grid in grids.items()}
-    absent = {name: _absent(grids[name].rows[row], needed) for name, row in headers.items()}
+    also = synonyms or {}
+    headers = {name: headings.header_row(grid, needed, also) for name, grid in grids.items()}
+    absent = {n: headings.absent(grids[n].rows[row], needed, also) for n, row in headers.items()}
     best = min(absent, key=lambda name: len(absent[name]))
     grid, header = grids[best], headers[best]
+    headings.check_titles(grid, header, needed, also)
     if absent[best]:
         found = ", ".join(brief(cell) for cell in grid.rows[header][:30] if cell != "")
         raise InputError(
@@ -154,13 +213,11 @@ def read_table(
         )
     if len(fitting := [name for name in absent if not absent[name]]) > 1:
         raise InputError(f"{source}: several sheets would do; name one of {', '.join(fitting)}")
-    rows = [] if may_be_empty and header == len(grid.rows) - 1 else _data_rows(grid, header)
-    return Table(grid, _positions(grid, header, wanted), rows, decimal, header)
-
-
-def heading_key(heading: Any) -> str:
-    """What is left of a heading without its case, spacing and punctuation."""
-    return re.sub(r"[\W_]+", "", cells.as_text(heading)).casefold()
+    if not filled(grid.rows[header]):
+        raise InputError(f"{grid.origin}: has no columns; give a table with a row of column names")
+    grid = headings.with_second_row(_past_row_names(grid, header), header)
+    rows = [] if may_be_empty and header == len(grid.rows) - 1 else data_rows(grid, header)
+    return Table(grid, headings.positions(grid, header, wanted, also), rows, decimal, header)
 
 
 def _of_frame(frame: pd.DataFrame) -> Grid:
@@ -170,85 +227,11 @@ def _of_frame(frame: pd.DataFrame) -> Grid:
     return Grid("the DataFrame", [[str(name) for name in frame.columns], *body])
 
 
-def _matches(row: Sequence[Any], name: str) -> list[int]:
-    key = heading_key(name)
-    exact = [i for i, cell in enumerate(row) if heading_key(cell) == key]
-    bare = (re.sub(r"[(\[].*", "", str(cell), flags=re.DOTALL) for cell in row)
-    return exact or [i for i, cell in enumerate(bare) if heading_key(cell) == key]
-
-
-def _absent(row: Sequence[Any], needed: Sequence[str]) -> list[str]:
-    return [name for name in needed if not _matches(row, name)]
-
-
-def _filled(row: Sequence[Any]) -> int:
-    return len(row) - row.count("")
-
-
-def _header_row(grid: Grid, needed: Sequence[str]) -> int:
-    """The first row with the most of the needed names, and that is wider than a title."""
-    top = grid.rows[:MAX_TITLE_ROWS]
-    widest = max(map(_filled, top))
-    return min(
-        range(len(top)), key=lambda r: (len(_absent(top[r], needed)), _filled(top[r]) <= widest / 2)
-    )
-
-
-def _positions(grid: Grid, header: int, wanted: Mapping[str, str]) -> dict[str, int]:
-    row, positions = grid.rows[header], {}
-    for name, heading in wanted.items():
-        if len(found := _matches(row, heading)) > 1:
-            twins = " and ".join(map(column_letters, found))
-            raise InputError(f"{grid.origin}: columns {twins} are both {heading!r}; rename one")
-        if found:
-            positions[name] = found[0]
-    for position, cell in enumerate(row):
-        name = cells.as_text(cell)
-        if name and position not in positions.values() and name not in wanted:
-            # A repeated heading must not hide a column.
-            positions[f"{name} ({column_letters(position)})" if name in positions else name] = (
-                position
-            )
-    return positions
-
-
-def _data_rows(grid: Grid, header: int) -> list[int]:
-    headings = grid.rows[header]
-    rows = [
-        r
-        for r in range(header + 1, len(grid.rows))
-        if _filled(grid.rows[r]) and grid.rows[r] != headings
-    ]
-    if _filled(headings) > 1:
-        rows = _without_footnotes(grid, rows)
-    if not rows:
-        raise InputError(f"{grid.origin}: has no rows under its header; add some")
-    label = next(cell for cell in grid.rows[rows[-1]] if cell != "")
-    if len(rows) > 2 and TOTAL.fullmatch(str(label)):
-        raise InputError(
-            f"{grid.origin}: row {rows[-1] + 1} looks like a total; delete or rename it"
-        )
-    if grid.separator:
-        width = max(i for i, cell in enumerate(headings) if cell != "") + 1
-        for r in rows:
-            filled = _filled(grid.rows[r])
-            if _filled(grid.rows[r][width:]) or (grid.separator == SPACES and filled < width):
-                raise InputError(
-                    f"{grid.origin}: row {r + 1} has {filled} cells under {width} headings; "
-                    f"put quotes round any cell that holds {grid.separator!r}"
-                )
-    return rows
-
-
-def _without_footnotes(grid: Grid, rows: list[int]) -> list[int]:
-    """Drop the lines of text that end a table, if a gap or their wording marks them as notes."""
-    end, widest = len(rows), max((_filled(grid.rows[r]) for r in rows), default=0)
-    for i in reversed(range(len(rows))):
-        row = grid.rows[rows[i]]
-        first = next(cell for cell in row if cell != "")
-        marked = isinstance(first, str) and FOOTNOTE.match(first) is not None
-        if _filled(row) > 1 and not (marked and _filled(row) < widest):
-            break
-        if marked or (i > 0 and rows[i - 1] < rows[i] - 1):
-            end = i
-    return rows[:end]
+def _past_row_names(grid: Grid, header: int) -> Grid:
+    """R quotes its headings, and writes none over the numbers that it gives the rows."""
+    names, body = grid.rows[header], grid.rows[header + 1 :]
+    if not (grid.quoted and body and names[0] != "" and names[-1] == "" and body[0][-1] != ""):
+        return grid
+    if not all(row[0].isdigit() and row[-1] != "" for row in body):
+        return grid
+    return replace(grid, rows=[*grid.rows[:header], ["", *names[:-1]], *body])
