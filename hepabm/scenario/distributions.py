@@ -30,6 +30,11 @@ class Family(Section):
     def cumulative_hazard(self, t: Any) -> Any:
         raise NotImplementedError
 
+    @property
+    def ending(self) -> Any:
+        """The time that nobody outlasts."""
+        return np.inf
+
 
 class Exponential(Family):
     rate: Rate | None = None
@@ -112,6 +117,10 @@ class Uniform(Family):
         past = np.divide(np.maximum(t - self.low, 0), self.high - self.low)
         return np.where(t >= self.high, np.inf, np.where(t <= self.low, 0, -np.log1p(-past)))
 
+    @property
+    def ending(self) -> Any:
+        return self.high
+
 
 class Fixed(Family):
     time: Duration
@@ -122,6 +131,10 @@ class Fixed(Family):
 
     def cumulative_hazard(self, t: Any) -> Any:
         return np.where(t >= self.time, np.inf, 0.0)
+
+    @property
+    def ending(self) -> Any:
+        return self.time
 
 
 class Piecewise(Family):
@@ -231,6 +244,16 @@ class Distribution(Section):
     @property
     def family(self) -> Family:
         return next(family for name in FAMILIES if (family := getattr(self, name)) is not None)
+
+    @property
+    def ending(self) -> Any:
+        """The time that nobody outlasts, which is infinite unless something fixes or caps it."""
+        ending = np.where(self.hazard_ratio == 0, np.inf, self.family.ending)
+        if splice := self.splice:
+            at, later = splice.at, splice.then.ending
+            later = at + later if splice.how == "restart" else np.maximum(at, later)
+            ending = np.where(ending <= at, ending, later)
+        return ending if self.cap is None else np.minimum(ending, self.cap)
 
     def unspliced_hazard(self, t: Any) -> Any:
         """The cumulative hazard of the family alone, with the hazard ratio."""
