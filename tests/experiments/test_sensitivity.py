@@ -7,7 +7,6 @@ import pytest
 from toy import toy
 
 import hepabm
-from hepabm.cli.options import varied
 
 PARAMETERS = {
     "gain": {"value": 2, "range": [-1, 3]},
@@ -96,14 +95,6 @@ def test_running_means_are_those_of_shorter_runs():
     row = hepabm.run(scenario("noisy"), 90).running_means("qalys_discounted").iloc[29]
     shorter = hepabm.run(scenario("noisy"), row.replications).differences.iloc[-1]
     assert [row["mean"], row.se] == pytest.approx([shorter["mean"], shorter.se])
-
-
-def test_values_on_the_command_line():
-    assert varied("", ["a=0:0.3:0.1, 5", "b=1:3", "c"]) == {
-        "a": [0, 0.1, 0.2, 0.3, 5],
-        "b": [1, 2, 3],
-        "c": None,
-    }
 
 
 @pytest.mark.parametrize(

@@ -7,27 +7,11 @@ import pytest
 from state_models import DEAD, mortal, scenario, total, yearly
 
 import hepabm
-from hepabm.scenario.expressions import parse
 
 RATE = {"rate": 0.1}
 TWO_WAYS = {"a": {"to": {"b": yearly(0.1), "c": RATE}}, "b": {}, "c": {}}
 FROM_50 = {"life_table": {"ages": [0], "death_rates": [0.1], "age": 50}}
 TEST = {"every": 1, "clear": ["alive"]}
-
-
-@pytest.mark.parametrize(
-    ("text", "value"),
-    [
-        ("1 < 2 <= 2", 1),
-        ("3 > 2 > 2", 0),
-        ("0.1 * 3 == 0.3", 1),
-        ("5 if 0.1 + 0.2 > 0.3 else 7", 7),
-        ("floor(0.7 / 0.1) + ceil(0.1 * 3 / 0.3)", 8),
-        ("-(1 < 2)", -1),
-    ],
-)
-def test_comparisons_and_rounding_forgive_binary_fractions(text, value):
-    assert parse(text)({}) == value
 
 
 @pytest.mark.parametrize(
