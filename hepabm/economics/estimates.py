@@ -1,6 +1,10 @@
 """Means over replications, with their standard errors. Replications are the first axis."""
 
+from typing import Any
+
 import numpy as np
+
+from hepabm.economics.ties import shortfalls
 
 
 def mean_and_se(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -10,6 +14,17 @@ def mean_and_se(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if count < 2:
         return mean, np.full_like(mean, np.nan)
     return mean, samples.std(axis=0, ddof=1) / np.sqrt(count)
+
+
+def margin(se: Any, count: Any) -> Any:
+    """Half the width of a 95% interval, by Student's t, for an error taken from `count` samples.
+
+    With no `count`, the error is taken as known. One sample has an error of 0 or none at all.
+    """
+    from scipy.special import stdtrit
+
+    freedom = np.asarray(count if count is not None else 1) - 1
+    return stdtrit(np.where(freedom > 0, freedom, np.inf), 0.975) * se
 
 
 def ratio_and_se(top: np.ndarray, bottom: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -23,9 +38,10 @@ def ratio_and_se(top: np.ndarray, bottom: np.ndarray) -> tuple[np.ndarray, np.nd
 
 def lead_and_se(samples: np.ndarray) -> tuple[float, float]:
     """How far the column of highest mean is ahead of the next, paired by row."""
-    best, second = np.argsort(-samples.mean(axis=0), kind="stable")[:2]
+    behind = shortfalls(samples)
+    best, second = np.argsort(behind, kind="stable")[:2]
     lead, se = mean_and_se(samples[:, best] - samples[:, second])
-    return float(lead), float(se)
+    return float(lead) if behind[second] else 0.0, float(se)
 
 
 def running_mean_and_se(samples: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

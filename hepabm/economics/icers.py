@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
+
+from hepabm.economics.ties import ROUNDING, levelled
 
 FRONTIER = "frontier"
 DOMINATED = "dominated"
@@ -19,8 +22,8 @@ class Standing:
 
 
 def rank(costs: Sequence[float], effects: Sequence[float]) -> list[Standing]:
-    """Judge each strategy, cheapest first. Identical strategies get the same verdict."""
-    points = [(float(cost), float(effect)) for cost, effect in zip(costs, effects, strict=True)]
+    """Judge each strategy, cheapest first. Strategies that tie get the same verdict."""
+    points = list(zip(levelled(costs).tolist(), levelled(effects).tolist(), strict=True))
     order = sorted(range(len(points)), key=lambda i: (points[i][0], -points[i][1]))
 
     undominated: list[Point] = []
@@ -28,22 +31,40 @@ def rank(costs: Sequence[float], effects: Sequence[float]) -> list[Standing]:
         if not undominated or points[i][1] > undominated[-1][1]:
             undominated.append(points[i])
 
-    frontier: list[Point] = []
-    for point in undominated:
+    frontier = _frontier(undominated)
+    statuses = dict.fromkeys(undominated, EXTENDEDLY_DOMINATED) | dict.fromkeys(frontier, FRONTIER)
+    first = {points[i]: i for i in reversed(order)}
+    steps = {point: (first[last], _icer(last, point)) for last, point in pairwise(frontier)}
+    return [
+        Standing(i, statuses.get(points[i], DOMINATED), *steps.get(points[i], (None, None)))
+        for i in order
+    ]
+
+
+def _frontier(points: list[Point]) -> list[Point]:
+    """Of points that rise in cost and effect, the corners, and those on the lines between them."""
+    corners: list[int] = []
+    for i, point in enumerate(points):
         # A mix of its neighbours beats a strategy whose ICER is above the next one's.
-        while len(frontier) > 1 and _icer(*frontier[-2:]) > _icer(frontier[-1], point):
-            frontier.pop()
-        frontier.append(point)
+        while len(corners) > 1:
+            before, last = points[corners[-2]], points[corners[-1]]
+            if _icer(before, last) <= _icer(last, point):
+                break
+            corners.pop()
+        corners.append(i)
 
-    def standing(i: int) -> Standing:
-        if points[i] not in frontier:
-            return Standing(i, EXTENDEDLY_DOMINATED if points[i] in undominated else DOMINATED)
-        if points[i] == frontier[0]:
-            return Standing(i, FRONTIER)
-        previous = frontier[frontier.index(points[i]) - 1]
-        return Standing(i, FRONTIER, points.index(previous), _icer(previous, points[i]))
-
-    return [standing(i) for i in order]
+    frontier = points[:1]
+    cost_size, effect_size = (max((abs(p[axis]) for p in points), default=0) for axis in (0, 1))
+    for left, right in pairwise(corners):
+        (start_cost, start_effect), icer = points[left], _icer(points[left], points[right])
+        slack = ROUNDING * (cost_size + icer * effect_size)
+        frontier += [
+            (cost, effect)
+            for cost, effect in points[left + 1 : right]
+            if cost - start_cost <= icer * (effect - start_effect) + slack
+        ]
+        frontier.append(points[right])
+    return frontier
 
 
 def _icer(cheaper: Point, dearer: Point) -> float:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hepabm.economics.ties import levelled, net_benefit, shortfalls
 from hepabm.experiments.points import Simulator
 from hepabm.files.errors import InputError, finite_number, known_name
 from hepabm.results.result import EVERYONE, Result
@@ -56,17 +57,16 @@ class Decision:
         return (result.scenario.willingness_to_pay or 0.0) if self.wtp is None else self.wtp
 
     def samples(self, result: Result) -> tuple[np.ndarray, np.ndarray]:
-        """Costs and QALYs, by replication and strategy."""
-        cost = result.samples("cost_discounted", self.perspective)
-        return cost, result.samples("qalys_discounted", self.perspective)
+        """Costs and QALYs, by replication and strategy. Those that tie are exactly equal."""
+        cost = levelled(result.samples("cost_discounted", self.perspective))
+        return cost, levelled(result.samples("qalys_discounted", self.perspective))
 
     def benefit(self, result: Result) -> np.ndarray:
-        cost, effect = self.samples(result)
-        return self.price(result) * effect - cost
+        return net_benefit(*self.samples(result), self.price(result))
 
     def pair(self, result: Result) -> tuple[str, str]:
         """Fill in the pair from the best strategies. Unless told, the healthier is first."""
-        order = np.argsort(-self.benefit(result).mean(axis=0), kind="stable")
+        order = np.argsort(levelled(shortfalls(self.benefit(result))), kind="stable")
         others = [i for i in order if result.strategies[i] not in (self.strategy, self.versus)]
         if self.strategy is None and self.versus is None:
             effect = self.samples(result)[1].mean(axis=0)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hepabm.economics.estimates import mean_and_se
+from hepabm.economics.ties import best_on_average, net_benefit, shortfalls
 from hepabm.experiments.arguments import ScenarioSource, range_of
 from hepabm.experiments.decisions import Decision
 from hepabm.experiments.jobs import Job, Options
@@ -98,7 +99,8 @@ def threshold(
         @cache
         def benefit(value: float) -> np.ndarray:
             result = simulator.result(job, ((parameter, float(value)),), count)
-            return decision.benefit(result)[:, columns]
+            cost, effect = (samples[:, columns] for samples in decision.samples(result))
+            return net_benefit(cost, effect, decision.price(result))
 
         search = _Search(benefit, low, high, simulator.solver.stochastic)
         found = [
@@ -127,7 +129,7 @@ class _Search:
         self.step = self.values[1] - low
 
     def best(self, value: float) -> int:
-        return int(self.benefit(value).mean(axis=0).argmax())
+        return best_on_average(self.benefit(value))
 
     def lead(self, value: float, a: int, b: int) -> tuple[float, float]:
         """How far strategy `a` is ahead of `b`, and the standard error of that."""
@@ -137,7 +139,7 @@ class _Search:
     def crossings(
         self, left: float, right: float, rivals: frozenset[int] = frozenset()
     ) -> Iterator[tuple[float, float, int, int]]:
-        from scipy.optimize import brentq
+        from scipy.optimize import bisect, brentq
 
         below, above = self.best(left), self.best(right)
         if below == above:
@@ -147,8 +149,17 @@ class _Search:
             mean, se = self.lead(value, above, below)
             return 0.0 if abs(mean) < CLOSE_ENOUGH * se else mean
 
+        def side(value: float) -> float:
+            behind = shortfalls(self.benefit(value))
+            return 1 if (behind[above], above) < (behind[below], below) else -1
+
+        # Where the two tie over a stretch, the gap has no one root: find where the stretch ends.
+        nudge = (right - left) * 1e-4
+        ends = (left, left + nudge), (right, right - nudge)
+        flat = any(all(self.lead(x, above, below) == (0, 0) for x in end) for end in ends)
+        solve, function = (bisect, side) if flat or gap(left) * gap(right) > 0 else (brentq, gap)
         tolerance = self.step * (1e-4 if self.stochastic else 1e-10)
-        tie = brentq(gap, left, right, xtol=max(tolerance, 1e-300), disp=False)
+        tie = solve(function, left, right, xtol=max(tolerance, 1e-300), disp=False)
         third = self.best(tie)
         if third in (below, above, *rivals):
             yield tie, self._error(tie, above, below), below, above

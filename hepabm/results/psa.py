@@ -12,13 +12,17 @@ import pandas as pd
 
 from hepabm.economics.estimates import mean_and_se, ratio_and_se
 from hepabm.economics.icers import rank
-from hepabm.economics.information import PartialInformation, chance_of_being_best, expected_loss
+from hepabm.economics.information import chance_of_being_best, expected_loss, partial_value
+from hepabm.economics.regression import Regression, has_every_interaction
+from hepabm.economics.ties import best_on_average, net_benefit
+from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError, finite_number, known_name
 from hepabm.results.findings import Findings
 from hepabm.results.result import EVERYONE, INCREMENT_COLUMNS
 from hepabm.scenario.scenario import Scenario
 
 CURVE_POINTS = 41
+NEARLY_ALL = 0.95  # of the EVPI: an EVPPI above this cannot be much too low
 TOLERABLE_NOISE = 0.1  # of the variance; it adds about 5% to the EVPI of a close decision
 
 
@@ -53,8 +57,7 @@ class PSA(Findings):
 
     def benefit(self, wtp: float, perspective: str = EVERYONE) -> np.ndarray:
         """Net monetary benefit, by draw and strategy."""
-        cost, effect = self.samples(perspective)
-        return wtp * effect - cost
+        return net_benefit(*self.samples(perspective), wtp)
 
     @cached_property
     def grid(self) -> tuple[float, ...]:
@@ -120,7 +123,7 @@ class PSA(Findings):
         """How often each strategy is best. The `frontier` follows the highest mean net benefit."""
         rows = []
         for labels, benefit in self._benefits(self.grid):
-            chance, best = chance_of_being_best(benefit), benefit.mean(axis=0).argmax()
+            chance, best = chance_of_being_best(benefit), best_on_average(benefit)
             se = np.sqrt((chance * (1 - chance)).clip(0) / len(self))
             rows += [
                 (*labels, name, chance[i], se[i], i == best)
@@ -151,9 +154,7 @@ class PSA(Findings):
     @cached_property
     def evppi(self) -> pd.DataFrame:
         """The value of knowing each parameter alone, and those of each joint prior together."""
-        joint = self.scenario.joint_priors if self.scenario else {}
-        sets: list[tuple[str, ...]] = [(name,) for name in self.inputs]
-        sets += [names for names in joint.values() if set(names) <= set(self.inputs)]
+        sets = [*((name,) for name in self.inputs), *self._joint_sets]
         return self._evppi(sets if self.wtp else [], self.wtp)
 
     def evppi_of(self, *parameters: str, wtp: float | Iterable[float] = ()) -> pd.DataFrame:
@@ -161,9 +162,31 @@ class PSA(Findings):
         names = tuple(known_name("uncertain parameter", p, self.inputs) for p in parameters)
         if not (names and (thresholds := checked_wtp(wtp) or self.wtp)):
             raise InputError("an EVPPI needs at least one parameter, and a wtp")
-        return self._evppi([names], thresholds)
+        table = self._evppi([names], thresholds)
+        if self._too_many(names) and (table.evppi < NEARLY_ALL * self._evpi(thresholds).evpi).any():
+            warn(self._understated(names))
+        return table
 
     def doubts(self) -> list[str]:
+        large = [names for names in self._joint_sets if self.wtp and self._too_many(names)]
+        return [*self._noise_doubts(), *map(self._understated, large)]
+
+    @property
+    def _joint_sets(self) -> list[tuple[str, ...]]:
+        joint = self.scenario.joint_priors if self.scenario else {}
+        return [names for names in joint.values() if set(names) <= set(self.inputs)]
+
+    def _too_many(self, names: Sequence[str]) -> bool:
+        return len(self.strategies) > 1 and not has_every_interaction(len(names), len(self))
+
+    def _understated(self, names: Sequence[str]) -> str:
+        shown = " + ".join(names if len(names) < 5 else [*names[:2], "...", names[-1]])
+        return (
+            f"The EVPPI of {shown} may be too low: {len(self):,} draws cannot fit every "
+            f"interaction among {len(names)} parameters. The EVPI is its upper limit."
+        )
+
+    def _noise_doubts(self) -> list[str]:
         if self.replications == 1:
             return [
                 "With one replication a draw, simulation noise cannot be told from uncertainty, "
@@ -199,7 +222,7 @@ class PSA(Findings):
     def _evpi(self, wtp: Sequence[float]) -> pd.DataFrame:
         rows = []
         for labels, benefit in self._benefits(wtp):
-            best, (loss, se) = int(benefit.mean(axis=0).argmax()), expected_loss(benefit)
+            best, (loss, se) = best_on_average(benefit), expected_loss(benefit)
             chance = chance_of_being_best(benefit)[best]
             noise = self._noise_share(*labels, benefit, best)
             rows.append((*labels, loss[best], se[best], self.strategies[best], chance, noise))
@@ -224,9 +247,9 @@ class PSA(Findings):
     def _evppi(self, sets: Sequence[tuple[str, ...]], wtp: Sequence[float]) -> pd.DataFrame:
         rows = []
         for names in sets:
-            information = PartialInformation(self.inputs[list(names)].to_numpy(float))
+            regression = Regression(self.inputs[list(names)].to_numpy(float))
             for labels, benefit in self._benefits(wtp):
-                rows.append((*labels, " + ".join(names), *information.value(benefit)))
+                rows.append((*labels, " + ".join(names), *partial_value(regression, benefit)))
         return pd.DataFrame(rows, columns=["perspective", "wtp", "parameter", "evppi", "se"])
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from hepabm.economics.estimates import mean_and_se, ratio_and_se, running_mean_and_se
 from hepabm.economics.icers import Standing, rank
+from hepabm.economics.ties import net_benefit, shortfalls
 from hepabm.files.errors import InputError, unknown
 from hepabm.results.findings import Findings
 from hepabm.scenario.scenario import Scenario
@@ -61,7 +62,7 @@ class Result(Findings):
         """One outcome's totals, with a row for each replication and a column for each strategy."""
         if outcome == NET_BENEFIT and (wtp := self.scenario.willingness_to_pay) is not None:
             health = self.samples("qalys_discounted", group)
-            return wtp * health - self.samples("cost_discounted", group)
+            return net_benefit(self.samples("cost_discounted", group), health, wtp)
         if outcome not in self.outcomes:
             raise InputError(unknown("outcome", outcome, self.outcomes))
         if group not in self.perspectives:
@@ -133,8 +134,10 @@ class Result(Findings):
             for group in self.perspectives:
                 benefit = self.samples(NET_BENEFIT, group)
                 mean, se = self.estimate(benefit)
-                best = int(mean.argmax())
+                tied = shortfalls(benefit) == 0
+                best = int(tied.argmax())
                 behind, behind_se = self.estimate(benefit[:, [best]] - benefit)
+                behind[tied] = 0
                 rows += [
                     (group, wtp, name, mean[i], se[i], behind[i], behind_se[i], i == best)
                     for i, name in enumerate(self.strategies)

@@ -3,6 +3,8 @@
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
+from hepabm.economics.estimates import margin
+from hepabm.experiments.calibration.fitting import BATCHES
 from hepabm.experiments.calibration.outcome import Calibration
 from hepabm.experiments.diagnostics import Diagnostics
 from hepabm.files.errors import InputError
@@ -18,7 +20,7 @@ def burn_in(found: Diagnostics, ax: Axes | None = None) -> Axes:
     ax.axvspan(0, years, color="#000000", alpha=0.07, lw=0, label="burn-in")
     for i, (name, own) in enumerate(found.waits_by_year.groupby("strategy", sort=False)):
         middle = own.year + (own.year.diff().iloc[-1] if len(own) > 1 else 1) / 2
-        style.band(ax, middle, own.days, own.days_se, name, **style.line(i))
+        style.band(ax, middle, own.days, own.days_se, found.replications, name, **style.line(i))
     ax.set_ylim(bottom=0)
     title = f"Waits by year of referral{style.intervals(found)}"
     return style.finish(ax, title, "Years since the list was empty", "Mean wait (days)")
@@ -32,7 +34,7 @@ def running_means(found: Diagnostics, ax: Axes | None = None) -> Axes:
     ax = style.canvas(ax)
     for name, own in table.groupby("strategy", sort=False):
         look = style.line(found.scenario.strategies.index(name))
-        style.band(ax, own.replications, own["mean"], own.se, name, **look)
+        style.band(ax, own.replications, own["mean"], own.se, own.replications, name, **look)
     ax.set_xscale("log")
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     ax.tick_params(axis="x", which="minor", labelbottom=False)
@@ -48,9 +50,10 @@ def calibration(fit: Calibration, ax: Axes | None = None) -> Axes:
     table = fit.targets.reset_index()
     scale = table.value.abs().where(table.value != 0, table.se)
     start, fitted = ((table[column] - table.value) / scale for column in ("start", "fitted"))
+    batches = min(fit.replications or 1, BATCHES)  # whose spread gave the model's errors
     ax = style.canvas(ax)
     if table.se.notna().any():
-        half = (style.Z95 * table.se / scale).fillna(0)
+        half = (margin(table.se, None) / scale).fillna(0)
         ax.barh(
             table.index, 2 * half, 0.6, left=-half, color="#dddddd", label="target's 95% interval"
         )
@@ -59,7 +62,7 @@ def calibration(fit: Calibration, ax: Axes | None = None) -> Axes:
     ax.plot(start, table.index, "x", color=style.colour(1), label="at the start")
     for used, label, face in ((True, "fitted", style.colour(0)), (False, "predicted", "white")):
         if (rows := (table.weight > 0) == used).any():
-            error = (style.Z95 * table.fitted_se / scale)[rows].fillna(0)
+            error = (margin(table.fitted_se, batches) / scale)[rows].fillna(0)
             look: dict = {"color": style.colour(0), "mfc": face, "label": label, "fmt": "o"}
             ax.errorbar(fitted[rows], table.index[rows], xerr=error, **look)
     style.name_rows(ax, [f"{row.target} ({row.value:,.7g})" for row in table.itertuples()])

@@ -2,9 +2,11 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from hepabm.economics.estimates import margin
 from hepabm.experiments.equity import fairness as equity
 from hepabm.experiments.equity.fairness import Fairness
 from hepabm.experiments.equity.incidence import OUTCOMES
@@ -36,7 +38,10 @@ def fairness(
         for name in (outcome, f"{outcome}_se")
     )
     ax = style.canvas(ax)
-    bars(ax, order["columns"], dict(enumerate(found.strategies)), means, errors)
+    margins = np.array(
+        [margin(se, _count(found, name)) for name, se in zip(found.strategies, errors, strict=True)]
+    )
+    bars(ax, order["columns"], dict(enumerate(found.strategies)), means, margins)
     if scale == 100:
         ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= 100])
     if sum(map(len, order["columns"])) > 60:
@@ -80,7 +85,7 @@ def cumulative_incidence(
                 ax.plot(own.day, share, label=style.literal(label), **look)
                 _intervals(ax, own, name, (i + 1) / len(curves), style.colour(i))
             else:
-                style.band(ax, own.day, share, se, label, **look)
+                style.band(ax, own.day, share, se, _count(found, source), label, **look)
             label = ""
     if both:
         ax.plot([], [], color=style.GREY, label=style.literal(f"simulated: {strategy}"))
@@ -96,8 +101,13 @@ def _intervals(ax: Axes, curve: pd.DataFrame, outcome: str, stagger: float, colo
     """A few error bars along a curve: the wide bands of small groups would hide one another."""
     spacing = equity.CURVE_POINTS // 4
     shown = curve.iloc[round(spacing * (0.5 + 0.3 * stagger)) :: spacing]
-    share, margin = 100 * shown[outcome], 100 * style.Z95 * shown[f"{outcome}_se"]
-    ax.vlines(shown.day, share - margin, share + margin, colour, linewidth=1, alpha=0.7)
+    share, half = 100 * shown[outcome], 100 * margin(shown[f"{outcome}_se"], None)
+    ax.vlines(shown.day, share - half, share + half, colour, linewidth=1, alpha=0.7)
+
+
+def _count(found: Fairness, strategy: str) -> int | None:
+    """An extract's errors come from its patients, not from replications."""
+    return None if strategy == OBSERVED else found.replications
 
 
 def _estimated(found: Fairness | Result) -> Fairness:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from hepabm.economics.estimates import margin
 from hepabm.economics.icers import FRONTIER
 from hepabm.files.errors import InputError, known_name
 from hepabm.report.numbers import figure
@@ -60,7 +61,13 @@ def spillover(result: Result, outcome: str = "qalys_discounted", ax: Axes | None
     estimates = [result.estimate(result.contrasts(outcome, g)) for g in result.perspectives]
     means, errors = np.array(estimates).transpose(1, 2, 0)
     ax = style.canvas(ax)
-    bars(ax, result.perspectives, dict(enumerate(others, 1)), means, errors)
+    bars(
+        ax,
+        result.perspectives,
+        dict(enumerate(others, 1)),
+        means,
+        margin(errors, result.replications),
+    )
     style.zero(ax)
     title = f"Who gains, against {first}{style.intervals(result)}"
     return style.finish(ax, title, "Group", f"Change in {style.unit(result, outcome)}")
@@ -75,18 +82,19 @@ def waits(result: Result, group: str = EVERYONE, ax: Axes | None = None) -> Axes
     shape = len(result.strategies), table.blood.nunique()
     means, errors = (table[column].to_numpy().reshape(shape) for column in ("days", "days_se"))
     ax = style.canvas(ax)
-    bars(ax, table.blood.unique(), dict(enumerate(result.strategies)), means, errors)
+    margins = margin(errors, result.replications)
+    bars(ax, table.blood.unique(), dict(enumerate(result.strategies)), means, margins)
     title = f"Waits, {style.counting(group)}{style.intervals(result)}"
     return style.finish(ax, title, "Blood group", "Mean wait (days)")
 
 
 def bars(
-    ax: Axes, labels: Any, strategies: dict[int, str], means: np.ndarray, errors: np.ndarray
+    ax: Axes, labels: Any, strategies: dict[int, str], means: np.ndarray, margins: np.ndarray
 ) -> None:
     width = 0.8 / len(strategies)
     for row, (i, name) in enumerate(strategies.items()):
         x = np.arange(len(labels)) - 0.4 + width * (row + 0.5)
-        error = style.Z95 * errors[row] if np.nansum(errors) else None
+        error = margins[row] if np.nansum(margins) else None
         look: dict[str, Any] = {"color": style.colour(i), "label": style.literal(name)}
         ax.bar(x, means[row], width * 0.92, yerr=error, error_kw={"lw": 1}, **look)
     ax.set_xticks(range(len(labels)), [style.literal(label) for label in labels])

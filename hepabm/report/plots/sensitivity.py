@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from hepabm.economics.estimates import margin
 from hepabm.experiments.sweeps import Sweep
 from hepabm.experiments.thresholds import Threshold
 from hepabm.experiments.tornadoes import Tornado
@@ -42,7 +43,7 @@ def sweep(
             held = (f"{n} {setting(v)}" for n, v in zip(others, values, strict=True))
             label = ", ".join([name, *held])
             look = style.line(i) | {"marker": style.marker(k if others else i), "markersize": 4}
-            style.band(ax, points[x], rows["mean"], rows.se, label, **look)
+            style.band(ax, points[x], rows["mean"], rows.se, found.replications, label, **look)
     if outcome == "icer" and found.net_benefit.wtp.nunique() == 1:
         ax.axhline(found.net_benefit.wtp[0], color="black", ls=":", label="willingness to pay")
     elif len(found.scenario.strategies) > 1:
@@ -91,7 +92,7 @@ def tornado(found: Tornado, outcome: str = NET_BENEFIT, ax: Axes | None = None) 
         widths, rows = (ends[outcome] - origin).fillna(0), range(len(ends))
         ax.barh(rows, widths, 0.75 - 0.25 * i, left=origin, color=style.colour(i), label=label)
         if outcome == NET_BENEFIT and found.replications:
-            error = style.Z95 * ends.net_benefit_se.fillna(0)
+            error = margin(ends.net_benefit_se.fillna(0), found.replications)
             ax.errorbar(ends[outcome], rows, xerr=error, fmt="none", color="black", linewidth=0.6)
         for row in np.flatnonzero(ends[outcome].isna()):
             note = f" {ends.end.iloc[row]}: {ends.quadrant.iloc[row]} "
@@ -117,7 +118,7 @@ def threshold(found: Threshold, ax: Axes | None = None) -> Axes:
     ax = style.canvas(ax)
     for name, own in found.scan.groupby("strategy", sort=False):
         look = style.line(found.scenario.strategies.index(name))
-        style.band(ax, own.value, own.net_benefit, own.se, name, **look)
+        style.band(ax, own.value, own.net_benefit, own.se, found.replications, name, **look)
     for row in found.crossings.itertuples():
         label = style.literal(f"{row.below} to {row.above} at {figure(row.value, row.se)}")
         ax.axvline(row.value, color="black", linestyle=":", label=label)

@@ -74,11 +74,13 @@ def _by_state(
     known_name("group", group, result.perspectives)
     group = group if len(result.groups) > 1 else EVERYONE
     table = table[(table.strategy == strategy) & (table.group == group)]
+    # A trace's errors come from the spread among people, not among replications.
+    people = result.replications * result.scenario.definitions[strategy].cohort_size
     ax = style.canvas(ax)
     for i, (state, rows) in enumerate(table.groupby("state", sort=False)):
         if rows[column].any():
             errors = rows.get(f"{column}_se", 0)
-            style.band(ax, rows.time, rows[column], errors, state, **style.line(i))
+            style.band(ax, rows.time, rows[column], errors, people, state, **style.line(i))
     ax.set(xlim=(0, table.time.max()), ylim=(0, None))
     among = "" if group == EVERYONE else f", {style.counting(group)}"
     title = f"{title} under {strategy}{among}{style.intervals(result)}"

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter
 
+from hepabm.economics.estimates import margin
 from hepabm.report.digests.parts import PER, UNITS
 from hepabm.report.numbers import printable
 from hepabm.results.result import EVERYONE
@@ -18,7 +19,6 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 MARKERS = "osD^vPX*"
 DASHES = ("-", "--", "-.", ":")
 GREY = "#555555"
-Z95 = 1.959964
 
 
 def canvas(ax: Axes | None) -> Axes:
@@ -73,10 +73,11 @@ def shorten(axis: Axis) -> None:
     axis.set_major_formatter(FuncFormatter(short))
 
 
-def band(ax: Axes, x: Any, mean: Any, se: Any, label: str, **look: Any) -> None:
-    """A line, with its 95% interval."""
+def band(ax: Axes, x: Any, mean: Any, se: Any, count: Any, label: str, **look: Any) -> None:
+    """A line, with its 95% interval. `count` is the number of samples behind `se`."""
     ax.plot(x, mean, label=literal(label), **look)
-    ax.fill_between(x, mean - Z95 * se, mean + Z95 * se, color=look["color"], alpha=0.18, lw=0)
+    half = margin(se, count)
+    ax.fill_between(x, mean - half, mean + half, color=look["color"], alpha=0.18, lw=0)
 
 
 def name_rows(ax: Axes, names: Sequence[object]) -> None:

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
+from hepabm.economics.estimates import margin
 from hepabm.files.errors import InputError, known_name
 from hepabm.report.numbers import figure
 from hepabm.report.plots import style
@@ -13,7 +14,6 @@ from hepabm.results.result import EVERYONE
 
 SHOWN_DRAWS = 2_000
 SHOWN_PARAMETERS = 15
-RADIUS_95 = np.sqrt(-2 * np.log(0.05))  # holds 95% of a standard bivariate normal
 
 
 def scatter(
@@ -49,9 +49,12 @@ def scatter(
 
 
 def _ellipse(cloud: np.ndarray) -> np.ndarray:
+    """Where 95% of further draws would fall, by Hotelling's T², which is Student's t in a plane."""
+    count = cloud.shape[1]
+    radius = np.sqrt((count - 1 / count) * (0.05 ** (-2 / (count - 2)) - 1))
     variances, axes = np.linalg.eigh(np.cov(cloud))
     angle = np.linspace(0, 2 * np.pi, 200)
-    circle = RADIUS_95 * np.array([np.cos(angle), np.sin(angle)])
+    circle = radius * np.array([np.cos(angle), np.sin(angle)])
     return cloud.mean(axis=1, keepdims=True) + axes * np.sqrt(variances.clip(0)) @ circle
 
 
@@ -77,7 +80,8 @@ def expected_loss(psa: PSA, perspective: str = EVERYONE, ax: Axes | None = None)
 def evpi(psa: PSA, perspective: str = EVERYONE, ax: Axes | None = None) -> Axes:
     """The expected value of perfect information, with its 95% interval."""
     table, ax = _of(psa, psa.evpi_curve, perspective), style.canvas(ax)
-    style.band(ax, table.wtp, table.evpi, table.se, "EVPI, with its 95% interval", **style.line(0))
+    label = "EVPI, with its 95% interval"
+    style.band(ax, table.wtp, table.evpi, table.se, len(psa), label, **style.line(0))
     ax.set_ylim(bottom=0)
     title = "The value of perfect information"
     return _finish(psa, ax, title, perspective, f"EVPI ({style.currency(psa)})")
@@ -93,7 +97,8 @@ def evppi(
     if table.empty:
         raise InputError(f"there is no EVPPI at {wtp:g}; give the PSA parameters, and this wtp")
     ax = style.canvas(ax)
-    ax.barh(range(len(table)), table.evppi, 0.7, xerr=style.Z95 * table.se, color=style.colour(0))
+    error = margin(table.se, len(psa))
+    ax.barh(range(len(table)), table.evppi, 0.7, xerr=error, color=style.colour(0))
     style.name_rows(ax, table.parameter.tolist())
     whole = _of(psa, psa.evpi, perspective).set_index("wtp").evpi[wtp]
     ax.axvline(whole, color="black", linestyle=":", label="all of them (EVPI)")
