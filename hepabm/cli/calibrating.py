@@ -52,7 +52,9 @@ def calibrate(
     settings: options.Settings = None,
     solver: options.SolverName = None,
     out: options.Out = None,
-    overwrite: options.Overwrite = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the fitted scenario, plot or saved run.")
+    ] = False,
     scheduler: options.Scheduler = None,
     as_json: options.AsJson = False,
 ) -> None:

@@ -49,7 +49,7 @@ Out = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Save here as it goes. The same command resumes from here."),
 ]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a different saved run.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a different or damaged run.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster. Changes no result.")
 ]

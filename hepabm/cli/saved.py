@@ -33,15 +33,14 @@ def rerun(
     folder: Folder, threads: options.Threads = None, scheduler: options.Scheduler = None
 ) -> None:
     """Do a saved run again, and check its numbers. Exits with 1 if they differ."""
-    from hepabm.experiments.saved.loading import inspected
-    from hepabm.results.findings import differing_tables
+    from hepabm.experiments.saved.loading import inspected, not_repeated
 
-    saved, damaged = inspected(folder)
+    damaged = inspected(folder)[1]
     fresh = hepabm.rerun(folder, threads=threads, scheduler=scheduler, progress=True)
-    if differing := differing_tables(saved, fresh):
+    if differing := not_repeated(folder, fresh):
         print(f"The numbers differ from those in {folder}, in: {', '.join(differing)}.")
-        raise typer.Exit(1)
-    if damaged:
-        print(f"These files in {folder} differ from what the run gives: {', '.join(damaged)}.")
-        raise typer.Exit(1)
-    print(f"The numbers are the same as those in {folder}.")
+    elif damaged:
+        print(f"These files in {folder} are not as the run saved them: {', '.join(damaged)}.")
+    else:
+        print(f"The numbers are the same as those in {folder}.")
+    raise typer.Exit(1 if differing or damaged else 0)

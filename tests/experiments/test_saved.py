@@ -1,6 +1,7 @@
 import errno
 import json
 import os
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,8 @@ from toy import Noisy, toy
 import hepabm
 from hepabm.experiments.saved import journal
 from hepabm.experiments.saved.files import column_types, read_csv, write_csv
+from hepabm.files.doubts import warn
+from hepabm.scenario.scenario import Scenario
 
 GAIN = {"value": 2, "range": [0, 3], "prior": {"normal": {"se": 1}}}
 AIM = {"strategy": "new", "group": "all", "outcome": "qalys_discounted", "value": 1}
@@ -102,7 +105,7 @@ def test_a_different_run_is_replaced_only_when_asked(tmp_path):
     ("file", "text", "message"),
     [
         ("run.json", "[", "damaged"),
-        ("run.json", '{"format": 2}', "upgrade hepabm"),
+        ("run.json", '{"format": 99}', "upgrade hepabm"),
         ("arrays.npz", "", "damaged"),
         ("growth.csv", "", "damaged"),
         ("growth.csv", "year,size\n0.1,1\n", "damaged"),
@@ -123,7 +126,88 @@ def test_a_rerun_notices_other_numbers(cli):
     manifest = json.loads(Path("saved/run.json").read_text("utf-8"))
     manifest["settings"]["seed"] = 2
     Path("saved/run.json").write_text(json.dumps(manifest))
-    assert cli("rerun", "saved").code == 1
+    outcome = cli("rerun", "saved")
+    assert outcome.code == 1
+    assert "numbers differ" in outcome.out and "summary.csv" in outcome.out
+
+
+def test_warnings_survive_a_save(tmp_path):
+    with pytest.warns(hepabm.InputWarning):
+        found = hepabm.run_until(scenario(), 1e-3, limit=5, out=tmp_path)
+    with pytest.warns(hepabm.InputWarning, match="at the limit of 5"):
+        assert hepabm.load_run(tmp_path).warnings == found.warnings
+
+
+def test_a_scenarios_warnings_survive_a_save_once_each(cli, monkeypatch):
+    read = Scenario._read
+    monkeypatch.setattr(Scenario, "_read", lambda *given: read(*given) or warn("a doubt"))
+    Path("toy.toml").write_bytes(b"# caf\xe9\n" + b'format = 1\nmodel = "toy"\n')
+    said = cli("run", "toy.toml", "--out", "saved", "--json").json()["warnings"]
+    assert len(said) == 2
+    with pytest.warns(hepabm.InputWarning):
+        assert hepabm.load_run("saved").warnings == said
+
+
+def test_a_tasks_warning_is_heard_again_on_resuming(solves, monkeypatch, tmp_path):
+    solve = Noisy.solve
+
+    def doubtful(self, seed, replications, **how):
+        if replications.start == 0:
+            warn("a doubt")
+        return solve(self, seed, replications, **how)
+
+    monkeypatch.setattr(Noisy, "solve", doubtful)
+    solves.update(stop=3)
+    with pytest.warns(hepabm.InputWarning):
+        with pytest.raises(KeyboardInterrupt):
+            hepabm.run(scenario(), 300, threads=1, out=tmp_path)
+        assert hepabm.run(scenario(), 300, out=tmp_path).warnings == ["a doubt"]
+
+
+def fit_beside_refused_values(method, **how):
+    """The cost is 10 - 20 * share, and may not be negative. It is 4 at a share of 0.3."""
+    model = toy({"share": 0.45}, {"only": {"cost": "10 - 20 * share"}}, "noisy")
+    aim = {"strategy": "only", "group": "all", "outcome": "cost_discounted", "value": 4}
+    how |= {"method": method, "max_evaluations": 30}
+    return hepabm.calibrate(model, {"share": (0, 1)}, aim, 1, **how)
+
+
+@pytest.mark.parametrize("method", ["nelder-mead", "differential-evolution"])
+def test_a_calibration_resumes_past_a_refused_point(method, solves, tmp_path):
+    unbroken, whole = fit_beside_refused_values(method), solves["calls"]
+    assert np.isinf(unbroken.history.loss[:8]).any()
+    assert unbroken.values["share"] == pytest.approx(0.3, abs=0.02)
+    for stop in (8, 4):
+        solves.update(calls=0, stop=stop)
+        with pytest.raises(KeyboardInterrupt):
+            fit_beside_refused_values(method, out=tmp_path)
+    solves.update(calls=0, stop=None)
+    assert fit_beside_refused_values(method, out=tmp_path).to_json() == unbroken.to_json()
+    assert solves["calls"] == whole - 8 + 1  # saved solves, and a trial of the targets
+
+
+@pytest.mark.parametrize("method", ["nelder-mead", "least-squares", "differential-evolution"])
+def test_a_full_disk_stops_a_calibration(method, monkeypatch, tmp_path):
+    savez, writes = np.savez, count()
+
+    def full_once(*arguments, **arrays):
+        if next(writes) == 3:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        savez(*arguments, **arrays)
+
+    monkeypatch.setattr(np, "savez", full_once)
+    monkeypatch.setattr(journal, "SAVE_SECONDS", 0)
+    with pytest.raises(hepabm.InputError, match="No space left"):
+        fit_beside_refused_values(method, out=tmp_path)
+
+
+def test_an_entry_is_handed_to_no_other_task_or_run(tmp_path):
+    first = journal.Journal(tmp_path, "one run")
+    first.add({"x": np.ones(1)} | first.label("a task"))
+    assert journal.Journal(tmp_path, "another").recall("a task") is None
+    again = journal.Journal(tmp_path, "one run")
+    assert again.recall("another") is None
+    assert again.recall("a task")["x"] == 1
 
 
 @settings(max_examples=20)

@@ -14,6 +14,7 @@ import pytest
 from matplotlib import pyplot
 
 import hepabm
+from hepabm.experiments.saved.manifest import FORMAT
 from hepabm.scenario.files import SHIPPED
 
 
@@ -46,8 +47,10 @@ def test_a_run_with_people_loads_back_whole(tmp_path):
     pyplot.close()
 
 
-def test_a_run_saved_in_format_1_still_loads(tmp_path):
-    saved = shutil.copytree(Path(__file__).parent / "saved-format-1", tmp_path / "saved")
+@pytest.mark.parametrize("number", range(1, FORMAT + 1))
+def test_a_run_saved_in_any_format_still_loads_and_repeats(cli, number):
+    saved = shutil.copytree(Path(__file__).parent / f"saved-format-{number}", Path("saved"))
+    assert cli("rerun", saved).code == 0
     result = hepabm.load_run(saved)
     assert (result.seed, result.replications) == (7, 2)
     np.testing.assert_allclose(result.summary["mean"], pd.read_csv(saved / "summary.csv")["mean"])

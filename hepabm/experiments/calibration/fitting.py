@@ -1,6 +1,7 @@
 """Calibrate a scenario."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from os import PathLike
 from typing import Unpack
 
 import numpy as np
@@ -20,7 +21,7 @@ from hepabm.experiments.calibration.targets import (
 )
 from hepabm.experiments.jobs import Job, Options
 from hepabm.experiments.points import Simulator
-from hepabm.files.doubts import listening, noting
+from hepabm.files.doubts import listening, noting, warn
 from hepabm.files.errors import InputError, known_name, whole_number
 from hepabm.files.text import reading
 from hepabm.results.result import Result
@@ -58,6 +59,8 @@ def calibrate(
     """
     scenario = as_scenario(scenario)
     bounds, goals = ranges_of(scenario, fit), read_targets(targets, sheet, decimal)
+    if (sheet or decimal) and not isinstance(targets, str | PathLike | pd.DataFrame):
+        warn("sheet and decimal: are ignored, since the targets are not a table; leave them out")
     if not (bounds and any(goal.weight for goal in goals)):
         raise InputError("give at least one parameter to fit, and one target with a weight above 0")
     for name, (low, high) in bounds.items():

@@ -143,9 +143,12 @@ class Search:
         from scipy.optimize import differential_evolution
 
         bounds, rng = [(0, 1)] * len(self.best), np.random.default_rng(self._seed)
-        differential_evolution(
-            self.objective, bounds, popsize=8, atol=1e-4, maxiter=10**9, seed=rng, polish=False
-        )
+        try:
+            differential_evolution(
+                self.objective, bounds, popsize=8, atol=1e-4, maxiter=10**9, seed=rng, polish=False
+            )
+        except RuntimeError as wrapped:  # as SciPy passes on a ValueError in its first round
+            raise wrapped.__cause__ or wrapped from None
         self._nelder_mead()
 
 

@@ -23,6 +23,7 @@ from hepabm.experiments.saved.inventory import (
     write_inventory,
 )
 from hepabm.experiments.saved.journal import Journal
+from hepabm.experiments.saved.loading import edited_tables, load_run, rerun
 from hepabm.experiments.saved.manifest import (
     ARRAYS,
     EXPERIMENTS,
@@ -32,12 +33,15 @@ from hepabm.experiments.saved.manifest import (
     REPORTS,
     SCENARIO,
     files_named,
+    files_salvaged,
     read_manifest,
     table_file,
 )
 from hepabm.experiments.saved.seals import is_untouched_report
 from hepabm.files.errors import InputError
 from hepabm.scenario.scenario import Scenario
+
+__all__ = ["RunFolder", "load_run", "locked", "rerun"]
 
 LOCK = ".hepabm.lock"
 
@@ -90,7 +94,6 @@ class RunFolder:
             "scenario": scenario.name,
             "scenario_warnings": scenario.warnings,
             "numpy": np.__version__,
-            "inventory": INVENTORY,
         }
         try:
             self._begin(overwrite)
@@ -130,26 +133,29 @@ class RunFolder:
         try:
             manifest = read_manifest(self.path)
         except InputError:
-            if (self.path / MANIFEST).exists() and not inventory:
+            own = inventory or files_salvaged(self.path)
+            if (self.path / MANIFEST).exists() and not own:
                 raise
-            return {}, dict(inventory or {})
+            return {}, dict(own)
         return manifest, dict(inventory or files_named(manifest))
 
     def _is_same_run(self, old: Mapping[str, Any], overwrite: bool) -> bool:
         """Whether to carry on with the old run. Refuse to lose anything without `overwrite`."""
         changed = edited(self.path, self._own)
         differences = _differences(old, self._manifest) if old else []
+        if old.get("complete") and not (changed or differences or self._own.get(ARRAYS)):
+            changed = edited_tables(self.path)
         if old and not (changed or differences):
             return True
         results = [name for name in self._own if name not in (MANIFEST, SCENARIO)]
         if overwrite or not (changed or results or self.journal.files()):
             return False
         if changed:
-            cause = f"a run in which {', '.join(changed)} has been edited or cut"
+            cause = f"a run in which {', '.join(changed)} is not as it was saved"
         elif old:
             cause = f"a different run (it differs in {', '.join(differences)})"
         else:
-            cause = f"other files, left by a run whose {MANIFEST} is lost"
+            cause = f"other files, left by a run whose {MANIFEST} cannot be read"
         raise InputError(f"{self.path}: holds {cause}; choose another folder, or add --overwrite")
 
     def _check_names(self, names: Iterable[str], begun: bool = False) -> None:

@@ -16,7 +16,7 @@ def check_not_input(paths: Iterable[Path], scenario: Scenario | None = None) -> 
     if not (present := [path for path in paths if path.exists()]):
         return
     with reading() as read:
-        if scenario is not None:
+        if scenario is not None and not Path(scenario.origin).is_fifo():
             with listening(), suppress(InputError):
                 load(scenario.origin)  # to see what it extends, and which tables it names
         for path in present:

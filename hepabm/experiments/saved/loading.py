@@ -3,8 +3,9 @@
 import hashlib
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from inspect import signature
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
@@ -18,6 +19,7 @@ from hepabm.experiments.saved.inventory import INVENTORY, edited, missing, read_
 from hepabm.experiments.saved.manifest import (
     ARRAYS,
     EXPERIMENTS,
+    MANIFEST,
     SCENARIO,
     damaged,
     files_named,
@@ -27,7 +29,7 @@ from hepabm.experiments.saved.manifest import (
 from hepabm.files.doubts import listening, noting, warn
 from hepabm.files.errors import InputError
 from hepabm.files.text import read_text
-from hepabm.results.findings import same_table
+from hepabm.results.findings import Findings, same_table
 from hepabm.scenario.scenario import Scenario
 
 MAX_TEXT_BYTES = 200_000_000
@@ -69,9 +71,11 @@ def _restored(
     files = inventory or files_named(manifest)
     damage = dict.fromkeys(missing(folder, files), "is missing")
     damage |= dict.fromkeys(edited(folder, files), "has been edited or cut since the run")
-    if manifest.get("inventory") and not inventory:
+    if manifest["format"] > 1 and not inventory:
         damage[INVENTORY] = "is missing or damaged, so other edits may pass unseen"
-    unread = set(manifest["columns"])
+    if not inventory:
+        damage |= {name: "has been cut" for name in files if _ends_mid_row(folder / name)}
+    unread = list(manifest["columns"])
 
     def sound(name: str) -> Path:
         if name in damage:
@@ -79,7 +83,7 @@ def _restored(
         return folder / name
 
     def table(name: str) -> pd.DataFrame:
-        unread.discard(name)
+        unread.remove(name)
         frame = read_csv(sound(table_file(name)), manifest["columns"][name])
         if len(frame) != manifest["rows"][name]:
             raise ValueError(f"{name}.csv should have {manifest['rows'][name]:,} rows")
@@ -101,16 +105,48 @@ def _restored(
     findings = kind(scenario, **fields)
 
     # With no checksums, a table can still be checked if it follows from the arrays.
-    for name in sorted(() if inventory else unread):
-        try:
-            saved = table(name)
-            same = same_table(saved, getattr(findings, name)[list(saved)])
-        except UNREADABLE:
-            same = False
-        if not same:
-            cause = f"is not what {ARRAYS} gives: it was edited, or an older version worked it out"
-            damage.setdefault(table_file(name), cause)
+    for name in [] if inventory else _unlike(folder, manifest, findings, unread):
+        cause = f"is not what {ARRAYS} gives: it was edited, or an older version worked it out"
+        damage.setdefault(name, cause)
     return findings, damage
+
+
+def _ends_mid_row(path: Path) -> bool:
+    if not (path.suffix == ".csv" and path.is_file()):
+        return False
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - 1, 0))
+        return file.read() != b"\n"
+
+
+def _unlike(
+    folder: Path, manifest: Mapping[str, Any], findings: Findings, tables: Iterable[str]
+) -> list[str]:
+    """The files that differ from these findings' tables, which may have gained columns since."""
+
+    def same(name: str) -> bool:
+        try:
+            saved = read_csv(folder / table_file(name), manifest["columns"][name])
+            return same_table(saved, getattr(findings, name)[list(saved)])
+        except UNREADABLE:
+            return False
+
+    return [table_file(name) for name in tables if not same(name)]
+
+
+def not_repeated(folder: Path, fresh: Findings) -> list[str]:
+    """The saved tables whose numbers a fresh run does not give."""
+    manifest = read_manifest(folder)
+    return _unlike(folder, manifest, fresh, manifest["columns"])
+
+
+def edited_tables(folder: Path) -> list[str]:
+    """What can be seen to have been edited, in a run that has no checksums."""
+    try:
+        with listening():
+            return [name for name in inspected(folder)[1] if (folder / name).exists()]
+    except InputError:
+        return ["a file"]
 
 
 @noting
@@ -125,6 +161,12 @@ def rerun(folder: str | os.PathLike[str], **options: Any) -> Any:
         except InputError as fault:  # the tables are not needed to make them again
             warn(str(fault))
     experiment = resolve_name("hepabm." + EXPERIMENTS[manifest["experiment"]].function)
+    try:
+        signature(experiment).bind(scenario, **manifest["settings"])
+        if unknown := manifest["settings"].keys() - signature(experiment).parameters.keys():
+            raise TypeError(f"it has no setting {min(unknown)!r}")
+    except TypeError as fault:
+        raise damaged(folder, f"{MANIFEST} does not suit its experiment: {fault}") from None
     return experiment(scenario, **manifest["settings"], **options)
 
 
@@ -138,7 +180,7 @@ def _scenario(folder: Path, manifest: Mapping[str, Any]) -> Scenario:
     with listening():
         scenario = Scenario(tomllib.loads(text), str(manifest.get("scenario")), str(path))
     # What was said of the user's own file is not said again of this copy.
-    said = tuple(manifest.get("scenario_warnings", ()))
+    said = tuple(map(str, manifest.get("scenario_warnings", ())))
     new = [
         warning
         for warning in scenario.warnings

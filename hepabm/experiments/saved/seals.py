@@ -2,6 +2,7 @@
 has worked on it, from a user's file of the same name."""
 
 import hashlib
+import zlib
 from io import BytesIO
 from pathlib import Path
 from zipfile import BadZipFile, ZipFile
@@ -28,7 +29,7 @@ def is_untouched_report(path: Path) -> bool:
     try:
         content = path.read_bytes().removesuffix(COMMENT_END)
         return _sealed(content[:-DIGITS]) == content or _is_from_before_seals(content)
-    except (OSError, KeyError, BadZipFile):
+    except (OSError, KeyError, ValueError, RuntimeError, BadZipFile, zlib.error):
         return False
 
 
