@@ -123,9 +123,7 @@ class SteppedModel(mesa.Model):
         return self.without_other_strategies()
 
     def without_other_strategies(self) -> Scenario:
-        data = self.scenario.to_dict()
-        data["strategies"] = {self.strategy: data.get("strategies", {}).get(self.strategy, {})}
-        return Scenario(data, self.scenario.name)
+        return self.scenario.alone(self.strategy)
 
 
 def _as_seed(rng: Any) -> Any:

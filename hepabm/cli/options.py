@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hepabm.files.doubts import Given, warn
+from hepabm.files.doubts import Given, listening, warn
 from hepabm.files.errors import InputError
 
 if TYPE_CHECKING:
@@ -136,7 +136,11 @@ def chosen_scenario(name: str, settings: list[str] | None, solver: str | None = 
     from hepabm.scenario.files import load
 
     values = set_values(settings)
-    scenario = load(name)
-    if solver:
-        scenario = scenario.with_changes({"solver": solver})
-    return scenario.with_values(**values) if values else scenario
+    with listening():  # a doubt about the file may be settled by the options
+        scenario = load(name)
+        if solver:
+            scenario = scenario.with_changes({"solver": solver})
+        if values:
+            scenario = scenario.with_values(**values)
+    warn(*scenario.warnings)
+    return scenario

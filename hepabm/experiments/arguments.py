@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
+from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError, finite_number, known_name
 from hepabm.scenario.scenario import Scenario
 
@@ -12,7 +13,7 @@ ScenarioSource: TypeAlias = Scenario | str | os.PathLike[str]
 
 def values_of(scenario: Scenario, parameter: str, values: Any) -> list[float]:
     """Check the values that a parameter is to take."""
-    known_name("parameter", parameter, scenario.parameters)
+    known_name("parameter", parameter, scenario.inputs)
     listed = isinstance(values, Iterable) and not isinstance(values, str)
     numbers = [finite_number(parameter, value) for value in (values if listed else [values])]
     if not numbers:
@@ -22,8 +23,8 @@ def values_of(scenario: Scenario, parameter: str, values: Any) -> list[float]:
 
 def range_of(scenario: Scenario, parameter: str, given: Any = None) -> tuple[float, float]:
     """The two ends that were given, or else the parameter's own `range`."""
-    known_name("parameter", parameter, scenario.parameters)
-    if given is None and (given := scenario.parameters[parameter].range) is None:
+    known_name("parameter", parameter, scenario.inputs)
+    if given is None and (given := scenario.inputs[parameter].range) is None:
         raise InputError(f"{parameter} has no range; give one, as in {parameter}=LOW,HIGH")
     ends = values_of(scenario, parameter, given)
     if len(ends) != 2 or ends[0] > ends[1]:
@@ -34,7 +35,9 @@ def range_of(scenario: Scenario, parameter: str, given: Any = None) -> tuple[flo
 def ranges_of(scenario: Scenario, given: Any) -> dict[str, tuple[float, float]]:
     """Read a name, a list of names, or a mapping of names to their ends (or to None)."""
     names = [given] if isinstance(given, str) else list(given)
-    return {
+    ranges = {
         name: range_of(scenario, name, given[name] if hasattr(given, "keys") else None)
         for name in names
     }
+    warn(*scenario.misses(ranges, "varying it"))
+    return ranges

@@ -1,6 +1,6 @@
 """Solve a scenario at points, which are sets of parameter values, on the same people."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import islice
 from typing import Any
@@ -37,11 +37,19 @@ class Simulator:
         if not point:
             return self.scenario, self.solver
         try:
-            scenario = self.scenario.with_values(**dict(point))
+            scenario = self.scenario.at(dict(point))
             return scenario, solver_for(scenario)
         except InputError as fault:
-            where = ", ".join(f"{name} = {value:g}" for name, value in point)
-            raise InputError(f"{fault} (with {where})") from None
+            raise InputError(f"{fault} {_where(point)}") from None
+
+    def check(self, points: Iterable[Point]) -> None:
+        """Find now, not an hour in, what the scenario refuses there. Warn once of each new slip."""
+        known = self.scenario.slips()
+        for point in points:
+            for place, slip in self.at(point)[0].slips().items():
+                if place not in known:
+                    known[place] = slip
+                    warn(f"{self.scenario.origin}: {slip} {_where(point)}")
 
     def skip_tables(self) -> None:
         """Spare a deterministic model its own tables, which can cost more than its solution."""
@@ -111,6 +119,10 @@ class Simulator:
     def unit(self, total: int | None) -> tuple[str, int | None]:
         """What a progress bar counts, and how many."""
         return "replications" if self.solver.stochastic else "solutions", total
+
+
+def _where(point: Point) -> str:
+    return f"(with {', '.join(f'{name} = {value:g}' for name, value in point)})"
 
 
 def _check_room(first_part: Mapping[str, np.ndarray], replications: int) -> None:

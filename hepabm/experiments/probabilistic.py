@@ -1,6 +1,7 @@
 """Probabilistic sensitivity analysis: solve a scenario at draws from its priors."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Unpack
 
@@ -11,12 +12,13 @@ from hepabm.experiments.arguments import ScenarioSource
 from hepabm.experiments.jobs import Job, Options
 from hepabm.experiments.points import MAX_TOTALS, Simulator
 from hepabm.experiments.saved.journal import Arrays
-from hepabm.files.doubts import noting
+from hepabm.files.doubts import noting, warn
 from hepabm.files.errors import InputError, known_name, whole_number
 from hepabm.results.psa import PSA, checked_wtp
 from hepabm.results.result import EVERYONE, MEASURES
 from hepabm.results.solver import Solver, solver_for
 from hepabm.scenario.files import as_scenario
+from hepabm.scenario.scenario import Scenario
 
 DRAWS_AT_ONCE = 1_000  # for a solver that takes arrays of draws
 DRAWS_IN_TURN = 16  # the most in one task, for any other
@@ -53,10 +55,10 @@ def psa(
     if whole_number("replications", replications, 1, MAX_REPLICATIONS) > 1:
         simulator.needs_no("replications", replications, default=100)
     replications = int(replications) if solver.stochastic else 1
-    size = 2 * len(scenario.strategies) * (len(solver.groups) + 1) + len(scenario.parameters)
+    size = 2 * len(scenario.strategies) * (len(solver.groups) + 1) + len(scenario.inputs)
     draws = whole_number("draws", draws, 1, MAX_TOTALS // (4 * size))
     fixed = [fixed] if isinstance(fixed, str) else fixed
-    fixed = sorted({known_name("parameter", name, scenario.parameters) for name in fixed})
+    fixed = sorted({known_name("parameter", name, scenario.inputs) for name in fixed})
 
     inputs = {n: x for n, x in scenario.draw(draws, simulator.seed).items() if n not in fixed}
     if not inputs:
@@ -64,6 +66,9 @@ def psa(
             f"{scenario.origin}: no parameter is uncertain; give one a prior, "
             "such as prior = { gamma = { mean = 100, se = 20 } }"
         )
+    # A drawn parameter does not follow its formula, so what that names has no say through it.
+    drawn = scenario.at({name: scenario.input_values[name] for name in inputs})
+    warn(*drawn.misses(inputs, "its prior"), *_values_lost(scenario, inputs))
     if _takes_arrays(solver):
         step = DRAWS_AT_ONCE
     else:
@@ -99,6 +104,18 @@ def psa(
             noise if solver.stochastic else None,
         )
         return job.finish(analysis)
+
+
+def _values_lost(scenario: Scenario, drawn: Iterable[str]) -> Iterator[str]:
+    """A prior that states its own centre takes no notice of a value that the user has set."""
+    for name in drawn:
+        if (old := scenario.replaced.get(name)) not in (None, scenario.input_values[name]):
+            with suppress(InputError):
+                if scenario.at({name: old}).draw(1)[name] == scenario.draw(1)[name]:
+                    yield (
+                        f"{scenario.origin}: {name}: its new value has no effect, as it is drawn "
+                        "from a prior that does not follow it; fix it, or change the prior"
+                    )
 
 
 def _takes_arrays(solver: Solver) -> bool:
@@ -139,7 +156,7 @@ def _by_perspective(totals: np.ndarray) -> np.ndarray:
 
 def _solver_at(simulator: Simulator, values: Mapping[str, float]) -> Solver:
     try:
-        return solver_for(simulator.scenario.with_values(**values))
+        return solver_for(simulator.scenario.at(values))
     except InputError as fault:
         raise _out_of_bounds(fault) from None
 

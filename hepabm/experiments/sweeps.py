@@ -13,7 +13,7 @@ import pandas as pd
 from hepabm.experiments.arguments import ScenarioSource, values_of
 from hepabm.experiments.jobs import Job, Options
 from hepabm.experiments.points import Simulator
-from hepabm.files.doubts import noting
+from hepabm.files.doubts import noting, warn
 from hepabm.files.errors import InputError
 from hepabm.results.findings import Findings
 from hepabm.scenario.files import as_scenario
@@ -77,10 +77,9 @@ def sweep(
     points = [tuple(zip(grid, values, strict=True)) for values in product(*grid.values())]
     simulator = Simulator(scenario, seed)
     count = simulator.count(replications)
-    # A value that the scenario refuses should be found now, not an hour in.
+    warn(*scenario.misses(grid, "varying it"))
     ends = product(*(dict.fromkeys([min(values), max(values)]) for values in grid.values()))
-    for values in ends:
-        simulator.at(tuple(zip(grid, values, strict=True)))
+    simulator.check(tuple(zip(grid, values, strict=True)) for values in ends)
 
     settings = {"vary": grid, "replications": count, "seed": simulator.seed}
     with Job("sweep", scenario, settings, simulator.unit(count * size), threads, options) as job:

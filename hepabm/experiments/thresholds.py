@@ -11,7 +11,7 @@ import pandas as pd
 
 from hepabm.economics.estimates import mean_and_se
 from hepabm.economics.ties import best_on_average, net_benefit, shortfalls
-from hepabm.experiments.arguments import ScenarioSource, range_of
+from hepabm.experiments.arguments import ScenarioSource, ranges_of
 from hepabm.experiments.decisions import Decision
 from hepabm.experiments.jobs import Job, Options
 from hepabm.experiments.points import Simulator
@@ -76,15 +76,14 @@ def threshold(
     values are tried first, so a change that reverses between two of them goes unseen.
     """
     scenario = as_scenario(scenario)
-    low, high = range_of(scenario, parameter, between)
+    low, high = ranges_of(scenario, {parameter: between})[parameter]
     if low == high:
         raise InputError(f"the range of {parameter} is the one value {low:g}; widen it")
     simulator = Simulator(scenario, seed)
     simulator.skip_tables()
     decision = Decision.checked(simulator, perspective, wtp, strategy, versus)
     count = simulator.count(replications)
-    for end in (low, high):
-        simulator.at(((parameter, end),))
+    simulator.check(((parameter, end),) for end in (low, high))
 
     settings = {"parameter": parameter, "between": (low, high), "replications": count}
     settings |= {"seed": simulator.seed, **asdict(decision)}

@@ -66,7 +66,7 @@ def tornado(
     The strategies are by default the two with the highest net benefit.
     """
     scenario = as_scenario(scenario)
-    ranged = [name for name, parameter in scenario.parameters.items() if parameter.range]
+    ranged = [name for name, parameter in scenario.inputs.items() if parameter.range]
     ranges = ranges_of(scenario, ranged if vary is None else vary)
     if not ranges:
         raise InputError(f"{scenario.origin}: no parameter has a range; add range = [LOW, HIGH]")
@@ -75,8 +75,7 @@ def tornado(
     decision = Decision.checked(simulator, perspective, wtp, strategy, versus)
     count = simulator.count(replications)
     points = [((name, value),) for name, ends in ranges.items() for value in ends]
-    for point in points:
-        simulator.at(point)
+    simulator.check(points)
 
     settings = {"vary": ranges, "replications": count, "seed": simulator.seed, **asdict(decision)}
     size = simulator.unit(count * (1 + len(points)))

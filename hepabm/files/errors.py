@@ -20,8 +20,8 @@ def nearest(name: object, known: Iterable[str]) -> str | None:
     for choice in get_close_matches(typed, choices, cutoff=0.65):
         # A word in common makes no slip: drug_cost is not entry_cost, nor cost_drug cost_care.
         ours, theirs = (set(re.split(r"[\W_]+", text)) for text in (typed, choice))
-        rest = ["".join(sorted(words)) for words in (ours - theirs, theirs - ours)]
-        if not all(rest) or SequenceMatcher(None, *rest).ratio() >= 0.5:
+        a, b = ("".join(sorted(words)) for words in (ours - theirs, theirs - ours))
+        if not (a and b) or SequenceMatcher(None, a, b).ratio() >= 0.5:
             return choices[choice]
     return None
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from hepabm.files.errors import unknown
 from hepabm.scenario.distributions import FAMILIES
+from hepabm.scenario.doubts import found_at
 
 MAX_NESTING = 40
 # Tables whose entries make sense only together.
@@ -69,12 +70,24 @@ def changed(scenario: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str
     for place in places:
         scenario = _without(scenario, place.split("."))
     merged = dict(merge(scenario, changes))
-    if isinstance(changes.get("parameters"), Mapping):
-        for name, change in changes["parameters"].items():
-            old = scenario.get("parameters", {}).get(name)
-            if old is not None:
-                merged["parameters"][name] = _revised(old, change)
+    owners = [("strategies", name) for name in scenario.get("strategies", ())]
+    for owner in [(), *owners]:
+        old, new, both = (found_at((*owner, "parameters"), x) for x in (scenario, changes, merged))
+        if isinstance(old, Mapping) and isinstance(new, Mapping):
+            both.update({name: _revised(old[name], new[name]) for name in new if name in old})
     return merged
+
+
+def placed(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Changes to parameters, where they belong: "new.price" is the strategy new's own price."""
+    changes: dict[str, Any] = {}
+    for name, change in parameters.items():
+        strategy, _, own = name.rpartition(".")
+        owner = (
+            changes.setdefault("strategies", {}).setdefault(strategy, {}) if strategy else changes
+        )
+        owner.setdefault("parameters", {})[own] = change
+    return changes
 
 
 def _revised(old: Any, change: Any) -> Any:

@@ -63,6 +63,7 @@ def _load(path: Path, descendants: tuple[Path, ...]) -> Scenario:
         data = with_tables_read(plain(data), path.parent)
     except ValueError as fault:
         raise InputError(f"{path}: {fault}") from None
+    parent = None
     if "extends" in data:
         try:
             parent = _load(locate(data.pop("extends"), path.parent), (*descendants, path))
@@ -71,7 +72,7 @@ def _load(path: Path, descendants: tuple[Path, ...]) -> Scenario:
             raise InputError(f"{path}: extends: {fault}") from None
     origin, noted = path.stem if path.parent == SHIPPED else str(path), heard()
     with listening():  # a parent's own doubts may be settled by the file that extends it
-        return Scenario(data, path.stem, origin, noted=noted)
+        return Scenario(data, path.stem, origin, noted=noted, parent=parent)
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

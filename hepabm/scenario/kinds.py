@@ -12,6 +12,8 @@ DEFINITIONS = {
     "transplant": "hepabm.transplant.definition:Programme",
     "states": "hepabm.states.definition:StateDefinition",
 }
+# Each yields what is doubtful in one strategy's definition, under a solver.
+DOUBTS = {"transplant": "hepabm.transplant.doubts:doubts", "states": "hepabm.states.doubts:doubts"}
 WITH_AGENTS = {"transplant": "hepabm.agents.batches:SolverWithAgents"}
 # A kind's first solver is its default.
 SOLVERS = {

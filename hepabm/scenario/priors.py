@@ -16,6 +16,7 @@ from pydantic import model_validator
 from hepabm.files.errors import unknown
 from hepabm.scenario.fields import NonNegative, Number, Positive, Section, check_shares, validate
 from hepabm.scenario.trees import Values
+from hepabm.scenario.usage import recording
 
 
 class Form(Section):
@@ -236,15 +237,16 @@ class Priors:
     """All of a scenario's priors: each parameter's own, and the joint ones of `[priors]`."""
 
     def __init__(self, single: Mapping[str, Any], joint: Mapping[str, Any], values: Values) -> None:
-        self._values = values
+        self._values = dict(values)
+        self.read: set[str] = set()  # the parameters that the priors' own numbers follow
         self._families: dict[str, tuple[tuple[str, ...], Any]] = {}
         self.joint: dict[str, tuple[str, ...]] = {}
         for name, given in single.items():
             place = f"parameters.{name}.prior"
-            self._families[place] = (name,), _family(place, Prior, given, values)
+            self._families[place] = (name,), self._family(place, Prior, given, values)
         for label, given in joint.items():
             place = f"priors.{label}"
-            family = _family(place, JointPrior, given, values)
+            family = self._family(place, JointPrior, given, values)
             for name in family.parameters:
                 if name not in values:
                     raise ValueError(f"{place}: {unknown('parameter', name, values)}")
@@ -252,6 +254,18 @@ class Priors:
                     raise ValueError(f"{place}: {name} has two priors; remove one")
             self._families[place] = family.parameters, family
             self.joint[label] = family.parameters
+
+    def add_own(self, strategy: str, single: Mapping[str, Any], values: Values) -> None:
+        """A strategy's own priors, on its own `values`. Each is named strategy.parameter."""
+        for name, given in single.items():
+            place, label = f"strategies.{strategy}.parameters.{name}.prior", f"{strategy}.{name}"
+            self._families[place] = (label,), self._family(place, Prior, given, values)
+            self._values[label] = values[name]
+
+    @property
+    def shares(self) -> list[tuple[str, ...]]:
+        """The parameters of each Dirichlet prior."""
+        return [names for names, family in self._families.values() if isinstance(family, Dirichlet)]
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -271,9 +285,11 @@ class Priors:
             draws |= dict(zip(names, sample.reshape(count, len(names)).T.copy(), strict=True))
         return draws
 
-
-def _family(place: str, choice: type[Choice], given: Any, values: Values) -> Any:
-    try:
-        return validate(choice, given, values).family
-    except ValueError as fault:
-        raise ValueError(f"{place}: {fault}") from None
+    def _family(self, place: str, choice: type[Choice], given: Any, values: Values) -> Any:
+        try:
+            with recording() as read:
+                family = validate(choice, given, values).family
+        except ValueError as fault:
+            raise ValueError(f"{place}: {fault}") from None
+        self.read |= read
+        return family

@@ -1,6 +1,6 @@
 """A Scenario: parameters, a model, and the strategies to compare."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
@@ -13,7 +13,9 @@ import tomli_w
 
 from hepabm.files.doubts import listening, warn
 from hepabm.files.errors import InputError, unknown
-from hepabm.scenario.changes import changed, merge, plain
+from hepabm.scenario.audit import Audit
+from hepabm.scenario.changes import changed, merge, placed, plain
+from hepabm.scenario.doubts import Doubt, Kind, Place, misspelling
 from hepabm.scenario.fields import Section, validate
 from hepabm.scenario.kinds import DEFINITIONS, SOLVERS, Definition
 from hepabm.scenario.parameters import Parameter, work_out
@@ -21,6 +23,8 @@ from hepabm.scenario.priors import Priors
 from hepabm.scenario.settings import FORMAT, Economics, Header
 from hepabm.scenario.table_files import with_tables_read
 from hepabm.scenario.trees import Values
+from hepabm.scenario.usage import recording
+from hepabm.scenario.variants import Variant
 
 
 @dataclass(frozen=True)
@@ -30,12 +34,15 @@ class Resolved:
     values: Mapping[str, Any]
     economics: Economics
     definitions: Mapping[str, Any]  # by strategy; each is the model's own kind of Definition
+    variants: Mapping[str, Variant]  # likewise
+    read: Collection[str]  # the names that the economics use
 
 
 class Scenario:
     """A validated scenario, which never changes. `hepabm.load` reads one from a file.
 
     `data` has the tables and keys of a scenario file. `name` labels results, and `origin` errors.
+    `noted` are warnings from reading it, and `parent` is the scenario that it was changed from.
     """
 
     def __init__(
@@ -45,13 +52,19 @@ class Scenario:
         origin: str | None = None,
         *,
         noted: Iterable[str] = (),
+        parent: "Scenario | None" = None,
     ) -> None:
         self._name = name
         self._origin = origin or name
+        self._replaced: dict[str, float] = parent._replaced if parent else {}
         with listening() as said:
             self._read(data)
-        self._warnings = (*noted, *(f"{self._origin}: {warning}" for warning in said))
-        warn(*self._warnings)
+        noted = [*noted, *(f"{self._origin}: {warning}" for warning in said)]
+        audit = self._audit()
+        self._judge(
+            audit.news(parent._audit(), parent._doubts) if parent else audit.doubts(), noted
+        )
+        warn(*(new for new in self._warnings if not parent or new not in parent._warnings))
 
     def _read(self, data: Mapping[str, Any]) -> None:
         with _blaming(self._origin):
@@ -60,12 +73,30 @@ class Scenario:
             self._data = {"format": FORMAT} | with_tables_read(plain(data))
             self._header = validate(Header, self._part(Header))
             self._definition: type[Definition] = resolve_name(DEFINITIONS[self.model])
-            keys = [*Header.model_fields, *Economics.model_fields, *self._definition.model_fields]
             for key in self._data:
-                if key not in keys:
-                    raise ValueError(unknown("key", key, keys))
-        self._resolved = self.resolve({}, afresh=True)
-        self._priors()
+                if key not in self._keys:
+                    raise ValueError(unknown("key", key, self._keys))
+        with listening() as said:
+            self._resolved = self.resolve({}, afresh=True)
+        self._said = tuple(said)
+
+    @property
+    def _keys(self) -> list[str]:
+        return [*Header.model_fields, *Economics.model_fields, *self._definition.model_fields]
+
+    def _audit(self) -> Audit:
+        variants, read = self._resolved.variants, self._resolved.read
+        parameters, priors = self.parameters, self._priors()
+        return Audit(self._data, self._keys, self.solver, parameters, variants, read, priors)
+
+    def _judge(self, doubts: Iterable[Doubt], noted: Iterable[str]) -> None:
+        """Settle the warnings. Those that are `noted` outlast any change; the others may not."""
+        self._doubts: dict[tuple[Place, Kind], Doubt] = {}
+        for doubt in doubts:
+            self._doubts.setdefault((doubt.place, doubt.kind), doubt)
+        self._noted = tuple(noted)
+        found = (f"{self._origin}: {text}" for text in (*self._said, *self._doubts.values()))
+        self._warnings = (*self._noted, *found)
 
     @property
     def name(self) -> str:
@@ -115,6 +146,22 @@ class Scenario:
         return self._resolved.values
 
     @property
+    def inputs(self) -> Mapping[str, Parameter]:
+        """The parameters, then those that strategies set themselves, as "strategy.parameter"."""
+        own = {
+            f"{strategy}.{name}": parameter
+            for strategy, variant in self._resolved.variants.items()
+            for name, parameter in variant.own.items()
+        }
+        return {**self.parameters, **own}
+
+    @property
+    def input_values(self) -> Mapping[str, float]:
+        variants = self._resolved.variants.items()
+        own = {f"{s}.{name}": each.values[name] for s, each in variants for name in each.own}
+        return {**self.values, **own}
+
+    @property
     def joint_priors(self) -> Mapping[str, tuple[str, ...]]:
         """The parameters of each prior in `[priors]`."""
         return MappingProxyType(self._priors().joint)
@@ -126,9 +173,14 @@ class Scenario:
             return priors.sample(count, seed)
 
     def _priors(self) -> Priors:
-        single = {n: p.prior for n, p in self.parameters.items() if p.prior is not None}
+        def single(parameters: Mapping[str, Parameter]) -> dict[str, Any]:
+            return {name: p.prior for name, p in parameters.items() if p.prior is not None}
+
         with _blaming(self._origin):
-            return Priors(single, self._header.priors, self.values)
+            priors = Priors(single(self.parameters), self._header.priors, self.values)
+            for strategy, variant in self._resolved.variants.items():
+                priors.add_own(strategy, single(variant.own), variant.values)
+        return priors
 
     @property
     def economics(self) -> Economics:
@@ -145,24 +197,68 @@ class Scenario:
 
     def with_values(self, /, **values: float | str) -> "Scenario":
         """Return a copy in which these parameters have new values."""
+        copy, before = self.at(values), self.input_values
+        copy._replaced = {name: before[name] for name in values} | self._replaced
+        audit = copy._audit()
+        lost = audit.misses(values, "its new value", felt=audit.in_priors)
+        missed = [f"{self._origin}: {text}" for text in lost]
+        copy._judge(audit.news(audit, self._doubts), [*self._noted, *missed])
+        warn(*(new for new in copy._warnings if new not in self._warnings))
+        return copy
+
+    def at(self, values: Mapping[str, float | str]) -> "Scenario":
+        """`with_values` for an experiment's every point: it looks for no doubts, and says none."""
+        inputs = self.inputs
         for name in values:
-            if name not in self.parameters:
-                raise InputError(f"{self._origin}: {unknown('parameter', name, self.parameters)}")
-        changes = {"parameters": {name: {"value": value} for name, value in values.items()}}
-        # An experiment does this at every point, so only what values can spoil is checked again.
-        copy = object.__new__(Scenario)
-        vars(copy).update(vars(self))
+            if name not in inputs:
+                raise InputError(f"{self._origin}: {unknown('parameter', name, inputs)}")
+        changes = placed({name: {"value": value} for name, value in values.items()})
         with _blaming(self._origin):
-            copy._data = changed(self._data, plain(changes))
+            data = changed(self._data, plain(changes))
+        return self._copy(data)
+
+    def alone(self, strategy: str) -> "Scenario":
+        """A copy with one strategy. What only the others used is not thereby a slip."""
+        own = self._header.strategies[strategy]
+        return self._copy({**self._data, "strategies": {strategy: own}})
+
+    def _copy(self, data: dict[str, Any]) -> "Scenario":
+        """Only what values can spoil is checked again."""
+        copy = object.__new__(Scenario)
+        vars(copy).update(vars(self), _data=data)
+        with _blaming(self._origin):
             copy._header = validate(Header, copy._part(Header))
-        copy._resolved = copy.resolve({})
+        with listening() as said:
+            copy._resolved = copy.resolve({})
+        copy._said = tuple(said)
         return copy
 
     def with_changes(self, changes: Mapping[str, Any]) -> "Scenario":
         """Return a copy with `changes` laid over it, as a file that `extends` this one would."""
         with _blaming(self._origin):
             data = changed(self._data, with_tables_read(plain(changes)))
-        return Scenario(data, self._name, self._origin)
+        return Scenario(data, self._name, self._origin, noted=self._noted, parent=self)
+
+    def with_warnings(self, warnings: Iterable[str]) -> "Scenario":
+        """A copy that has these warnings in place of its own: those of a saved run, say."""
+        copy = self._copy(self._data)
+        copy._said = ()
+        copy._judge((), warnings)
+        return copy
+
+    def misses(self, names: Collection[str], change: str) -> list[str]:
+        """Warnings of where a `change` to these inputs, such as "varying it", will not be felt."""
+        return [f"{self._origin}: {text}" for text in self._audit().misses(names, change)]
+
+    def slips(self) -> dict[object, str]:
+        """What looks wrong at its present values, by place. `at` does not look."""
+        slips = (doubt for doubt in self._audit().doubts() if doubt.kind is Kind.SLIP)
+        return {text: text for text in self._said} | {slip.place: str(slip) for slip in slips}
+
+    @property
+    def replaced(self) -> Mapping[str, float]:
+        """The values that `with_values` has replaced."""
+        return self._replaced
 
     def to_dict(self) -> dict[str, Any]:
         return plain(self._data)
@@ -175,29 +271,42 @@ class Scenario:
             raise InputError(f"{self._origin}: cannot be written as a file: {fault}") from None
 
     def resolve(self, known: Values, *, afresh: bool = False) -> Resolved:
-        """Work everything out, taking the `known` parameters, floats or arrays, as given."""
+        """Work everything out, taking the `known` inputs, floats or arrays, as given."""
         formulas = {name: parameter.value for name, parameter in self.parameters.items()}
         with _blaming(self._origin):
-            values = work_out(formulas, known)
-            economics = validate(Economics, self._part(Economics), values)
+            values = work_out(formulas, {n: x for n, x in known.items() if n in formulas})
+            with recording() as read:
+                economics = validate(Economics, self._part(Economics), values)
             body = self._part(self._definition)
-            unchanged = cache(lambda: validate(self._definition, body, values))
+            unchanged = cache(lambda: self._define(body, values))
             if afresh:  # a strategy's shorthand takes for granted that the body is well formed
                 unchanged()
-            definitions = {}
+            variants = {}
             for name, strategy in self._header.strategies.items():
+                changes = {k: v for k, v in strategy.items() if k != "description"}
                 try:
-                    changes = {k: v for k, v in strategy.items() if k != "description"}
-                    own = _own_values(changes.pop("parameters", {}), formulas, known) or values
-                    own_body = merge(body, self._definition.expand(changes, body))
-                    same = own is values and own_body == body
-                    definition = unchanged() if same else validate(self._definition, own_body, own)
-                    definition.check()
-                    definitions[name] = definition
+                    own = _own_parameters(changes.pop("parameters", {}), formulas)
+                    own_values = _own_values(name, own, formulas, known) if own else values
+                    changes = dict(self._definition.expand(changes, body))
+                    own_body = merge(body, changes)
+                    same = not own and own_body == body
+                    definition, names = unchanged() if same else self._define(own_body, own_values)
+                    with recording() as more:
+                        definition.check()
                 except ValueError as fault:
                     unchanged()  # the scenario's own faults are not laid at a strategy's door
-                    raise ValueError(f"under strategy {name!r}: {fault}") from None
-        return Resolved(MappingProxyType(values), economics, MappingProxyType(definitions))
+                    hint = misspelling(body, changes, str(fault))
+                    raise ValueError(f"under strategy {name!r}: {fault}{hint}") from None
+                parameters = {**self.parameters, **own} if own else self.parameters
+                variants[name] = Variant(
+                    changes, own_body, own, parameters, own_values, definition, names | more
+                )
+        definitions = MappingProxyType({name: v.definition for name, v in variants.items()})
+        return Resolved(MappingProxyType(values), economics, definitions, variants, read)
+
+    def _define(self, body: Mapping[str, Any], values: Values) -> tuple[Definition, set[str]]:
+        with recording() as read:
+            return validate(self._definition, body, values), read
 
     def _part(self, section: type[Section]) -> dict[str, Any]:
         return {key: self._data[key] for key in section.model_fields if key in self._data}
@@ -213,7 +322,8 @@ class Scenario:
         return hash((self.strategies, frozenset(self.values.items())))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restored, (self._data, self._name, self._origin, self._warnings)
+        kept = {key: vars(self)[key] for key in ("_warnings", "_noted", "_doubts", "_replaced")}
+        return _restored, (self._data, self._name, self._origin), kept
 
     def __repr__(self) -> str:
         return (
@@ -221,22 +331,31 @@ class Scenario:
         )
 
 
-def _restored(data: Mapping[str, Any], name: str, origin: str, noted: Iterable[str]) -> Scenario:
+def _restored(
+    data: Mapping[str, Any], name: str, origin: str, noted: Iterable[str] = ()
+) -> Scenario:
     with listening():  # all was said when it was first read
         return Scenario(data, name, origin, noted=noted)
 
 
-def _own_values(own: Any, formulas: Mapping[str, Any], known: Values) -> dict[str, Any]:
-    """Work out the parameters under a strategy that sets some itself; empty if it sets none."""
-    if own == {}:
+def _own_parameters(given: Any, known: Collection[str]) -> dict[str, Parameter]:
+    if given == {}:
         return {}
-    parameters = validate(_Overrides, {"parameters": own}).parameters
+    parameters = validate(_Overrides, {"parameters": given}).parameters
     for name in parameters:
-        if name not in formulas:
-            raise ValueError("parameters: " + unknown("parameter", name, formulas))
+        if name not in known:
+            raise ValueError("parameters: " + unknown("parameter", name, known))
+    return parameters
+
+
+def _own_values(
+    strategy: str, own: Mapping[str, Parameter], formulas: Mapping[str, Any], known: Values
+) -> dict[str, Any]:
+    """Work out the parameters under a strategy that sets some itself."""
+    labels = {name: f"{strategy}.{name}" if name in own else name for name in formulas}
     return work_out(
-        {**formulas, **{name: parameter.value for name, parameter in parameters.items()}},
-        {name: value for name, value in known.items() if name not in parameters},
+        {**formulas, **{name: parameter.value for name, parameter in own.items()}},
+        {name: known[label] for name, label in labels.items() if label in known},
     )
 
 

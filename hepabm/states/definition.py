@@ -13,6 +13,7 @@ from hepabm.scenario.fields import Name, Number, PositiveDuration, Section, hold
 from hepabm.scenario.formulas import AgeTable, Scope
 from hepabm.scenario.kinds import Definition
 from hepabm.scenario.parameters import ParameterName
+from hepabm.scenario.usage import recording
 from hepabm.states.entry import Ages, Path, Share, Tree, fill_shares, paths
 from hepabm.states.sections import Competing, State, Test
 from hepabm.states.weights import Weights
@@ -120,11 +121,15 @@ class StateDefinition(Definition):
         cohorts = {}
         for name, group in groups.items():
             with self.blaming_group(name):
-                body = merge(_cohort_part(self), _cohort_part(group))
-                cohorts[name] = validate(Cohort, body, self._scope(group, info.context or {}))
+                scope = self._scope(group, info.context or {})
+                cohorts[name] = validate(Cohort, self.body_of(name), scope)
                 self._check(cohorts[name])
         self._cohorts, self._shares = cohorts, shares
         return self
+
+    def body_of(self, group: str) -> dict[str, Any]:
+        """What is written for a group, laid over what is written for all."""
+        return merge(cohort_part(self), cohort_part(self.groups[group]) if self.groups else {})
 
     def rule(self, state: State) -> Competing:
         return state.competing or self.competing or "rates"
@@ -139,7 +144,7 @@ class StateDefinition(Definition):
         for name, table in self.tables.items():
             scope.define("tables", name, table)
         for name, given in self.formulas.items():
-            with blaming(f"formulas.{name}"):
+            with blaming(f"formulas.{name}"), recording():  # to define a name is not to use it
                 formula = scope.formula(given)
             scope.define("formulas", name, formula if formula.clocks else formula({}))
         return scope
@@ -170,7 +175,7 @@ class StateDefinition(Definition):
                 yield from (test.every, test.first, test.until)
 
 
-def _cohort_part(section: Section) -> dict[str, Any]:
+def cohort_part(section: Section) -> dict[str, Any]:
     return {key: getattr(section, key) for key in section.model_fields_set & {*Cohort.model_fields}}
 
 

@@ -28,7 +28,7 @@ def test_known_parameters_are_recovered(method):
     fit = hepabm.calibrate(scenario(), ["a", "b"], TRUTH, method=method)
     assert fit.values == pytest.approx({"a": 3, "b": 0.04}, rel=1e-4)
     assert fit.converged
-    assert not fit.warnings
+    assert fit.warnings == fit.scenario.warnings
     assert fit.fitted.parameters["a"].basis == "calibrated"
 
 

@@ -94,7 +94,7 @@ def calibrate(
             figures = _figures(solved(values), fitted)
             return np.array([goal.residual(x) for goal, x in zip(fitted, figures, strict=True)])
 
-        search = Search(residuals, bounds, scenario.values, stochastic, simulator.seed)
+        search = Search(residuals, bounds, scenario.input_values, stochastic, simulator.seed)
         start = search.values(search.best)
         before = _figures(solved(start), goals, finite=False)
         with listening():  # what is doubtful about values that were passed over does not matter
@@ -102,6 +102,7 @@ def calibrate(
             parameters = _parameters(search, bounds, start, fitted, stochastic)
         simulator.at.cache_clear()  # so that the fit's own doubts are heard
         values = search.values(search.best)
+        simulator.check([tuple(values.items())])
         after = _figures(solved(values), goals, finite=False)
 
         # Batch means give a standard error to any figure, even one that a function works out.

@@ -17,6 +17,7 @@ from hepabm.experiments.saved.inventory import read_inventory
 from hepabm.files.doubts import listening
 from hepabm.files.errors import InputError
 from hepabm.results.findings import Findings
+from hepabm.scenario.changes import merge, placed
 from hepabm.scenario.files import load, shipped
 from hepabm.scenario.scenario import Scenario
 from hepabm.scenario.settings import FORMAT
@@ -46,8 +47,12 @@ class Calibration(Findings):
 
     @cached_property
     def fitted(self) -> Scenario:
-        marked = {n: {"value": x, "basis": "calibrated"} for n, x in self.values.items()}
-        return self.scenario.with_changes({"parameters": marked})
+        with listening():  # the fit's doubts are among its own warnings
+            return self.scenario.with_changes(self._marked)
+
+    @property
+    def _marked(self) -> dict[str, Any]:
+        return placed({n: {"value": x, "basis": "calibrated"} for n, x in self.values.items()})
 
     def doubts(self) -> list[str]:
         lines = []
@@ -77,10 +82,7 @@ class Calibration(Findings):
         with listening(), suppress(ValueError, TypeError):
             original = load(origin)
             changes = _changes(original.to_dict(), self.fitted.to_dict())
-            for name, value in self.values.items():
-                marked = {"value": value, "basis": "calibrated"}
-                own = changes.setdefault("parameters", {})
-                own[name] = own.get(name, {}) | marked
+            changes = merge(changes, self._marked)
             if original.with_changes(changes) == self.fitted:
                 if origin not in shipped():
                     origin = Path(

@@ -179,12 +179,5 @@ def _scenario(folder: Path, manifest: Mapping[str, Any]) -> Scenario:
         raise InputError(f"{path}: has been edited since the run; restore it, and edit a copy")
     with listening():
         scenario = Scenario(tomllib.loads(text), str(manifest.get("scenario")), str(path))
-    # What was said of the user's own file is not said again of this copy.
-    said = tuple(map(str, manifest.get("scenario_warnings", ())))
-    new = [
-        warning
-        for warning in scenario.warnings
-        if not any(old.endswith(warning.removeprefix(str(path))) for old in said)
-    ]
-    scenario._warnings = (*said, *new)
-    return scenario
+    # The copy stands alone, so it cannot tell what the user wrote from what their file extended.
+    return scenario.with_warnings(map(str, manifest.get("scenario_warnings", scenario.warnings)))

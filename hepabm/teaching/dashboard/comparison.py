@@ -107,7 +107,7 @@ class Comparison(mesa.Model):
             self._advance(self.burn_in * DAYS_PER_YEAR / BURN_IN_STEPS)
 
     def _open(self, strategies: list[str], seed: Any) -> None:
-        scenario = self.source.with_values(**self.changes) if self.changes else self.source
+        scenario = self.source.at(self.changes) if self.changes else self.source
         if isinstance(seed, str) and seed.strip().isdecimal() and len(seed) < 100:
             seed = int(seed)
         if not (isinstance(seed, int) and 0 <= seed < 2**64):

@@ -70,7 +70,7 @@ def _slider(scenario: Scenario, name: str) -> dict[str, Any]:
 
 def _matters(scenario: Scenario, name: str, value: float, usual: list[Plan]) -> bool:
     try:
-        return _plans(scenario.with_values(**{name: value})) != usual
+        return _plans(scenario.at({name: value})) != usual
     except InputError:
         return False
 

@@ -1,0 +1,161 @@
+"""Go over a whole scenario for what has no effect, and say what changing a parameter will miss."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pkgutil import resolve_name
+from typing import Any
+
+from hepabm.scenario.doubts import (
+    SELF_STARTING,
+    Doubt,
+    Kind,
+    Layer,
+    found_at,
+    gathered,
+    has,
+    near_misses,
+    with_hint,
+)
+from hepabm.scenario.kinds import DOUBTS
+from hepabm.scenario.parameters import Parameter
+from hepabm.scenario.priors import Priors
+from hepabm.scenario.variants import UNUSED, Variant, reached
+
+# Totals are sums over the years that these keys mark out.
+SPAN = ("horizon", "burn_in", "counted_years", "count_existing")
+
+
+@dataclass(frozen=True)
+class Audit:
+    data: Mapping[str, Any]
+    keys: Collection[str]  # all that a scenario of this kind may have
+    solver: str
+    parameters: Mapping[str, Parameter]
+    variants: Mapping[str, Variant]
+    read: Collection[str]  # by the sections that no strategy can change
+    priors: Priors
+
+    @cached_property
+    def written(self) -> dict[str, Any]:
+        """The data, with the strategies' shorthand spelt out as it is in a doubt's place."""
+        strategies = {
+            name: {**self.data.get("strategies", {}).get(name, {}), **variant.changes}
+            for name, variant in self.variants.items()
+        }
+        return {**self.data, "strategies": strategies}
+
+    def doubts(self) -> Iterator[Doubt]:
+        layers = []
+        for name, variant in self.variants.items():
+            own = list(variant.unused())
+            if finder := DOUBTS.get(self.data["model"]):
+                own += resolve_name(finder)(variant.definition, self.solver)
+            changes = self.written["strategies"][name]
+            layers.append(Layer(("strategies", name), changes, variant.body, own))
+        yield from gathered({**self.data, "parameters": None}, layers)
+        yield from self._unused_parameters()
+        yield from self._different_years()
+        if all(has(self.data, ("discounting", key)) for key in ("rate", "cost", "health")):
+            yield Doubt(("discounting", "rate"), "has no effect, as cost and health have their own")
+
+    def news(self, parent: "Audit", known: Mapping[Any, Doubt]) -> Iterator[Doubt]:
+        """The doubts about a change to `parent`, of which some were `known` before.
+
+        What a change leaves idle without touching it, by dropping a strategy, say, is no slip.
+        """
+        doubts = list(self.doubts())
+        for doubt in doubts:
+            before, now = (found_at(doubt.place, audit.written) for audit in (parent, self))
+            left_alone = {Kind.IDLE: before == now, Kind.OFF: before is not None}
+            if (old := known.get((doubt.place, doubt.kind))) and doubt.kind in left_alone:
+                yield old
+            elif not left_alone.get(doubt.kind):
+                yield with_hint(doubt, parent.written)
+        for old in known.values():
+            if old.kind is Kind.NAMESAKE and has(self.written, old.place):
+                yield old
+        kept = {
+            section: [name for name in parent.data[section] if has(self.data, (section, name))]
+            for section in SELF_STARTING
+            if parent.data.get(section)
+        }
+        yield from near_misses(kept, self.data, doubts)
+
+    def misses(
+        self, names: Collection[str], change: str, felt: Collection[str] = ()
+    ) -> Iterator[str]:
+        """Where a `change` to these inputs is lost. Some may be `felt` outside the model."""
+        felt = self._bearing.union(felt, self._remainders(names))
+        for name in names:
+            strategy, _, own = name.rpartition(".")
+            if strategy:
+                if own not in self.variants[strategy].used:
+                    yield f"{name}: nothing in that strategy uses it, so {change} has no effect"
+                continue
+            setters = [
+                strategy
+                for strategy, variant in self.variants.items()
+                if name in variant.own and name in variant.used
+                if f"{strategy}.{name}" not in names
+                # One that follows other parameters, as in hr = "hr_drug", has a handle of its own.
+                if not reached([name], variant.meanings).intersection(names) - {name}
+            ]
+            if setters:
+                yield (
+                    f"{name}: {change} does not reach {', '.join(map(repr, setters))}, where "
+                    f"the strategy sets its own; that one is called {setters[0]}.{name}"
+                )
+            elif name not in felt:
+                yield f"{name}: nothing uses it, so {change} has no effect"
+
+    @cached_property
+    def _bearing(self) -> set[str]:
+        """The scenario's own parameters that bear on some result."""
+        shared = reached(self.read, self._meanings)
+        return shared.union(*(each.used - each.own.keys() for each in self.variants.values()))
+
+    @property
+    def in_priors(self) -> set[str]:
+        return reached(self.priors.read, self._meanings)
+
+    @property
+    def _meanings(self) -> dict[str, Any]:
+        return {name: parameter.value for name, parameter in self.parameters.items()}
+
+    def _remainders(self, names: Collection[str]) -> set[str]:
+        """A Dirichlet prior must list the share that the model leaves to be worked out."""
+        whole = (shares for shares in self.priors.shares if {*shares} <= {*names})
+        return {name for shares in whole if self._bearing & {*shares} for name in shares}
+
+    def _unused_parameters(self) -> Iterator[Doubt]:
+        # One that every strategy sets anew must still be declared.
+        used = self._bearing.union(*(variant.used for variant in self.variants.values()))
+        used |= self.in_priors | self._remainders(self.parameters)
+        idle = self._meanings
+        for variant in self.variants.values():
+            idle |= variant.meanings
+        idle = {name: meaning for name, meaning in idle.items() if name not in used}
+        users = {name: user for user in idle for name in reached([user], idle) - {user}}
+        for name in self.parameters:
+            if name in used:
+                continue
+            text = UNUSED
+            if name in self.keys:
+                text = f"nothing uses it; to set the key {name}, move it above the first [section]"
+            elif name in users:
+                text = f"has no effect, as it serves only {users[name]}, which nothing uses"
+            yield Doubt(("parameters", name), text)
+
+    def _different_years(self) -> Iterator[Doubt]:
+        (first, usual), *others = self.variants.items()
+        for key in filter(self.keys.__contains__, SPAN):
+            for name, variant in others:
+                ours, theirs = (getattr(v.definition, key, None) for v in (variant, usual))
+                if ours != theirs and not (ours and theirs and abs(ours - theirs) < 1e-9):
+                    a, b = ("not given" if x is None else f"{x:g}" for x in (ours, theirs))
+                    text = (
+                        f"is {a}, but {b} under {first!r}, so their totals are over different "
+                        "years and cannot be compared; give it once, for all the strategies"
+                    )
+                    yield Doubt(("strategies", name, key), text, Kind.SLIP)

@@ -1,0 +1,56 @@
+"""The scenario as each strategy leaves it, and which names then have a bearing on the model."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from hepabm.scenario.doubts import Doubt, Place, found_at
+from hepabm.scenario.expressions import parse
+from hepabm.scenario.kinds import Definition
+from hepabm.scenario.parameters import Parameter
+from hepabm.scenario.trees import Values
+
+UNUSED = "nothing uses it, so it has no effect; use it, or remove it"
+
+
+@dataclass(frozen=True)
+class Variant:
+    changes: Mapping[str, Any]  # to the model's sections, with any shorthand spelt out
+    body: Mapping[str, Any]  # those sections, once changed
+    own: Mapping[str, Parameter]  # the parameters that the strategy sets itself
+    parameters: Mapping[str, Parameter]  # those, and the scenario's others
+    values: Values
+    definition: Definition
+    read: Collection[str]  # the names in the expressions that the definition was made from
+
+    @cached_property
+    def used(self) -> set[str]:
+        """The names that were read, and all that those depend on."""
+        if self.definition.needs_agents:  # a policy in Python may look up any parameter
+            return reached([*self.read, *self.parameters], self.meanings)
+        return reached(self.read, self.meanings)
+
+    @property
+    def meanings(self) -> dict[str, Any]:
+        given = {name: parameter.value for name, parameter in self.parameters.items()}
+        return given | dict(self.body.get("formulas") or {})
+
+    def unused(self) -> Iterator[Doubt]:
+        """The strategy's own parameters, and the formulas, tables and covariates, that are idle."""
+        sections: list[Place] = [("formulas",), ("tables",)]
+        sections += [("groups", group, "covariates") for group in self.body.get("groups") or ()]
+        places: list[Place] = [("parameters", name) for name in self.own]
+        places += [(*part, name) for part in sections for name in found_at(part, self.body) or ()]
+        return (Doubt(place, UNUSED) for place in places if place[-1] not in self.used)
+
+
+def reached(names: Iterable[str], meanings: Mapping[str, Any]) -> set[str]:
+    """These names, and those in their `meanings`, and so on."""
+    found, todo = set(), list(names)
+    while todo:
+        if (name := todo.pop()) not in found:
+            found.add(name)
+            if isinstance(meaning := meanings.get(name), str):
+                todo += parse(meaning).names
+    return found

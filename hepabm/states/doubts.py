@@ -1,0 +1,162 @@
+"""What is doubtful in a state-transition model, under one strategy."""
+
+import re
+from collections.abc import Iterator
+from math import inf
+
+import numpy as np
+
+from hepabm.scenario.doubts import Doubt, Kind, Layer, gathered
+from hepabm.scenario.fields import SUM_TOLERANCE
+from hepabm.scenario.formulas import AgeTable, Formula
+from hepabm.states.definition import Cohort, StateDefinition, cohort_part
+from hepabm.states.sections import State
+from hepabm.survival.doubts import time_doubts
+
+DEATH = re.compile(
+    r"dead|death|deceased|died|mortality|fatal|d[øö]d|(?<![a-z])(die|dies|rip|tot|mort|dood)(?![a-z])"
+    r"|^d$"
+)
+PENSION = 65  # a table of costs or utilities may end here, in an open band
+RARE = 0.01  # of the cohort: so few may lie beyond a table's ends
+
+
+def doubts(model: StateDefinition, solver: str) -> Iterator[Doubt]:
+    yield from _unread_settings(model, solver)
+    layers = []
+    for name, cohort in model.cohorts.items():
+        own = [*life_doubts(cohort, model.horizon), *_unread_rules(cohort, solver)]
+        changes = cohort_part(model.groups[name]) if model.groups else {}
+        layers.append(Layer(("groups", name), changes, model.body_of(name), own))
+        for table_name, table in model.tables.items():
+            for text in _table_gaps(table, cohort, model.horizon):
+                yield Doubt(("tables", table_name), text, Kind.SLIP)
+    yield from gathered(cohort_part(model), layers)
+    for name, group in model.groups.items():
+        if model.shares[name] <= SUM_TOLERANCE:
+            cause = "the others' shares sum to 1" if group.share is None else "its share is 0"
+            yield Doubt(
+                ("groups", name), f"has nobody in it, as {cause}; give it a share", Kind.OFF
+            )
+
+
+def life_doubts(cohort: Cohort, horizon: float = inf) -> Iterator[Doubt]:
+    """Doubts about one group's `start`, `states` and `tests`, whatever solves them."""
+    reached = _reached(cohort)
+    youngest, oldest = _ages(cohort)
+    for name, state in cohort.states.items():
+        place = "states", name
+        if name not in reached:
+            text = "nobody can reach it, so it has no effect; add a move to it, or remove it"
+            yield Doubt(place, text)
+        elif _looks_dead(name, cohort):
+            text = (
+                "has no way out and looks like death, but its people count as alive; "
+                "add dead = true, or dead = false if they are"
+            )
+            yield Doubt(place, text, Kind.SLIP)
+        if "time_in_state" not in state.clocks:
+            yield Doubt((*place, "tunnel"), "has no effect, as nothing here follows time_in_state")
+        for to, move in state.to.items():
+            if move.survival and name in reached:
+                span = (
+                    (youngest, oldest + horizon) if move.survival_clock == "age" else (0, horizon)
+                )
+                yield from time_doubts((*place, "to", to, "survival"), move.survival, *span)
+
+    for name, test in cohort.tests.items():
+        place = "tests", name
+        if reached.isdisjoint([*test.finds, *test.clear]):
+            yield Doubt(place, "tests nobody, as none of its states can be reached")
+        elif test.start >= horizon - 1e-9:
+            text = (
+                f"is never offered, as it is first due after {test.start:g} years and the horizon "
+                f'is {horizon:g}; a time may have a unit, as in "6 months"'
+            )
+            yield Doubt(place, text, Kind.IDLE if test.first is None else Kind.OFF)
+        if not test.clear:
+            text = "has no effect without clear, the tested states that have nothing to find"
+            yield Doubt((*place, "specificity"), text)
+
+
+def _exits(name: str, cohort: Cohort) -> list[str]:
+    found = (test.finds[name].to for test in cohort.tests.values() if name in test.finds)
+    return [*cohort.states[name].to, *found]
+
+
+def _reached(cohort: Cohort) -> set[str]:
+    """A rate or a share of 0 still counts as a way in: a parameter may open it."""
+    reached, todo = set(), [path.state for path in cohort.paths]
+    while todo:
+        if (name := todo.pop()) not in reached:
+            reached.add(name)
+            todo += _exits(name, cohort)
+    return reached
+
+
+def _looks_dead(name: str, cohort: Cohort) -> bool:
+    state = cohort.states[name]
+    if "dead" in state.model_fields_set or _exits(name, cohort):
+        return False
+    if state.utility.text or state.utility({}) not in (0, 1):
+        return bool(DEATH.search(name.casefold())) and len(name) > 1
+    worthless = state.utility({}) == 0 and any(name in other.to for other in cohort.states.values())
+    return worthless or bool(DEATH.search(name.casefold()))
+
+
+def _ages(cohort: Cohort) -> tuple[float, float]:
+    """The youngest and the oldest at the start, but for a distribution's thin tails."""
+    ages, shares = (column[:, 0] for column in cohort.age.table())
+    order = np.argsort(ages)
+    ends = np.searchsorted(np.cumsum(shares[order]), [RARE, 1 - RARE])
+    return ages[order[ends[0]]], ages[order[ends[1]]]
+
+
+def _table_gaps(table: AgeTable, cohort: Cohort, horizon: float) -> Iterator[str]:
+    ages = table.ages
+    if len(ages) == 1 or not any(_reads(state, table) for state in cohort.states.values()):
+        return
+    youngest, oldest = _ages(cohort)
+    # Points on a line may be the middles of bands. An end value of 0 is meant to hold beyond it.
+    slack = (ages[1] - ages[0]) / 2 if table.between == "linear" else 0
+    if youngest < ages[0] - slack - 1e-6 and table.values[0] != 0:
+        yield (
+            f"starts at age {ages[0]:g}, but the cohort at {youngest:g}, so the young have the "
+            f"value for age {ages[0]:g}; add a row for them"
+        )
+    last, reach = ages[-1], oldest + horizon
+    if last < PENSION and reach > last + max(last - ages[-2], 5) and table.values[-1] != 0:
+        yield (
+            f"ends at age {last:g}, but the cohort reaches {reach:g}, so the old have the value "
+            f"for age {last:g}; add a row for them"
+        )
+
+
+def _reads(state: State, table: AgeTable) -> bool:
+    formulas = [state.cost, state.utility]
+    for move in state.to.values():
+        formulas += [value for _, value in move if isinstance(value, Formula)]
+    return any(part.value is table for formula in formulas for part in formula.tree.parts)
+
+
+def _unread_settings(model: StateDefinition, solver: str) -> Iterator[Doubt]:
+    unread = {} if solver == "agents" else {"cohort_size": 'it is for solver = "agents"'}
+    # A file that gives both, alike, is written for any solver, and loses nothing under each.
+    if not ({"cycle", "step"} <= model.model_fields_set and model.cycle == model.step):
+        if solver == "cohort":
+            unread["step"] = "give cycle instead"
+        else:
+            unread["cycle"] = "continuous time has no cycles, and is worked out at each step"
+    if solver != "cohort":
+        unread["weights"] = "continuous time has no cycles to weight"
+        if model.competing != "rates":
+            unread["competing"] = "in continuous time, moves compete as rates"
+    for key, advice in unread.items():
+        yield Doubt((key,), f"is not read by the {solver} solver; {advice}", Kind.UNREAD)
+
+
+def _unread_rules(cohort: Cohort, solver: str) -> Iterator[Doubt]:
+    text = f"is not read by the {solver} solver; in continuous time, moves compete as rates"
+    for name, state in cohort.states.items():
+        if solver != "cohort" and state.competing != "rates":
+            yield Doubt(("states", name, "competing"), text, Kind.UNREAD)

@@ -1,0 +1,113 @@
+"""The keys of a transplant programme that have no effect, under one strategy.
+
+A key may be named whether or not it was written: only those that were are reported. A key counts
+as in use if the one that it hangs on is given at all, even as 0, which a parameter may change.
+"""
+
+from collections.abc import Iterator
+
+from hepabm.scenario.distributions import Distribution
+from hepabm.scenario.doubts import Doubt, Place
+from hepabm.scenario.fields import Section
+from hepabm.survival.doubts import time_doubts
+from hepabm.transplant.definition import Programme
+from hepabm.transplant.groups import Group, Prognosis
+
+Idle = Iterator[tuple[str, str]]  # dotted keys with spaces between, and why they have no effect
+
+
+def doubts(programme: Programme, solver: str) -> Iterator[Doubt]:
+    yield from _placed((), _of_programme(programme))
+    for name, group in programme.groups.items():
+        place = "groups", name
+        yield from _placed(place, _of_group(group))
+        yield from _of_times(place, group)
+        idle = {}
+        for diagnosis in group.diagnoses or [""]:
+            own = group.diagnoses.get(diagnosis)
+            given = group.model_fields_set | (own.model_fields_set if own else set())
+            found = [*_of_prognosis(programme, group, given)]
+            idle[diagnosis] = {key: cause for keys, cause in found for key in keys.split()}
+            if own:
+                yield from _placed((*place, "diagnoses", diagnosis), iter(found))
+                idle[diagnosis] |= dict.fromkeys(own.model_fields_set, "")
+        for key in Prognosis.model_fields:
+            if all(key in causes for causes in idle.values()):
+                cause = max(causes[key] for causes in idle.values())
+                yield from _placed(place, iter([(key, cause or "each diagnosis has its own")]))
+
+
+def _placed(place: Place, idle: Idle) -> Iterator[Doubt]:
+    for keys, cause in idle:
+        for key in keys.split():
+            yield Doubt((*place, *key.split(".")), f"has no effect, as {cause}")
+
+
+def _of_programme(programme: Programme) -> Idle:
+    livers, groups = programme.livers, programme.groups.values()
+    if programme.allocation.abo != "restricted_o":
+        yield "allocation.high_score", 'abo is not "restricted_o"'
+    elif not any(group.scored or _anywhere(group, "exception_points") for group in groups):
+        yield "allocation.high_score", "no group has a severity"
+    if livers.recorded:
+        yield "livers.blood", "recorded livers have their own"
+    if not any({"blood", "recorded"} & source.model_fields_set for source in (livers, *groups)):
+        yield "allocation.abo", "no blood shares are given, so everyone is of group O"
+
+
+def _of_group(group: Group) -> Idle:
+    never = group.pathway == "never_listed"
+    if group.recorded:
+        yield "blood severity.scores", "recorded patients have their own"
+    if group.pathway != "living_donor":
+        cause = 'the pathway is not "living_donor"'
+        yield "donor.surgical_death donor.operation_cost donor.donating", cause
+        if not group.donor:
+            yield "work_up", cause
+    if never:
+        keys = "payoffs.graft payoffs.relisted payoffs.transplant_cost payoffs.retransplant_cost"
+        yield f"{keys} severity.graft", "the group is never listed"
+        if group.payoffs.unlisted:
+            yield "payoffs.waiting", "the group is never listed"
+    else:
+        if not _anywhere(group, "graft_failure"):
+            yield "payoffs.relisted payoffs.retransplant_cost", "no graft_failure is given"
+        if group.recorded or not _anywhere(group, "dropout"):
+            yield "payoffs.unlisted", "everyone is listed: there is no dropout"
+
+
+def _of_prognosis(programme: Programme, group: Group, given: set[str]) -> Idle:
+    """`given` has the keys that are written for one diagnosis, or for its group."""
+    allocation = programme.allocation
+    if group.recorded:
+        yield "urgent", "recorded patients have their own"
+        yield "dropout dropout_clock", "recorded patients do not drop out"
+        if group.recorded.died and all(group.recorded.died) and "graft_failure" not in given:
+            yield "death_clock", "every record ends in a death"
+    elif "dropout" not in given:
+        yield "dropout_clock", "no dropout is given"
+    if group.pathway == "never_listed":
+        keys = "urgent surgical_death graft_failure exception_points relisted_clock graft_survival"
+        yield keys, "the group is never listed"
+        return
+    if "graft_failure" not in given:
+        yield "relisted_clock", "no graft_failure is given"
+    if group.pathway == "living_donor":
+        yield "urgent", "a living donor's patient waits in no queue"
+    if not (allocation.ranking == "score" or allocation.abo == "restricted_o" or allocation.policy):
+        yield "exception_points", 'allocation.ranking is not "score"'
+
+
+def _anywhere(group: Group, key: str) -> bool:
+    return any(key in part.model_fields_set for part in (group, *group.diagnoses.values()))
+
+
+def _of_times(place: Place, section: Section) -> Iterator[Doubt]:
+    for key, value in section:
+        if isinstance(value, Distribution):
+            yield from time_doubts((*place, key), value)
+        elif isinstance(value, Section):
+            yield from _of_times((*place, key), value)
+        elif key == "diagnoses":
+            for name, diagnosis in value.items():
+                yield from _of_times((*place, key, name), diagnosis)
