@@ -97,3 +97,9 @@ def test_a_long_sweep_says_that_it_is_cut(monkeypatch):
     *_, title, _, _, last = repr(hepabm.sweep(scenario(), {"gain": [1, 2, 3]})).splitlines()
     assert "the first 2 points" in title
     assert last.split()[:3] == ["2", "cheapest", "85.714"]
+
+
+def test_one_replication_cannot_show_a_lead_to_be_clear_of_noise():
+    noisy = scenario(solver="noisy")
+    assert "may be simulation noise" in str(hepabm.run(noisy, 1))
+    assert "simulation noise" not in str(hepabm.run(noisy, 2))

@@ -5,7 +5,7 @@ from hepabm.report.digests.parts import Block, Digest
 from hepabm.report.numbers import figure
 from hepabm.results.result import EVERYONE, Result
 
-CAVEAT = "That takes every parameter as known. A PSA shows what their uncertainty adds."
+CAVEAT = "Every parameter is taken as known. A PSA shows what their uncertainty adds."
 
 
 def digest(result: Result) -> Digest:
@@ -35,8 +35,9 @@ def _decision(result: Result) -> list[str]:
         return [f"{result.preferred} and {second.strategy} tie on net benefit."]
     lead = parts.money(result, second.shortfall, second.shortfall_se)
     lines = [f"{result.preferred} is preferred, {lead} ahead of {second.strategy}."]
-    if second.shortfall < 2 * second.shortfall_se:
-        lines.append("That is within simulation noise: run more replications.")
+    if not second.shortfall >= 2 * second.shortfall_se:  # one replication has no error to go by
+        verb = "is within" if result.replications > 1 else "may be"
+        lines.append(f"That {verb} simulation noise: run more replications.")
     return lines
 
 
