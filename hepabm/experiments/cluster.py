@@ -1,10 +1,12 @@
 """Do tasks on a Dask cluster. Only where they run differs from threads."""
 
+import logging
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from threading import Event, Thread
 from typing import Any
 
 import hepabm
@@ -12,6 +14,7 @@ from hepabm.files.errors import InputError, Outage
 
 CONNECT_SECONDS = 10
 LOOK_SECONDS = 1.0
+NO_WORKER = "Waiting for a worker: start one with `dask worker ADDRESS`."
 
 
 @contextmanager
@@ -35,13 +38,18 @@ def connected(scheduler: Any) -> Iterator[Any]:
     try:
         yield client
     finally:
-        with suppress(OSError, RuntimeError):  # its scheduler may be gone
+        # If its scheduler is gone, the client logs a traceback as it stops looking for it.
+        log = logging.getLogger("distributed.client")
+        disabled, log.disabled = log.disabled, True
+        with suppress(OSError, RuntimeError):
             client.close()
+        log.disabled = disabled
 
 
 def on_cluster(work: Callable[[Any], Any], tasks: Iterable[Any], client: Any) -> Iterator[Any]:
     """Yield outcomes in order. The scheduler gives a lost worker's tasks to the others."""
     in_hand: deque[Any] = deque()
+    Thread(target=_watch, args=(client, ended := Event()), daemon=True).start()
     try:
         for number, task in enumerate(tasks):
             with _blaming_cluster(client):
@@ -53,6 +61,7 @@ def on_cluster(work: Callable[[Any], Any], tasks: Iterable[Any], client: Any) ->
         while in_hand:
             yield _outcome(in_hand.popleft(), client)
     finally:
+        ended.set()
         in_hand.clear()  # a future that nobody holds is cancelled
 
 
@@ -60,22 +69,21 @@ def _outcome(future: Any, client: Any) -> Any:
     from distributed import KilledWorker
 
     with _blaming_cluster(client):
-        fault = _wait(future, client)
+        fault = future.exception()
         if fault is None or isinstance(fault, KilledWorker | CancelledError):
             return future.result()
         trace = future.traceback()
     raise fault.with_traceback(trace)  # the task's own, as it would be on a thread
 
 
-def _wait(future: Any, client: Any) -> BaseException | None:
-    """Wait for a task's end, and say so whenever there is nobody left to do it."""
+def _watch(client: Any, ended: Event) -> None:
+    """Say so whenever no worker is left, for Dask would wait for one in silence."""
     staffed = True
-    while True:
-        with suppress(TimeoutError):
-            return future.exception(timeout=LOOK_SECONDS)
-        was_staffed, staffed = staffed, bool(client.nthreads())
-        if was_staffed and not staffed:
-            print("Waiting for a worker: start one with `dask worker ADDRESS`.", file=sys.stderr)
+    with suppress(Exception):  # a lost scheduler is reported by whoever waits for a task
+        while not ended.wait(LOOK_SECONDS):
+            was_staffed, staffed = staffed, bool(client.nthreads())
+            if was_staffed and not staffed:
+                print(NO_WORKER, file=sys.stderr)
 
 
 @contextmanager
