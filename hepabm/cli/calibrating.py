@@ -2,20 +2,21 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import hepabm
 from hepabm.cli import options
+from hepabm.cli.experiment import experiment
 from hepabm.files.errors import InputError, known_name
 
 app = typer.Typer()
 
 
-@app.command()
+@experiment(app)
 def calibrate(
-    name: options.ScenarioName,
+    scenario: Any,
     fit: Annotated[
         list[str],
         typer.Option(
@@ -47,22 +48,16 @@ def calibrate(
             help="At each step: 1000, or 40 for fairness targets.",
         ),
     ] = None,
-    seed: options.Seed = 1,
-    threads: options.Threads = None,
-    settings: options.Settings = None,
-    solver: options.SolverName = None,
-    out: options.Out = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace the fitted scenario, plot or saved run.")
     ] = False,
-    scheduler: options.Scheduler = None,
     as_json: options.AsJson = False,
+    **how: Any,
 ) -> None:
     """Fit parameters to targets, and write the fitted scenario."""
     from hepabm.experiments.calibration.outcome import check_destination
     from hepabm.experiments.saved.files import atomic, check_free
 
-    scenario = options.chosen_scenario(name, settings, solver)
     write = write or Path(f"{scenario.name}-calibrated.toml")
     if write.exists() and targets.exists() and write.samefile(targets):
         raise InputError(f"{write}: holds the targets; write to another file")
@@ -73,19 +68,9 @@ def calibrate(
         if plot.resolve() in (write.resolve(), targets.resolve()):
             raise InputError(f"{plot}: is named twice; give the plot a file of its own")
 
-    found = hepabm.calibrate(
-        scenario,
-        options.varied("--fit", fit),
-        targets,
-        replications,
-        seed,
-        threads,
-        method=method,
-        max_evaluations=max_evaluations,
-        sheet=sheet,
-        decimal=decimal,
-        **options.keywords(out, overwrite and out is not None, scheduler),
-    )
+    how |= {"method": method, "max_evaluations": max_evaluations}
+    how |= {"sheet": sheet, "decimal": decimal, "overwrite": overwrite and how["out"] is not None}
+    found = hepabm.calibrate(scenario, options.varied("--fit", fit), targets, replications, **how)
     options.show(found, as_json)
     found.write(write, overwrite)
     print(f"Wrote {write}", file=sys.stderr)

@@ -14,7 +14,6 @@ from hepabm.files.doubts import Given, listening, warn
 from hepabm.files.errors import InputError
 
 if TYPE_CHECKING:
-    from hepabm.experiments.jobs import Options
     from hepabm.results.findings import Findings
     from hepabm.scenario.scenario import Scenario
 
@@ -70,10 +69,6 @@ Decimal = Annotated[
 ]
 
 MAX_VALUES = 100_000
-
-
-def keywords(out: Path | None, overwrite: bool, scheduler: str | None) -> Options:
-    return {"out": out, "overwrite": overwrite, "scheduler": scheduler, "progress": True}
 
 
 def show(findings: Findings, as_json: bool) -> None:

@@ -1,19 +1,20 @@
 """Commands that run a scenario as it stands."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import hepabm
 from hepabm.cli import options
+from hepabm.cli.experiment import experiment
 from hepabm.files.errors import InputError
 
 app = typer.Typer()
 
 
-@app.command()
+@experiment(app)
 def run(
-    name: options.ScenarioName,
+    scenario: Any,
     replications: Annotated[
         int | None,
         typer.Option(
@@ -22,10 +23,6 @@ def run(
             help="How many times to simulate: 1000. With --until-se, the most.",
         ),
     ] = None,
-    seed: options.Seed = 1,
-    threads: options.Threads = None,
-    settings: options.Settings = None,
-    solver: options.SolverName = None,
     until_se: Annotated[
         str | None,
         typer.Option(
@@ -33,53 +30,29 @@ def run(
             help="Run until the differences in this outcome, or in GROUP.OUTCOME, are so precise.",
         ),
     ] = None,
-    out: options.Out = None,
-    overwrite: options.Overwrite = False,
-    scheduler: options.Scheduler = None,
-    as_json: options.AsJson = False,
-) -> None:
+    **how: Any,
+) -> Any:
     """Run a scenario's strategies, and say who gains and who pays."""
-    scenario = options.chosen_scenario(name, settings, solver)
-    how = options.keywords(out, overwrite, scheduler)
-
-    from hepabm.experiments import precision, runs
+    from hepabm.experiments import precision
 
     if until_se is None:
-        count = 1000 if replications is None else replications
-        options.show(runs.run(scenario, count, seed, threads, **how), as_json)
-        return
+        return hepabm.run(scenario, 1000 if replications is None else replications, **how)
     ((figure, se),) = options.varied("--until-se", [until_se]).items()
     if se is None or len(se) != 1:
         raise InputError(f"--until-se {until_se}: write it as OUTCOME=SE, as in life_years=0.5")
     group, _, outcome = figure.rpartition(".")
     limit = precision.LIMIT if replications is None else replications
-    result = precision.run_until(
-        scenario, se[0], outcome, group or "all", seed, threads, limit=limit, **how
-    )
-    options.show(result, as_json)
+    return hepabm.run_until(scenario, se[0], outcome, group or "all", limit=limit, **how)
 
 
-@app.command()
+@experiment(app)
 def diagnose(
-    name: options.ScenarioName,
+    scenario: Any,
     outcome: Annotated[
         str | None, typer.Option(metavar="NAME", help="To follow: by default, net_benefit.")
     ] = None,
     group: Annotated[str, typer.Option(metavar="NAME", help="Whose outcome to follow.")] = "all",
-    replications: options.Replications = 1000,
-    seed: options.Seed = 1,
-    threads: options.Threads = None,
-    settings: options.Settings = None,
-    solver: options.SolverName = None,
-    out: options.Out = None,
-    overwrite: options.Overwrite = False,
-    scheduler: options.Scheduler = None,
-    as_json: options.AsJson = False,
-) -> None:
+    **how: Any,
+) -> Any:
     """Judge the burn-in and the number of replications."""
-    scenario = options.chosen_scenario(name, settings, solver)
-    how = options.keywords(out, overwrite, scheduler)
-    found = hepabm.diagnose(
-        scenario, replications, seed, threads, outcome=outcome, group=group, **how
-    )
-    options.show(found, as_json)
+    return hepabm.diagnose(scenario, outcome=outcome, group=group, **how)
