@@ -2,6 +2,7 @@
 
 A `python` block is executed. In an `sh` block, each `hepabm` command must succeed. Any block whose
 first line is `# file: NAME` is saved under that name. A `console` block is shown but not run.
+No example's scenario may earn a warning.
 """
 
 import re
@@ -9,6 +10,8 @@ import shlex
 from pathlib import Path
 
 import pytest
+
+import hepabm
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
@@ -23,7 +26,14 @@ def name_of(page):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if RUNNABLE.search(p.read_text("utf-8"))], ids=name_of
 )
-def test_examples_run(page, cli):
+def test_examples_run(page, cli, monkeypatch):
+    doubted, judge = set(), hepabm.Scenario._judge
+
+    def judge_aloud(scenario, *doubts):
+        judge(scenario, *doubts)
+        doubted.update(scenario.warnings)
+
+    monkeypatch.setattr(hepabm.Scenario, "_judge", judge_aloud)
     namespace = {"__name__": "example"}
     for language, text in BLOCK.findall(page.read_text("utf-8")):
         if named := re.match(r"# file: (\S+)\n", text):
@@ -34,6 +44,7 @@ def test_examples_run(page, cli):
             for command in re.findall(r"^hepabm (.*)", text.replace("\\\n", ""), re.MULTILINE):
                 outcome = cli(*shlex.split(command, comments=True))
                 assert outcome.code == 0, f"hepabm {command}: {outcome.err}"
+    assert doubted == set() or page.name == "warnings.md"
 
 
 def test_links_lead_somewhere():

@@ -51,9 +51,10 @@ def check(name: ScenarioName, settings: Settings = None) -> None:
         solver_for(scenario).check()  # type: ignore[attr-defined]
     print(f"{name} is a valid {scenario.model} scenario.")
     print(f"Strategies: {', '.join(scenario.strategies)}")
+    values = scenario.input_values
     rows = [
-        (key, f"{scenario.values[key]:,.10g}", parameter.basis or "", printable(parameter.source))
-        for key, parameter in scenario.parameters.items()
+        (key, f"{values[key]:,.10g}", parameter.basis or "", printable(parameter.source))
+        for key, parameter in scenario.inputs.items()
     ]
     if rows:
         print("\n".join(["", *aligned([("parameter", "value", "basis", "source"), *rows], 4)]))

@@ -1,5 +1,6 @@
 """Commands that ask how the answer depends on the parameters."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any
 
 import typer
@@ -7,6 +8,7 @@ import typer
 import hepabm
 from hepabm.cli import options
 from hepabm.cli.experiment import COMPARISON, experiment
+from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError
 
 app = typer.Typer()
@@ -29,6 +31,7 @@ def sweep(
     for parameter, values in grid.items():
         if values is None:
             raise InputError(f"--vary {parameter}: give its values, as in {parameter}=1,2,3")
+    _not_set(scenario, grid)
     return hepabm.sweep(scenario, grid, **how)
 
 
@@ -60,6 +63,7 @@ def threshold(
     (parameter, between), *others = options.varied("--vary", vary).items()
     if others:
         raise InputError("--vary: a threshold is for one parameter; for several, use a sweep")
+    _not_set(scenario, [parameter])
     return hepabm.threshold(scenario, parameter, between, **how)
 
 
@@ -86,3 +90,9 @@ def psa(
     """Draw from the priors, and say how sure the decision is."""
     fixed = options.set_values(settings)
     return hepabm.psa(scenario, draws, replications, wtp=wtp, measure=measure, fixed=fixed, **how)
+
+
+def _not_set(scenario: Any, varied: Iterable[str]) -> None:
+    for name in varied:
+        if name in scenario.replaced:
+            warn(f"--set {name}: is ignored, as --vary gives its values")

@@ -60,7 +60,9 @@ def psa(
     fixed = [fixed] if isinstance(fixed, str) else fixed
     fixed = sorted({known_name("parameter", name, scenario.inputs) for name in fixed})
 
-    inputs = {n: x for n, x in scenario.draw(draws, simulator.seed).items() if n not in fixed}
+    uncertain = scenario.draw(draws, simulator.seed)
+    warn(*(f"fixed: {n} has no prior, so it is fixed already" for n in fixed if n not in uncertain))
+    inputs = {name: x for name, x in uncertain.items() if name not in fixed}
     if not inputs:
         raise InputError(
             f"{scenario.origin}: no parameter is uncertain; give one a prior, "

@@ -67,7 +67,8 @@ class Audit:
         doubts = list(self.doubts())
         for doubt in doubts:
             before, now = (found_at(doubt.place, audit.written) for audit in (parent, self))
-            left_alone = {Kind.IDLE: before == now, Kind.OFF: before is not None}
+            left_alone = dict.fromkeys([Kind.IDLE, Kind.HIDDEN], before == now)
+            left_alone[Kind.OFF] = before is not None
             if (old := known.get((doubt.place, doubt.kind))) and doubt.kind in left_alone:
                 yield old
             elif not left_alone.get(doubt.kind):

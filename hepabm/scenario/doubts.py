@@ -25,6 +25,7 @@ class Kind(Enum):
     NAMESAKE = auto()  # a slip that shows only beside what was there before
     IDLE = auto()  # it has no effect; a change may leave it so on purpose
     OFF = auto()  # likewise, and a change may touch it just to switch it off
+    HIDDEN = auto()  # it has none on some people, which only matters if a strategy changes it
     UNREAD = auto()  # it has none, and that is worth saying whoever wrote it
 
 
@@ -32,6 +33,7 @@ class Doubt(NamedTuple):
     place: Place
     text: str
     kind: Kind = Kind.IDLE
+    by: Place = ()  # what hides it
 
     def __str__(self) -> str:
         return f"{'.'.join(self.place)}: {self.text}"
@@ -57,13 +59,25 @@ def has(data: Any, place: Place) -> bool:
     return found_at(place, data) is not None
 
 
+def leaves(data: Any, place: Place = ()) -> Iterator[Place]:
+    """The place of each number, text and list."""
+    if isinstance(data, Mapping):
+        for key, part in data.items():
+            yield from leaves(part, (*place, key))
+    else:
+        yield place
+
+
 def gathered(base: Mapping[str, Any], layers: Sequence[Layer]) -> Iterator[Doubt]:
     """Lay each doubt at the door of whoever wrote the thing: the `base`, or a layer over it."""
     shared: dict[tuple[Place, bool], dict[Place, Doubt]] = {}
     for layer in layers:
         for doubt in layer.doubts:
             slip = doubt.kind is Kind.SLIP
-            if has(base, doubt.place):
+            if doubt.kind is Kind.HIDDEN:
+                if has(layer.changes, doubt.by):
+                    continue
+            elif has(base, doubt.place):
                 shared.setdefault((doubt.place, slip), {}).setdefault(layer.place, doubt)
                 if doubt.kind in (Kind.SLIP, Kind.OFF):
                     continue

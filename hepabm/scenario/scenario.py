@@ -2,8 +2,6 @@
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cache
 from pkgutil import resolve_name
 from types import MappingProxyType
 from typing import Any
@@ -14,28 +12,16 @@ import tomli_w
 from hepabm.files.doubts import listening, warn
 from hepabm.files.errors import InputError, unknown
 from hepabm.scenario.audit import Audit
-from hepabm.scenario.changes import changed, merge, placed, plain
-from hepabm.scenario.doubts import Doubt, Kind, Place, misspelling
-from hepabm.scenario.fields import Section, validate
+from hepabm.scenario.changes import changed, placed, plain
+from hepabm.scenario.doubts import Doubt, Kind, Place
+from hepabm.scenario.fields import validate
 from hepabm.scenario.kinds import DEFINITIONS, SOLVERS, Definition
-from hepabm.scenario.parameters import Parameter, work_out
+from hepabm.scenario.parameters import Parameter
 from hepabm.scenario.priors import Priors
+from hepabm.scenario.resolving import Resolved, part, resolve
 from hepabm.scenario.settings import FORMAT, Economics, Header
 from hepabm.scenario.table_files import with_tables_read
 from hepabm.scenario.trees import Values
-from hepabm.scenario.usage import recording
-from hepabm.scenario.variants import Variant
-
-
-@dataclass(frozen=True)
-class Resolved:
-    """A scenario with every expression worked out."""
-
-    values: Mapping[str, Any]
-    economics: Economics
-    definitions: Mapping[str, Any]  # by strategy; each is the model's own kind of Definition
-    variants: Mapping[str, Variant]  # likewise
-    read: Collection[str]  # the names that the economics use
 
 
 class Scenario:
@@ -71,7 +57,7 @@ class Scenario:
             if not isinstance(data, Mapping):
                 raise ValueError("give a dictionary of sections, or read a file with hepabm.load")
             self._data = {"format": FORMAT} | with_tables_read(plain(data))
-            self._header = validate(Header, self._part(Header))
+            self._header = validate(Header, part(self._data, Header))
             self._definition: type[Definition] = resolve_name(DEFINITIONS[self.model])
             for key in self._data:
                 if key not in self._keys:
@@ -79,6 +65,7 @@ class Scenario:
         with listening() as said:
             self._resolved = self.resolve({}, afresh=True)
         self._said = tuple(said)
+        self._first_priors = self._priors()  # new values need not suit them until they are drawn
 
     @property
     def _keys(self) -> list[str]:
@@ -86,7 +73,7 @@ class Scenario:
 
     def _audit(self) -> Audit:
         variants, read = self._resolved.variants, self._resolved.read
-        parameters, priors = self.parameters, self._priors()
+        parameters, priors = self.parameters, self._first_priors
         return Audit(self._data, self._keys, self.solver, parameters, variants, read, priors)
 
     def _judge(self, doubts: Iterable[Doubt], noted: Iterable[str]) -> None:
@@ -227,7 +214,7 @@ class Scenario:
         copy = object.__new__(Scenario)
         vars(copy).update(vars(self), _data=data)
         with _blaming(self._origin):
-            copy._header = validate(Header, copy._part(Header))
+            copy._header = validate(Header, part(data, Header))
         with listening() as said:
             copy._resolved = copy.resolve({})
         copy._said = tuple(said)
@@ -272,44 +259,8 @@ class Scenario:
 
     def resolve(self, known: Values, *, afresh: bool = False) -> Resolved:
         """Work everything out, taking the `known` inputs, floats or arrays, as given."""
-        formulas = {name: parameter.value for name, parameter in self.parameters.items()}
         with _blaming(self._origin):
-            values = work_out(formulas, {n: x for n, x in known.items() if n in formulas})
-            with recording() as read:
-                economics = validate(Economics, self._part(Economics), values)
-            body = self._part(self._definition)
-            unchanged = cache(lambda: self._define(body, values))
-            if afresh:  # a strategy's shorthand takes for granted that the body is well formed
-                unchanged()
-            variants = {}
-            for name, strategy in self._header.strategies.items():
-                changes = {k: v for k, v in strategy.items() if k != "description"}
-                try:
-                    own = _own_parameters(changes.pop("parameters", {}), formulas)
-                    own_values = _own_values(name, own, formulas, known) if own else values
-                    changes = dict(self._definition.expand(changes, body))
-                    own_body = merge(body, changes)
-                    same = not own and own_body == body
-                    definition, names = unchanged() if same else self._define(own_body, own_values)
-                    with recording() as more:
-                        definition.check()
-                except ValueError as fault:
-                    unchanged()  # the scenario's own faults are not laid at a strategy's door
-                    hint = misspelling(body, changes, str(fault))
-                    raise ValueError(f"under strategy {name!r}: {fault}{hint}") from None
-                parameters = {**self.parameters, **own} if own else self.parameters
-                variants[name] = Variant(
-                    changes, own_body, own, parameters, own_values, definition, names | more
-                )
-        definitions = MappingProxyType({name: v.definition for name, v in variants.items()})
-        return Resolved(MappingProxyType(values), economics, definitions, variants, read)
-
-    def _define(self, body: Mapping[str, Any], values: Values) -> tuple[Definition, set[str]]:
-        with recording() as read:
-            return validate(self._definition, body, values), read
-
-    def _part(self, section: type[Section]) -> dict[str, Any]:
-        return {key: self._data[key] for key in section.model_fields if key in self._data}
+            return resolve(self._data, self._header, self._definition, known, afresh)
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -336,31 +287,6 @@ def _restored(
 ) -> Scenario:
     with listening():  # all was said when it was first read
         return Scenario(data, name, origin, noted=noted)
-
-
-def _own_parameters(given: Any, known: Collection[str]) -> dict[str, Parameter]:
-    if given == {}:
-        return {}
-    parameters = validate(_Overrides, {"parameters": given}).parameters
-    for name in parameters:
-        if name not in known:
-            raise ValueError("parameters: " + unknown("parameter", name, known))
-    return parameters
-
-
-def _own_values(
-    strategy: str, own: Mapping[str, Parameter], formulas: Mapping[str, Any], known: Values
-) -> dict[str, Any]:
-    """Work out the parameters under a strategy that sets some itself."""
-    labels = {name: f"{strategy}.{name}" if name in own else name for name in formulas}
-    return work_out(
-        {**formulas, **{name: parameter.value for name, parameter in own.items()}},
-        {name: known[label] for name, label in labels.items() if label in known},
-    )
-
-
-class _Overrides(Section):
-    parameters: dict[str, Parameter]
 
 
 @contextmanager

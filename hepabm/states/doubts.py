@@ -1,17 +1,18 @@
 """What is doubtful in a state-transition model, under one strategy."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from math import inf
+from typing import Any
 
 import numpy as np
 
-from hepabm.scenario.doubts import Doubt, Kind, Layer, gathered
+from hepabm.scenario.doubts import Doubt, Kind, Layer, gathered, has, leaves
 from hepabm.scenario.fields import SUM_TOLERANCE
 from hepabm.scenario.formulas import AgeTable, Formula
 from hepabm.states.definition import Cohort, StateDefinition, cohort_part
 from hepabm.states.sections import State
-from hepabm.survival.doubts import time_doubts
+from hepabm.survival.doubts import FIXED, time_doubts
 
 DEATH = re.compile(
     r"dead|death|deceased|died|mortality|fatal|d[øö]d|(?<![a-z])(die|dies|rip|tot|mort|dood)(?![a-z])"
@@ -32,6 +33,8 @@ def doubts(model: StateDefinition, solver: str) -> Iterator[Doubt]:
             for text in _table_gaps(table, cohort, model.horizon):
                 yield Doubt(("tables", table_name), text, Kind.SLIP)
     yield from gathered(cohort_part(model), layers)
+    if model.groups:
+        yield from _hidden(cohort_part(model), layers)
     for name, group in model.groups.items():
         if model.shares[name] <= SUM_TOLERANCE:
             cause = "the others' shares sum to 1" if group.share is None else "its share is 0"
@@ -58,11 +61,14 @@ def life_doubts(cohort: Cohort, horizon: float = inf) -> Iterator[Doubt]:
         if "time_in_state" not in state.clocks:
             yield Doubt((*place, "tunnel"), "has no effect, as nothing here follows time_in_state")
         for to, move in state.to.items():
-            if move.survival and name in reached:
-                span = (
-                    (youngest, oldest + horizon) if move.survival_clock == "age" else (0, horizon)
-                )
-                yield from time_doubts((*place, "to", to, "survival"), move.survival, *span)
+            if not (time := move.survival):
+                continue
+            # A ratio that is 0, or may come to be, does stop a fixed move.
+            ratio = move.hazard_ratio
+            if time.fixed and not (time.splice or ratio.text) and ratio({}) != 0:
+                yield Doubt((*place, "to", to, "hazard_ratio"), FIXED)
+            start, end = (youngest, oldest) if move.survival_clock == "age" else (0, 0)
+            yield from time_doubts((*place, "to", to, "survival"), time, start, end + horizon)
 
     for name, test in cohort.tests.items():
         place = "tests", name
@@ -77,6 +83,21 @@ def life_doubts(cohort: Cohort, horizon: float = inf) -> Iterator[Doubt]:
         if not test.clear:
             text = "has no effect without clear, the tested states that have nothing to find"
             yield Doubt((*place, "specificity"), text)
+
+
+def _hidden(common: Mapping[str, Any], groups: list[Layer]) -> Iterator[Doubt]:
+    """What is written for everyone, but some group replaces."""
+    for place in leaves(common):
+        hiding = [g for g in groups if has(g.changes, place) or not has(g.body, place)]
+        if len(hiding) == len(groups):
+            yield Doubt(place, "has no effect, as each group has its own")
+            continue
+        for group in hiding:
+            # A group that replaces a whole table does so at some place above this one.
+            above = (place[:end] for end in range(len(place), 0, -1))
+            by = group.place + next(part for part in above if has(group.changes, part))
+            text = f"does not reach {group.place[-1]!r}, which has its own; change {'.'.join(by)}"
+            yield Doubt(place, text, Kind.HIDDEN, by)
 
 
 def _exits(name: str, cohort: Cohort) -> list[str]:

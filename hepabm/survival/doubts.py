@@ -6,6 +6,7 @@ from math import inf
 from hepabm.scenario.distributions import Distribution, LifeTable
 from hepabm.scenario.doubts import Doubt, Kind, Place
 
+FIXED = "has no effect on a fixed time; change the time"
 OLD = 80  # a published table may end here, in an open band
 
 
@@ -16,7 +17,7 @@ def time_doubts(
     splice, cap = time.splice, inf if time.cap is None else time.cap
     end = min(end, cap)
     if time.fixed and time.hazard_ratio != 0:
-        yield Doubt((*place, "hazard_ratio"), "has no effect on a fixed time; change the time")
+        yield Doubt((*place, "hazard_ratio"), FIXED)
     if splice and splice.at >= cap:
         yield Doubt((*place, "splice"), f"has no effect, as the cap at {cap:g} comes first")
     if (table := time.life_table) and not (splice and splice.at <= start):

@@ -4,16 +4,16 @@ A key may be named whether or not it was written: only those that were are repor
 as in use if the one that it hangs on is given at all, even as 0, which a parameter may change.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from hepabm.scenario.distributions import Distribution
-from hepabm.scenario.doubts import Doubt, Place
+from hepabm.scenario.doubts import Doubt, Kind, Place
 from hepabm.scenario.fields import Section
 from hepabm.survival.doubts import time_doubts
 from hepabm.transplant.definition import Programme
 from hepabm.transplant.groups import Group, Prognosis
 
-Idle = Iterator[tuple[str, str]]  # dotted keys with spaces between, and why they have no effect
+Idle = Iterable[tuple[str, str]]  # dotted keys with spaces between, and why they have no effect
 
 
 def doubts(programme: Programme, solver: str) -> Iterator[Doubt]:
@@ -22,19 +22,28 @@ def doubts(programme: Programme, solver: str) -> Iterator[Doubt]:
         place = "groups", name
         yield from _placed(place, _of_group(group))
         yield from _of_times(place, group)
-        idle = {}
-        for diagnosis in group.diagnoses or [""]:
-            own = group.diagnoses.get(diagnosis)
-            given = group.model_fields_set | (own.model_fields_set if own else set())
-            found = [*_of_prognosis(programme, group, given)]
-            idle[diagnosis] = {key: cause for keys, cause in found for key in keys.split()}
-            if own:
-                yield from _placed((*place, "diagnoses", diagnosis), iter(found))
-                idle[diagnosis] |= dict.fromkeys(own.model_fields_set, "")
-        for key in Prognosis.model_fields:
-            if all(key in causes for causes in idle.values()):
-                cause = max(causes[key] for causes in idle.values())
-                yield from _placed(place, iter([(key, cause or "each diagnosis has its own")]))
+        yield from _of_diagnoses(place, programme, group)
+
+
+def _of_diagnoses(place: Place, programme: Programme, group: Group) -> Iterator[Doubt]:
+    """A group's own key is idle if it is so for every diagnosis that takes it."""
+    given = {name: own.model_fields_set for name, own in group.diagnoses.items()} or {"": set()}
+    causes = {}
+    for name, own in given.items():
+        idle = list(_of_prognosis(programme, group, group.model_fields_set | own))
+        yield from _placed((*place, "diagnoses", name), idle)
+        causes[name] = {key: cause for keys, cause in idle for key in keys.split()}
+    for key in Prognosis.model_fields:
+        takers = [name for name, own in given.items() if key not in own]
+        if all(key in causes[name] for name in takers):
+            cause = causes[takers[0]][key] if takers else "each diagnosis has its own"
+            yield from _placed(place, [(key, cause)])
+            continue
+        for name in given:
+            if name not in takers:
+                by = *place, "diagnoses", name, key
+                text = f"does not reach {name!r}, which has its own; change {'.'.join(by)}"
+                yield Doubt((*place, key), text, Kind.HIDDEN, by)
 
 
 def _placed(place: Place, idle: Idle) -> Iterator[Doubt]:
@@ -89,6 +98,8 @@ def _of_prognosis(programme: Programme, group: Group, given: set[str]) -> Idle:
     if group.pathway == "never_listed":
         keys = "urgent surgical_death graft_failure exception_points relisted_clock graft_survival"
         yield keys, "the group is never listed"
+        if "dropout_clock" not in given:
+            yield "dropout", "the group is never listed"
         return
     if "graft_failure" not in given:
         yield "relisted_clock", "no graft_failure is given"
