@@ -16,8 +16,8 @@ Place = tuple[str, ...]
 
 # Sections whose keys are the user's own names, so that a misspelt one is a new entry.
 NAMED = {"parameters", "formulas", "tables", "covariates", "states", "tests", "groups", "diagnoses"}
-# Of those, the ones whose every entry takes effect, without being named anywhere else.
-SELF_STARTING = ("tests", "groups")
+# Sections whose every entry takes effect, without being named anywhere else.
+SELF_STARTING = ("tests", "groups", "strategies")
 
 
 class Kind(Enum):
@@ -124,7 +124,7 @@ def near_misses(
             if name in old or any(doubt.place == (section, name) for doubt in doubts):
                 continue
             if meant := next((other for other in old if _misspelt(name, other)), None):
-                text = f"is added beside {meant!r}, and both count; did you mean {meant!r}?"
+                text = f"is added beside {meant!r}, which stays as it was; did you mean {meant!r}?"
                 yield Doubt((section, name), text, Kind.NAMESAKE)
 
 
@@ -137,4 +137,5 @@ def _misspelt(name: str, other: str) -> bool:
     if len(ours) != len(theirs) or len(odd) != 1:
         return False
     a, b = odd[0]
-    return a.isalpha() and abs(len(a) - len(b)) <= 1 and SequenceMatcher(None, a, b).ratio() >= 0.8
+    alike = sorted(a) == sorted(b) or SequenceMatcher(None, a, b).ratio() >= 0.8
+    return alike and a.isalpha() and a[0] == b[0] and abs(len(a) - len(b)) <= 1

@@ -72,6 +72,11 @@ def test_shipped_scenarios_earn_no_warning(name):
             "parameters.prize",
             "did you mean 'price'?",
         ),
+        (
+            lambda: priced().with_changes({"strategies": {"nwe": OWN}}),
+            "strategies.nwe",
+            "did you mean 'new'?",
+        ),
         (lambda: priced(new=OWN).with_values(price=5), "price", "does not reach 'new'"),
     ],
 )
