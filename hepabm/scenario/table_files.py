@@ -29,7 +29,7 @@ def _reader(place: tuple[str, ...]) -> tuple[str, str | None] | None:
         case (*_, "life_table"):
             return "survival.age_tables:LifeTableFile", "age"
         case (*_, "tables", _):
-            return "survival.age_tables:AgeFile", "between"
+            return "survival.age_tables:AgeFile", None
         case (*_, "livers", "recorded"):
             return "registry.scenario_files:LiversFile", None
         case (*_, "recorded"):
