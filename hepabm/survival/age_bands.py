@@ -49,7 +49,7 @@ def band(cell: Any, unit: str = "years") -> Band | None:
         more = steps[-1] * (form in ("through", "up to", "over"))
         start = 0.0 if form in ("under", "up to") else ages[0]
         end = {"one": math.nan, "from": math.inf, "over": math.inf}.get(form, ages[-1])
-        return None if end < start else Band(start, end, more, form)
+        return None if end < start or end + more == start else Band(start, end, more, form)
     try:
         return Band(cells.as_number(cell, ".") / IN_A_YEAR.get(unit[0], 1))
     except ValueError:

@@ -11,6 +11,7 @@ from pydantic import Field
 from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError
 from hepabm.files.tabular import Table, read_table
+from hepabm.files.tabular.cells import is_number
 from hepabm.files.tabular.grid import column_letters, read_grids
 from hepabm.files.tabular.headings import heading_key
 from hepabm.files.tabular.rows import data_rows
@@ -20,6 +21,7 @@ from hepabm.survival.age_headings import Heading, words
 from hepabm.survival.age_layouts import AGE_UNITS, Layout, find_layout
 
 OLDEST = 200
+NOTES = 50  # rows after a table that are searched for its units
 ALL_AGES = re.compile(r"all( ages)?|(age )?(unknown|not stated)", re.IGNORECASE)
 
 
@@ -40,6 +42,15 @@ class Column:
     @property
     def heading(self) -> Heading:
         return Heading.of(self.layout.heading(self.position))
+
+    @property
+    def remarks(self) -> list[Heading]:
+        """What titles, closing notes and a column of units say."""
+        rows, data = self.table.grid.rows, self.table.rows
+        closing = [row for row in rows[max(data) + 1 :][:NOTES] if not any(map(is_number, row))]
+        texts = [*self.layout.titles, *(" ".join(map(str, row)) for row in closing)]
+        texts += [c for c in rows[data[0]] if isinstance(c, str) and not is_number(c)]
+        return [*map(Heading.of, texts)]
 
     def about(self, cause: str) -> str:
         return self.table.about_heading(self.name, cause)
@@ -104,7 +115,9 @@ class ColumnFile(Section):
         if self.column is not None:
             key = heading_key(self.column)
             fitting = (
-                [p for p in fitting if heading_key(layout.names[p]) == key]
+                [p for p in fitting if headings[p] == self.column == layout.names[p]]
+                or [p for p in fitting if heading_key(layout.names[p]) == key]
+                or [p for p in fitting if headings[p] == self.column]  # lx is not Lx
                 or [p for p in fitting if heading_key(headings[p]) == key]
                 or [p for p in fitting if words(self.column) <= words(headings[p])]
             )
@@ -162,7 +175,11 @@ def _by_age(table: Table, column: str) -> tuple[Table, np.ndarray, np.ndarray]:
     if not table.rows:
         raise InputError(f"{table.grid.origin}: has no rows with an age; add some")
     bands = read_bands(table, column, unit)
-    starts = np.array([own.start + own.more * (own.form == "over") / 2 for own in bands])
+    starts = np.array([own.start for own in bands])
+    # A last band of >84 may follow a row for 84.
+    starts += (starts == starts.max()) * np.array(
+        [own.more / 2 * (own.form == "over") for own in bands]
+    )
     for row in np.flatnonzero(starts > OLDEST)[:1]:
         cure = "if a spreadsheet made a date of a band such as 1-4, write 1 to 4"
         raise table.error(row, column, f"is over the limit of {OLDEST} years; {cure}")

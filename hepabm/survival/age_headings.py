@@ -19,10 +19,11 @@ SCALE = re.compile(
     rf"(?:\bper |/ ?)?(?P<words>\b{SIZE}(?: {SIZE})?\b)"
 )
 COUNTS = {"a": 1, "one": 1, "single": 1, "two": 2, "three": 3, "five": 5, "six": 6, "ten": 10}
+HALVES = re.compile(r"\b(?:semi[- ]?annual|half[- ](?:a )?year)(?:ly)?\b")
 ADVERBS = {"annual": 1, "yearly": 1, "quarter": 1 / 4, "month": 1 / 12, "week": 7 / 365.25}
 PERIOD = re.compile(
-    rf"(?:\bper )?\b(?P<count>\d{{1,3}}|{'|'.join(COUNTS)})"
-    r"[- ]?(?P<unit>year|yr|y|month|week|day)s?\b|"
+    rf"(?:\bper )?\b(?P<count>\d{{1,3}}(?:\.\d+)?|{'|'.join(COUNTS)})"
+    r"[- ]?(?P<unit>year|yr|y|month|week|day)(?:s|ly)?\b|"
     r"(?:\bper |/ ?|\b(?:next|each|the) |\b(?:per )?(?:person|patient)[- ]?)"
     r"(?P<each>year|yr|annum|month|week|day)s?\b|"
     r"\b(?:per )?(?P<adverb>annual|yearly|quarter|(?:month|week)(?=ly)|daily)(?:ly|i[sz]ed)?\b|"
@@ -85,7 +86,7 @@ class Heading:
 
     @classmethod
     def of(cls, text: str) -> "Heading":
-        plain = _plain(text)
+        plain = HALVES.sub("6 months", _plain(text)).replace("p.a.", "annual")
         scales = {_scale(found): found[0] for found in SCALE.finditer(plain)}
         plain = SCALE.sub(" ", plain)
         periods = {_period(found): found[0] for found in PERIOD.finditer(plain)}

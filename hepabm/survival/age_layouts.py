@@ -102,7 +102,9 @@ def _joined(grid: Grid, header: int, ages: list[int]) -> Layout:
             taken.add(name)
     repeats = [rows[r] for r in stack]
     body = [[""] * len(own) if row in repeats else row for row in rows[header + 1 :]]
-    titles = [" ".join(map(cells.as_text, rows[r])) for r in range(header) if r not in above]
+    lone = [r for r in below if filled(rows[r]) == 1]  # a unit that may be merged over several
+    loose = [r for r in range(header) if r not in above] + lone
+    titles = [" ".join(map(cells.as_text, rows[r])) for r in loose]
     return Layout(
         replace(grid, rows=[*rows[:header], headings, *body]), header, ages, names, titles, own
     )

@@ -102,9 +102,9 @@ class LifeTableFile(ColumnFile):
         if per == 100 and stored and max(stored) <= 1:
             cause = "says percent, so is divided by 100, but a workbook may show 0.01 as 1%"
             warn(column.about(f"{cause}; set per = 100, or else take it out of the heading"))
-        for title in column.layout.titles if not scales else ():
-            for phrase in Heading.of(title).scales.values():
-                cause = f"is read as per person, though a title says {phrase!r}"
+        for remark in column.remarks if not scales else ():
+            for phrase in remark.scales.values():
+                cause = f"is read as per person, though the file says {phrase!r}"
                 warn(column.about(f"{cause}; say which holds, as in per = 1000 or per = 1"))
         return per
 
@@ -171,6 +171,11 @@ def _periods(column: Column, count: int) -> np.ndarray:
     abridged = count > 2 and period == np.median(widths[2:]) and widths[0] < period
     if period is not None and not abridged:
         return np.full(count, period)
+    for remark in column.remarks if period is None and count else ():
+        for years, phrase in remark.periods.items():
+            if remark.words & PROBABILITY and years != np.median(widths):
+                cause = f"is read as for each whole band of age, though the file says {phrase!r}"
+                warn(column.about(f"{cause}; put the period in this heading"))
     if count and np.isinf(column.ends[count - 1]) and widths[-1] != 1:
         cause = f"is for a band with no end, and is taken to be for {widths[-1]:g} years"
         warn(column.table.about(count - 1, column.name, f"{cause}; give the band an end"))

@@ -192,6 +192,8 @@ def dying(years):
         ("Probability of dying between ages x and x + 1", dying(1)),
         ("Annual probability of death", dying(1)),
         ("1qx", dying(1)),
+        ("Six-monthly risk", dying(0.5)),
+        ("Semi-annual probability of death", dying(0.5)),
         ("Risk of death within the next year, per cent", 100 * dying(1)),
         ("10-year risk of death", dying(10)),
         ("Probability of death per month", dying(1 / 12)),
@@ -220,14 +222,30 @@ def test_every_way_to_head_the_same_rates(saved, heading, column):
         ("Age (months),mx\n0,A\n6,B\n12,C", {}, [0, 0.5, 1]),
         ("Age,mx\n70,C\n60,B\n50,A", {}, [50, 60, 70]),
         ("Age (years),Death rate,Deaths\n,mx,dx\n0,A,9\n1,B,9\n2,C,9", {}, [0, 1, 2]),
-        ("Age,Men,,Women,\nx,lx,mx,lx,mx\n0,9,1,9,A\n1,8,1,8,B\n2,7,1,7,C", {"column": "women"}, [0, 1, 2]),
-        (",Males,,,Females\nage,mx,,age,mx\n0,1,,5,A\n1,1,,6,B\n,,,7,C", {"column": "females"}, [5, 6, 7]),
-        ("Males,,Females,\nage,mx,age,mx\n0,A,5,1\n1,B,6,1\n2,C,7,1\n,,8,1", {"column": "males"}, [0, 1, 2]),
-        (",,Males,,,Females\nage,mx,lx,age,mx,lx\n0,1,9,5,A,9\n1,1,9,6,B,9\n2,1,9,7,C,9", {"column": "females"}, [5, 6, 7]),
+        (
+            "Age,Men,,Women,\nx,lx,mx,lx,mx\n0,9,1,9,A\n1,8,1,8,B\n2,7,1,7,C",
+            {"column": "women"},
+            [0, 1, 2],
+        ),
+        (
+            ",Males,,,Females\nage,mx,,age,mx\n0,1,,5,A\n1,1,,6,B\n,,,7,C",
+            {"column": "females"},
+            [5, 6, 7],
+        ),
+        (
+            "Males,,Females,\nage,mx,age,mx\n0,A,5,1\n1,B,6,1\n2,C,7,1\n,,8,1",
+            {"column": "males"},
+            [0, 1, 2],
+        ),
+        (
+            ",,Males,,,Females\nage,mx,lx,age,mx,lx\n0,1,9,5,A,9\n1,1,9,6,B,9\n2,1,9,7,C,9",
+            {"column": "females"},
+            [5, 6, 7],
+        ),
         ("Male age,mx,Female age,mx\n0,1,5,A\n1,1,6,B\n2,1,7,C", {"column": "female"}, [5, 6, 7]),
         ("Deaths by age\n\nAge mx\n0 A\n1 B\n2 C", {}, [0, 1, 2]),
     ],
-)  # fmt: skip
+)
 def test_every_way_to_lay_out_the_same_rates(saved, text, options, ages):
     text = re.sub(r"\b[ABC]\b", lambda cell: str(RATES["ABC".index(cell[0])]), text)
     table = quietly(read, saved(text), **options)
@@ -272,7 +290,10 @@ def test_those_in_an_open_band_live_as_long_as_the_table_says(saved, text, colum
         ("Age,qx\n75-79,0.1\n80-84,0.26\n85+,0.5", {}, "no end, and is taken to be for 5 years"),
         ("Age,Excess death rate per cycle\n50,0.1", {}, "has 'cycle', 'exces"),
         ("Age,Death rate\n50,3.4\n60,8.1", {}, "death rate of 3.4 a year at age 50"),
-        ("Deaths per 1000\nAge,rate\n20,0.4\n30,0.8", {}, "a title says 'per 1000'"),
+        ("Deaths per 1000\nAge,rate\n20,0.4\n30,0.8", {}, "the file says 'per 1000'"),
+        ("Age,rate\n20,0.4\n30,0.8\nNote: per 1000 people", {}, "the file says 'per 1000'"),
+        ("Age,Unit,rate\n20,‰,0.4\n30,‰,0.8", {}, "the file says '‰'"),
+        ("Annual risk\nAge,qx\n20,0.01\n25,0.02", {}, "each whole band .* says 'annual'"),
         ("Age,5-year death rate\n50,0.01", {}, "is read as yearly"),
         ("Age,qx\n50,0.01", {"holds": "rates"}, "suggests probabilities"),
         ("Age,qx (%)\n50,0.01", {"per": 1}, "is read by per = 1"),
@@ -298,6 +319,7 @@ def test_what_may_be_misread_is_warned_of(saved, text, options, message):
         ("Age,Rate per 1000 (%)\n50,0.05", "says 'per 1000' and '%'"),
         ("Age,Annual risk per month\n50,0.05", "name one period"),
         ("Age,mx\n0,0.1\n04-Jan,0.1", "cell A3.* is a date"),
+        ("Age,qx\n<0,0.1", "cell A2.* is not an age"),
         ("Age,mx\n0,0.1\nfifty,0.1", "cell A3.* is not an age"),
         ("Age,qx\n0,0.1\n1,1\n2,0.1", "cell B3.* leaves nobody alive"),
     ],
