@@ -7,19 +7,11 @@ from typing import Annotated, Any
 import typer
 
 import hepabm
-from hepabm.cli import options
+from hepabm.cli import options, tables
 from hepabm.files.errors import InputError
 
 app = typer.Typer()
 
-Columns = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--column",
-        metavar="NAME=HEADING",
-        help="A column's own heading, as in blood=ABO or livers.id=DONOR. May be repeated.",
-    ),
-]
 DayFirst = Annotated[
     bool | None, typer.Option("--day-first/--month-first", help="How to read 01/02/2024.")
 ]
@@ -52,12 +44,13 @@ def replay(
             metavar="RULE", help="compatible, identical, identical_first or restricted_o."
         ),
     ] = "compatible",
-    columns: Columns = None,
+    columns: tables.Columns = None,
     day_first: DayFirst = None,
     units: Units = "conventional",
     formula: Formula = None,
     sheet: options.Sheet = None,
     decimal: options.Decimal = None,
+    encoding: tables.Encoding = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the matches as CSV.")
     ] = None,
@@ -71,7 +64,7 @@ def replay(
     from hepabm.experiments.saved.files import write_csv
 
     _check_outputs({out: (".csv",)}, [candidates, livers, updates], overwrite)
-    reading = _reading(columns, day_first, units, formula, sheet, decimal)
+    reading = _reading(columns, day_first, units, formula, sheet, decimal, encoding)
     found = hepabm.replay(candidates, livers, updates, ranking=ranking, abo=abo, **reading)
     if out:
         write_csv(found.matches, out)
@@ -114,7 +107,7 @@ def fairness(
     seed: options.Seed = 1,
     threads: options.Threads = None,
     settings: options.Settings = None,
-    columns: Columns = None,
+    columns: tables.Columns = None,
     outcomes: Annotated[
         list[str] | None,
         typer.Option(
@@ -131,6 +124,7 @@ def fairness(
     formula: Formula = None,
     sheet: options.Sheet = None,
     decimal: options.Decimal = None,
+    encoding: tables.Encoding = None,
     overwrite: Overwrite = False,
     as_json: options.AsJson = False,
 ) -> None:
@@ -143,8 +137,8 @@ def fairness(
         raise InputError("give a scenario, or --extract FILE, or both")
     kinds = {plot: (".png", ".svg", ".pdf"), report: (".html", ".xlsx"), write_targets: (".csv",)}
     _check_outputs(kinds, [extract], overwrite)
-    how = _reading(columns, day_first, units, formula, sheet, decimal)
-    how |= {"outcomes": _pairs("--outcome", outcomes), "end": end}
+    how = _reading(columns, day_first, units, formula, sheet, decimal, encoding)
+    how |= {"outcomes": tables.pairs("--outcome", outcomes), "end": end}
     how |= {"days": _numbers("--days", days), "bands": _numbers("--bands", bands)}
     result = None
     if name is not None:
@@ -179,20 +173,15 @@ def _reading(
     formula: str | None,
     sheet: str | None,
     decimal: str | None,
+    encoding: str | None,
 ) -> dict[str, Any]:
-    layout = {"columns": _pairs("--column", columns), "sheet": sheet, "decimal": decimal}
+    layout: dict[str, Any] = {
+        "columns": tables.pairs("--column", columns),
+        "sheet": sheet,
+        "decimal": decimal,
+    }
+    layout["encoding"] = encoding
     return layout | {"day_first": day_first, "units": units.lower(), "formula": formula}
-
-
-def _pairs(option: str, settings: list[str] | None) -> dict[str, str]:
-    pairs: dict[str, str] = {}
-    for setting in settings or []:
-        key, _, value = (part.strip() for part in setting.partition("="))
-        if not value:
-            raise InputError(f"{option} {setting}: write both sides of an =; see --help")
-        if pairs.setdefault(key, value) != value:
-            raise InputError(f"{option} has {key} twice; give it once")
-    return pairs
 
 
 def _numbers(option: str, text: str) -> list[float]:

@@ -1,37 +1,45 @@
 """Decision analysis of results that were made elsewhere."""
 
-import re
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hepabm.economics.icers import rank
-from hepabm.files.doubts import noting
-from hepabm.files.errors import InputError
-from hepabm.files.tabular import Table, TableSource, read_table
-from hepabm.files.tabular.cells import as_number, is_missing
+from hepabm.experiments import outside_columns as read
+from hepabm.files.doubts import noting, warn
+from hepabm.files.errors import InputError, known_name
+from hepabm.files.tabular import AbsentColumn, Table, TableSource, read_table
+from hepabm.files.tabular.cells import is_missing, is_number
+from hepabm.files.tabular.headings import REMARKS, spelt_as
 from hepabm.results.psa import PSA, checked_wtp
 from hepabm.results.result import EVERYONE
-from hepabm.scenario.fields import LARGEST
 
-WIDE_COLUMN = re.compile(r"(cost|effect)s?[\W_]+(.+)", re.IGNORECASE)
+COLUMNS = ("strategy", "cost", "effect")
+LABELS = ("draw", "strategy", "perspective")
 
 
 @noting
 def icers(
-    table: TableSource, *, sheet: str | None = None, decimal: str | None = None
+    table: TableSource,
+    *,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
     """Rank the rows of a file or DataFrame with the columns strategy, cost and effect.
 
     If it has the columns perspective or measure, each of their values has a frontier of its own.
+    `columns` gives the file's own headings, as in {"effect": "Cases averted"}.
     """
     labels = {"perspective": EVERYONE, "measure": "effect"}
-    required = ["strategy", "cost", "effect"]
-    rows = read_table(table, required, [*labels], sheet=sheet, decimal=decimal)
-    names, cost, effect = rows.text("strategy"), _figures(rows, "cost"), _figures(rows, "effect")
+    how = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
+    rows = _table(table, COLUMNS, [*labels], columns, how)
+    names = rows.text("strategy")
+    cost, effect = read.costs(rows, ["cost"])[:, 0], read.effects(rows, ["effect"])[:, 0]
     views = {key: rows.text(key) if key in rows else only for key, only in labels.items()}
     frame = pd.DataFrame({**views, "strategy": names, "cost": cost, "effect": effect})
     _check_unique(rows, [*frame[[*labels, "strategy"]].itertuples(index=False)], "strategy")
@@ -48,40 +56,67 @@ def read_psa(
     table: TableSource,
     wtp: float | Iterable[float] | None = None,
     *,
+    strategies: Iterable[str] | None = None,
+    columns: Mapping[str, str] | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
+    encoding: str | None = None,
 ) -> PSA:
     """Analyse PSA draws from a file or DataFrame.
 
     Give a row for each draw, with columns cost_NAME and effect_NAME for each strategy; or a row
     for each draw and strategy, with columns draw, strategy, cost and effect, and perhaps
-    perspective. Every other column of numbers is taken for a parameter.
+    perspective, whose headings `columns` may give. Every other column of numbers is taken for a
+    parameter. `strategies` names the only ones to compare.
     """
     thresholds = checked_wtp(wtp)
-    labels = ["draw", "strategy", "perspective"]
-    rows = read_table(table, optional=labels, sheet=sheet, decimal=decimal)
-    if "strategy" in rows:
-        required = ["draw", "strategy", "cost", "effect"]
-        return _long(read_table(table, required, labels, sheet=sheet, decimal=decimal), thresholds)
-    return _wide(rows, thresholds)
+    asked = [strategies] if isinstance(strategies, str) else [*map(str, strategies or ())]
+    how: dict[str, Any] = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
+    if not columns:
+        rows = read_table(table, optional=LABELS, **how)
+        if "strategy" not in rows and not read.has_every(rows, COLUMNS):
+            return _wide(rows, thresholds, asked)
+    rows = _table(table, ["draw", *COLUMNS], ["perspective"], columns, how)
+    return _long(_only(rows, asked), thresholds)
 
 
-def _wide(rows: Table, wtp: tuple[float, ...]) -> PSA:
-    found: dict[str, dict[str, str]] = {"cost": {}, "effect": {}}
-    for column in rows.columns:
-        if parts := WIDE_COLUMN.fullmatch(column):
-            found[parts[1].lower()][parts[2]] = column
-    # A lone cost_NAME is a parameter, such as a drug's price. A lone effect_NAME is a slip.
-    strategies = tuple(found["effect"])
-    if not strategies or not found["effect"].keys() <= found["cost"].keys():
-        raise InputError(
-            f"{rows.grid.origin}: needs the columns cost_NAME and effect_NAME for each strategy, "
-            f"or draw, strategy, cost and effect; it has {', '.join(rows.columns[:30])}"
+def _table(
+    source: TableSource,
+    required: Sequence[str],
+    optional: Sequence[str],
+    columns: Mapping[str, str] | None,
+    how: Mapping[str, Any],
+) -> Table:
+    for name in columns or ():
+        known_name("column", name, [*required, *optional])
+    try:
+        return read_table(
+            source, required, optional, columns=columns, synonyms=read.SYNONYMS, **how
         )
-    used = [[found[kind][name] for name in strategies] for kind in found]
-    cost, effect = (np.column_stack([_figures(rows, c) for c in own])[:, None] for own in used)
-    inputs = _inputs(rows, [*used[0], *used[1]])
-    return PSA(None, strategies, (EVERYONE,), wtp, cost, effect, inputs)
+    except AbsentColumn as fault:
+        raise InputError(
+            f"{fault}; say which is which with --column NAME=HEADING, or `columns`"
+        ) from None
+
+
+def _wide(rows: Table, wtp: tuple[float, ...], asked: Sequence[str]) -> PSA:
+    pairs = read.strategy_columns(rows, asked)
+    strategies = tuple(pairs)
+    spent, gained = zip(*pairs.values(), strict=True)
+    cost, effect = read.costs(rows, spent, strategies), read.effects(rows, gained, strategies)
+    numbered = [is_number(draw) for draw in rows.cells("draw")] if "draw" in rows else []
+    if any(numbered) and not all(numbered):
+        warn(rows.about(numbered.index(False), "draw", "is no number, but is read as a draw"))
+    inputs = _inputs(rows, [*spent, *gained])
+    return PSA(None, strategies, (EVERYONE,), wtp, cost[:, None], effect[:, None], inputs)
+
+
+def _only(rows: Table, asked: Sequence[str]) -> Table:
+    if not asked:
+        return rows
+    names = rows.text("strategy")
+    chosen = {spelt_as("strategy", name, dict.fromkeys(names)) for name in asked}
+    return rows.only([name in chosen for name in names])
 
 
 def _long(rows: Table, wtp: tuple[float, ...]) -> PSA:
@@ -96,38 +131,35 @@ def _long(rows: Table, wtp: tuple[float, ...]) -> PSA:
         raise InputError(f"{rows.grid.origin}: draw {short} lacks a strategy; give each a row")
     order = pd.MultiIndex.from_arrays(keys).get_indexer(pd.MultiIndex.from_product(levels))
     order = order.reshape([len(level) for level in levels])
-    cost, effect = (_figures(rows, column)[order] for column in ("cost", "effect"))
+    cost, effect = read.costs(rows, ["cost"])[order, 0], read.effects(rows, ["effect"])[order, 0]
     inputs = _inputs(rows, ["cost", "effect"])
     # A column that differs between a draw's strategies is an outcome, not a parameter.
-    shared = [n for n, x in inputs.items() if not np.ptp(x.to_numpy()[order], axis=(1, 2)).any()]
+    differs = {n: np.ptp(x.to_numpy()[order], axis=(1, 2)) > 0 for n, x in inputs.items()}
+    shared = [name for name in inputs if not differs[name].any()]
+    if slips := [name for name in inputs if 0 < differs[name].mean() <= 0.5]:
+        _left_out(rows, slips, "they differ within a few draws")
     inputs = inputs.iloc[order[:, 0, 0]][shared].reset_index(drop=True)
     return PSA(None, strategies, perspectives, wtp, cost, effect, inputs)
 
 
 def _inputs(rows: Table, used: list[str]) -> pd.DataFrame:
-    inputs = {}
-    for column in rows.columns:
-        if column not in (*used, "draw", "strategy", "perspective") and _numeric(rows, column):
-            inputs[column] = _figures(rows, column)
+    rows.warn_of_unheaded()
+    spare = [column for column in rows.columns if column not in (*used, *LABELS)]
+    inputs = {column: read.figures(rows, column) for column in spare if _numeric(rows, column)}
+    if texts := [name for name in spare if name not in inputs and not REMARKS.fullmatch(name)]:
+        _left_out(rows, texts, "they do not hold numbers")
     return pd.DataFrame(inputs, index=range(len(rows)))
+
+
+def _left_out(rows: Table, columns: list[str], why: str) -> None:
+    named = ", ".join(map(repr, columns[:30]))
+    warn(f"{rows.grid.origin}: these columns are not taken for parameters, since {why}: {named}")
 
 
 def _numeric(rows: Table, column: str) -> bool:
     """Judged by many cells, so that a gap in the first is an error and not a lost parameter."""
     filled = [*islice((cell for cell in rows.cells(column) if not is_missing(cell)), 100)]
-    numbers = 0
-    for cell in filled:
-        with suppress(ValueError):
-            as_number(cell, ".")
-            numbers += 1
-    return numbers > len(filled) / 2
-
-
-def _figures(rows: Table, column: str) -> np.ndarray:
-    figures = rows.numbers(column)
-    if (huge := np.abs(figures) > LARGEST).any():
-        raise rows.error(int(huge.argmax()), column, f"is over the limit of {LARGEST:g}")
-    return figures
+    return sum(map(is_number, filled)) > len(filled) / 2
 
 
 def _check_unique(rows: Table, keys: list, column: str) -> None:

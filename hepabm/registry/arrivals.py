@@ -1,12 +1,12 @@
 """Read candidates, livers and score updates, and turn them into a scenario's recorded arrivals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hepabm.files.tabular import Table, TableSource
+from hepabm.files.tabular import AbsentColumn, Table, TableSource
 from hepabm.registry import reading as read
 from hepabm.registry.reading import SCORE_COLUMNS, Calendar, Reading
 from hepabm.scenario.units import DAYS_PER_YEAR
@@ -57,10 +57,10 @@ def read_updates(
         reading = reading.model_copy(update={"formula": candidates.formula})
     try:
         table = reading.table(source, "updates", UPDATES, ("id", "date", "score"))
-    except read.AbsentColumn as fault:
+    except AbsentColumn as fault:
         try:
             table = reading.table(source, "updates", UPDATES, ("id", "date", *read.BASIC_LABS))
-        except read.AbsentColumn:
+        except AbsentColumn:
             raise fault from None
     score, formula = read.read_scores(table, reading)
     cause = "has no score, nor all the values to make one; fill them in, or delete the row"
@@ -76,6 +76,15 @@ def drop_times_of_day(*files: Rows) -> None:
     for file in files:
         for column in {"time", "stops"} & set(file.frame):
             file.frame[column] = np.floor(file.frame[column])
+
+
+def on_one_clock(file: Rows, calendar: Calendar) -> Rows:
+    """The rows by the clock of one time zone, where they name several."""
+    frame, start = file.frame.sort_index(), "listed" if "stops" in file.frame else "date"
+    for name, column in (("time", start), ("stops", "removed")):
+        if name in frame and column in file.table:
+            frame[name] -= calendar.ahead(file.table, column)
+    return replace(file, frame=frame.sort_values("time", kind="stable"))
 
 
 def in_force(candidates: Rows, updates: Rows | None) -> pd.DataFrame:

@@ -37,7 +37,7 @@ def _labels(table: Table, column: str) -> list[str | None]:
 
 
 def _by_days(table: Table, reading: OutcomeReading) -> tuple[np.ndarray, np.ndarray]:
-    days, outcome = table.numbers("days"), read.outcomes(table, reading.outcomes)
+    days, outcome = read.durations(table, "days"), read.outcomes(table, reading.outcomes)
     wrong = (days < 0) | (days > read.MAX_DAYS)
     read.refuse(table, "days", wrong, f"must be from 0 to {read.MAX_DAYS:,}")
     read.refuse(table, "outcome", outcome == "", "is missing; write censored if they still wait")
@@ -53,5 +53,8 @@ def _by_dates(table: Table, reading: OutcomeReading) -> tuple[np.ndarray, np.nda
         )
     calendar = Calendar(reading.day_first)
     listed, removed = read.stays(table, calendar)
+    if np.nansum(listed % 1) or np.nansum(removed % 1):  # so their time zones matter
+        listed = listed - calendar.ahead(table, "listed")
+        removed = removed - calendar.ahead(table, "removed")
     stops, outcome = read.endings(table, calendar, reading, removed, np.nanmax([listed, removed]))
     return np.maximum(stops - listed, 0), outcome

@@ -11,10 +11,11 @@ from unicodedata import normalize
 import numpy as np
 from pydantic import Field, StrictBool
 
+from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError, known_name
-from hepabm.files.tabular import Table, TableSource, cells, dates, read_table
-from hepabm.files.tabular.headings import heading_key
-from hepabm.registry import scores
+from hepabm.files.tabular import AbsentColumn, Table, TableSource, cells, dates, read_table, units
+from hepabm.files.tabular.headings import heading_key, remark
+from hepabm.registry import laboratory, scores
 from hepabm.scenario.fields import Section, validate
 
 T = TypeVar("T")
@@ -39,16 +40,33 @@ BLOOD = re.compile(
 DAY_NUMBER = re.compile(r"[-−+]?(\d{1,7}|\d{1,3}[\s,.]\d{3})([.,]\d+)?([eE][-+]?\d+)?")
 YES = dict.fromkeys(["1", "1.0", "true", "t", "yes", "y", "x", "urgent"], True)
 NO = dict.fromkeys(["0", "0.0", "false", "f", "no", "n", "-", ""], False)
+# What a heading's brackets may say without changing how its column is read.
+ANSWERS = r"y(?:es)?/no?|1/0|0/1|true/false|1 ?= ?(?:yes|urgent)|0 ?= ?no|flag"
+HARMLESS = {
+    "id": r"patient|candidate|donor|liver|number|no|(?:anon|pseudon)ym\w*",
+    "blood": r"ab[o0]|rhd?|group|type|a|b|o|ab|patient|recipient|donor",
+    "urgent": ANSWERS,
+    "dialysis": ANSWERS,
+    "sex": r"f|m|female|male",
+    "score": r"[mp]eld(?:[- ]?(?:na|3(?:\.0)?))?|points|lab|listing|6.40",
+    "outcome": r"reason|status|transplant|death|removal|censored",
+}
+TIMES = (
+    r"date|time|iso|8601|utc|local|list(?:ing)?|wait(?:ing|ed)?|start|[dmyhs]+(?:[-/.:][dmyhs]+)+"
+)
+# Headings that may be meant for an input of a score.
+LIKE_INPUTS = {
+    "sodium": r"sodium|natrium|^(s.)?na\b",
+    "albumin": r"^(s.)?alb",
+    "sex": r"sex|gender|female",
+    "dialysis": r"dialy|rrt\b",
+}
 OUTCOME_WORDS = {
     "transplant": ("transplant", "transplanted", "transplantation", "ltx", "tx", "grafted"),
     "death": ("death", "died", "dead", "deceased"),
     "removal": ("removal", "removed", "withdraw", "withdrawn", "withdrawal", "delisted"),
     "censored": ("censored", "waiting", "still waiting", "active"),
 }
-
-
-class AbsentColumn(InputError):
-    """A file lacks a column that was asked for, though it may do with others."""
 
 
 class Reading(Section):
@@ -60,6 +78,7 @@ class Reading(Section):
     formula: Literal["meld", "meld_na", "meld_3"] | None = None
     sheet: str | None = None
     decimal: str | None = None
+    encoding: str | None = None
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> Self:
@@ -79,19 +98,29 @@ class Reading(Section):
         self, source: TableSource, file: str, names: Sequence[str], required: Sequence[str]
     ) -> Table:
         """Read a file, which may have any of `names`."""
+        table = self._table(source, file, names, required)
+        given = {heading_key(heading) for heading in self.columns.values()}
+        for name, harmless in HARMLESS.items():
+            if name in table and heading_key(heading := table.heading(name)) not in given:
+                words = units.words_of(remark(heading))
+                units.warn_of_unread(table, name, words, harmless, f"it is read as any {name} is")
+        return table
+
+    def _table(
+        self, source: TableSource, file: str, names: Sequence[str], required: Sequence[str]
+    ) -> Table:
         headings = {
             name: heading
             for name in names
             if (heading := self.columns.get(f"{file}.{name}", self.columns.get(name)))
         }
         how: dict[str, Any] = {"sheet": self.sheet, "decimal": self.decimal}
-        how["may_be_empty"] = file == "updates"
+        how |= {"encoding": self.encoding, "may_be_empty": file == "updates"}
+        how["synonyms"] = laboratory.SYNONYMS
         optional = [name for name in names if name not in required]
         try:
             return read_table(source, required, optional, columns=headings, **how)
-        except InputError as fault:
-            if "has no column" not in str(fault):
-                raise
+        except AbsentColumn as fault:
             hint = f"{fault}; say which is which with --column {file}.NAME=HEADING, or `columns`"
         # A heading that was given for every file may be another's, while this has the usual one.
         with suppress(InputError):
@@ -127,6 +156,7 @@ class Calendar:
 
     day_first: bool | None = None
     dated: bool | None = None
+    zone: float | None = None
 
     def days(self, table: Table, column: str, missing: bool = False) -> np.ndarray:
         filled = ((i, c) for i, c in enumerate(table.cells(column)) if not cells.is_missing(c))
@@ -138,12 +168,23 @@ class Calendar:
             if not (self.dated or _is_day_number(first)):
                 cause = "is not a number of days, as other times are; write them all as dates"
                 raise table.error(row, column, cause)
+        heading = units.words_of(table.heading(column))
         if self.dated:
+            units.warn_of_unread(table, column, remark(heading), TIMES, "it is read as dates")
             moments = table.dates(column, missing=missing, day_first=self.day_first)
             return (moments - np.datetime64(0, "s")) / np.timedelta64(1, "D")
-        days = table.numbers(column, missing=missing)
+        days = durations(table, column, missing)
         refuse(table, column, np.abs(days) > MAX_DAYS, "is neither a date nor a number of days")
         return days
+
+    def ahead(self, table: Table, column: str) -> np.ndarray:
+        """How many days each time's clock is ahead of the first that named its time zone."""
+        if not self.dated or not any(map(dates.may_name_zone, table.cells(column))):
+            return np.zeros(len(table))
+        zones = table.zones(column, self.day_first)
+        if self.zone is None and not np.isnan(zones).all():
+            self.zone = float(zones[~np.isnan(zones)][0])
+        return np.nan_to_num(zones - (self.zone or 0))
 
     def day(self, name: str, given: Any) -> float:
         """Read one time that the user gave, of the same kind as those in the files."""
@@ -161,6 +202,15 @@ class Calendar:
             return days
         moments = np.round(days * SECONDS_PER_DAY).astype("datetime64[s]")
         return np.datetime_as_string(moments, "s" if (days % 1).any() else "D")
+
+
+def durations(table: Table, column: str, missing: bool = False) -> np.ndarray:
+    """Numbers of days, from the weeks, months or years that a heading may name."""
+    heading = units.words_of(table.heading(column))
+    factor, rest = units.factor_in(remark(heading), units.DAYS_IN)
+    factor = factor or units.factor_in(heading, units.DAYS_IN)[0]
+    units.warn_of_unread(table, column, rest, TIMES, f"each 1 is read as {factor or 1:g} days")
+    return table.numbers(column, missing=missing) * (factor or 1)
 
 
 def _is_day_number(cell: Any) -> bool:
@@ -198,14 +248,19 @@ def ids(table: Table) -> list[str]:
     return labels
 
 
+def blood_group(label: str) -> str | None:
+    """The ABO group that a label such as 0, a+ or "AB neg" names, if any."""
+    found = BLOOD.fullmatch(re.sub(r"[\s()]", "", word_of(label)))
+    return found and re.sub("[12]", "", found[1]).replace("0", "o").upper()
+
+
 def blood_groups(table: Table, missing: bool = False) -> list[str]:
     """Rhesus and the subgroups of A are dropped. `missing` allows gaps, as ""."""
 
     def decode(label: str) -> str | None:
         if missing and cells.is_missing(label):
             return ""
-        found = BLOOD.fullmatch(re.sub(r"[\s()]", "", label))
-        return found and re.sub("[12]", "", found[1]).replace("0", "o").upper()
+        return blood_group(label)
 
     return _decoded(table, "blood", decode, "is not a blood group; write A, B, AB or O")
 
@@ -243,24 +298,38 @@ def read_scores(table: Table, reading: Reading) -> tuple[np.ndarray, str | None]
     score, needs = FORMULAS[formula]
     if absent := [name for name in needs if name not in table]:
         raise InputError(f"{table.grid.origin}: {formula} needs the column {' and '.join(absent)}")
+    # Only those who need the formula need suit it: a child may have a score of another kind.
+    tested = [[not cells.is_missing(cell) for cell in table.cells(name)] for name in BASIC_LABS]
+    lacking = np.isnan(given) & np.any(tested, axis=0)
+    table = table.only(lacking)
     names = [*needs, "age"] if "sex" in needs and "age" in table else needs
     labs = {name: _laboratory(table, name, reading.units) for name in names}
-    worked_out = score(dialysis=flags(table, "dialysis"), **labs)
-    return np.where(np.isnan(given), worked_out, given), formula
+    given[lacking] = score(dialysis=flags(table, "dialysis"), **labs)
+    if lacking.any():
+        _warn_of_formula(table, formula, reading)
+    return given, formula
 
 
-def _laboratory(table: Table, name: str, units: str) -> Any:
+def _laboratory(table: Table, name: str, system: str) -> Any:
     if name == "sex":
         words = {word: word for word in scores.FEMALE} | dict.fromkeys(cells.MISSING, "")
         return [sex or None for sex in _decoded(table, name, words.get, "must be female or male")]
-    # A unit in the heading, as in "Bilirubin (µmol/L)", speaks for its own column.
-    heading = table.heading(name).casefold()
-    si = bool(re.search(r"mol/l|g/l", heading)) or (units == "si" and "/dl" not in heading)
-    if "mg/l" in heading:
-        raise InputError(f"{table.grid.origin}: {name} is in mg/L; give it in mg/dL or µmol/L")
-    values, wrong, rule = scores.conventional(name, table.numbers(name, missing=True), si)
-    refuse(table, name, wrong, rule)
-    return values
+    return laboratory.measurements(table, name, system)
+
+
+def _warn_of_formula(table: Table, formula: str, reading: Reading) -> None:
+    for name, pattern in LIKE_INPUTS.items():
+        like = [c for c in table.columns if re.search(pattern, units.words_of(c))]
+        if like and name not in table and (name == "dialysis" or not reading.formula):
+            warn(
+                f"{table.grid.origin}: has no column `{name}`, so scores are {formula} without "
+                f"it; if it is {like[0]!r}, say so with --column {name}=HEADING, or `columns`"
+            )
+    if "age" in table and formula != "meld_3":
+        with suppress(InputError):  # this formula does not need the ages to be sound
+            if (young := laboratory.years(table) < scores.MEASURES["age"].low).any():
+                cause = f"is a child's, but is scored by {formula}; give their PELD as `score`"
+                warn(table.about(int(young.argmax()), "age", cause))
 
 
 def stays(table: Table, calendar: Calendar) -> tuple[np.ndarray, np.ndarray]:
@@ -272,7 +341,14 @@ def stays(table: Table, calendar: Calendar) -> tuple[np.ndarray, np.ndarray]:
     if calendar.dated:
         removed[removed >= NEVER] = np.nan
     whole_day = bool(calendar.dated) & (removed == np.floor(listed))
-    refuse(table, "removed", (removed < listed) & ~whole_day, "is before this patient was listed")
+    if (early := (removed < listed) & ~whole_day).any():
+        apart = calendar.ahead(table, "removed") - calendar.ahead(table, "listed")
+        refuse(
+            table,
+            "removed",
+            early & (removed - apart < listed),
+            "is before this patient was listed",
+        )
     return listed, removed
 
 

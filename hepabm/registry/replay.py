@@ -84,7 +84,8 @@ def replay(
 
     On one day, listings come first, then updates, then livers, then removals. A `policy` is given
     each organ and its suitable patients, in the order that `ranking` and `abo` put them in.
-    `reading` may give `columns`, `day_first`, `units`, `formula`, `sheet` and `decimal`.
+    `reading` may give `columns`, `day_first`, `units`, `formula`, `sheet`, `decimal` and
+    `encoding`.
     """
     known_name("ranking", ranking, ("waiting_time", "score"))
     known_name("blood-group rule", abo, get_args(Rule))
@@ -98,6 +99,9 @@ def replay(
     how.check_found([file.table for file in files])
     if calendar.dated and not _all_timed(files):
         arrivals.drop_times_of_day(*files)
+    elif calendar.dated:
+        people, organs, *rest = files = [arrivals.on_one_clock(file, calendar) for file in files]
+        changes = rest[0] if rest else None
     if (people.frame.stops < people.frame.time).any():  # a removal with no time of day
         people.frame["stops"] = people.frame.stops.clip(lower=people.frame.time)
     applied = arrivals.in_force(people, changes)

@@ -1,6 +1,7 @@
 """What a calibration aims at: figures of a Result, each with the value that it should have."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,13 +13,22 @@ import numpy as np
 import pandas as pd
 
 from hepabm.experiments.equity import lookup
-from hepabm.files.errors import InputError, finite_number, known_name, unknown
-from hepabm.files.tabular import Table, TableSource, read_table
+from hepabm.files.doubts import warn
+from hepabm.files.errors import InputError, finite_number
+from hepabm.files.tabular import Table, TableSource, read_table, units
 from hepabm.files.tabular.cells import as_number, is_missing
+from hepabm.files.tabular.headings import BRACKETS, REMARKS, remark, spelt_as
+from hepabm.registry.reading import blood_group
 from hepabm.results.result import COMMON_TABLES, Result
 
 NUMBERS = ("value", "se", "weight")
-NOTES = ("name", "source", "note")
+SYNONYMS = {
+    "value": ["values|targetvalue"],
+    "se": ["st(andar)?derr(or)?s?"],
+    "weight": ["weights"],
+    "blood": ["abo|blood(group|type)"],
+}
+SHARES = {"%|per ?cent(?:age)?": 1e-2, "per 100[ ,.]?000": 1e-5, "per 1[ ,.]?000": 1e-3}
 PER = "per_"
 
 Figure: TypeAlias = Callable[[Result], float]
@@ -83,15 +93,15 @@ def _figure(result: Result, keys: Mapping[str, str]) -> float:
     if name in lookup.TABLES and result.scenario.model == "transplant":
         table = lookup.table_for(result, name, keys)
     else:
-        table = getattr(result, known_name("table", name, result.table_names))
+        table = getattr(result, spelt_as("table", name, result.table_names))
     figures = [column for column, dtype in table.dtypes.items() if dtype.kind in "fiu"]
     if "column" not in keys and "mean" not in figures:
         raise InputError(f"say which column of {name} is meant, from {', '.join(figures)}")
-    column = known_name(f"{name} column", keys.get("column", "mean"), figures)
+    column = spelt_as(f"{name} column", keys.get("column", "mean"), figures)
     labels = {k: text for k, text in keys.items() if k not in ("table", "column")}
     terms = [np.ones(len(table), bool)]
     for key, text in labels.items():
-        entries = table[known_name(f"{name} column", key, table.columns)]
+        entries = table[spelt_as(f"{name} column", key, table.columns)]
         matches = _matches(entries, text)
         terms = [rows & match for rows in terms for match in matches]
     for rows in terms:
@@ -105,11 +115,10 @@ def _matches(entries: pd.Series, text: str) -> list[np.ndarray]:
     if entries.dtype.kind in "fiu":
         return [_near(entries, part.strip()) for part in text.split(" + ")]
     labels = entries.to_numpy(object).astype(str)
-    parts = [text] if text in labels else [part.strip() for part in text.split("+")]
-    for part in parts:
-        if part not in labels:
-            raise InputError(unknown(str(entries.name), part, dict.fromkeys(labels.tolist())))
-    return [labels == part for part in parts]
+    known = dict.fromkeys(labels.tolist())
+    whole = text.casefold() in map(str.casefold, known)
+    parts = [text] if whole else text.split(" + " if " + " in text else "+")
+    return [labels == spelt_as(str(entries.name), part.strip(), known) for part in parts]
 
 
 def _near(entries: pd.Series, text: str) -> np.ndarray:
@@ -133,9 +142,11 @@ def _not_one_row(rows: pd.DataFrame, name: str, labels: Mapping[str, str]) -> In
     return InputError(f"{len(rows):,} rows of {name} fit {given}; say which {open_} is meant")
 
 
-def read_targets(given: Targets, sheet: str | None, decimal: str | None) -> list[Target]:
+def read_targets(
+    given: Targets, sheet: str | None, decimal: str | None, encoding: str | None = None
+) -> list[Target]:
     if isinstance(given, str | PathLike | pd.DataFrame):
-        return _of_table(given, sheet, decimal)
+        return _of_table(given, sheet=sheet, decimal=decimal, encoding=encoding)
     targets = []
     for item in [given] if isinstance(given, Target | Mapping) else given:
         if isinstance(item, Mapping):
@@ -147,22 +158,21 @@ def read_targets(given: Targets, sheet: str | None, decimal: str | None) -> list
     return targets
 
 
-def _of_table(
-    source: TableSource, sheet: str | None = None, decimal: str | None = None
-) -> list[Target]:
-    optional = [*NUMBERS, *NOTES, "table", "column"]
-    table = read_table(source, ["value"], optional, sheet=sheet, decimal=decimal)
-    value = table.numbers("value")
-    se, weight = (
-        table.numbers(name, missing=True) if name in table else np.full(len(table), np.nan)
-        for name in NUMBERS[1:]
-    )
+def _of_table(source: TableSource, **how: Any) -> list[Target]:
+    optional = [*NUMBERS, "name", "table", "column", "blood"]
+    table = read_table(source, ["value"], optional, synonyms=SYNONYMS, **how)
+    table.warn_of_unheaded()
     names = table.text("name", missing=True) if "name" in table else [""] * len(table)
     labels = {
         "_".join(column.lower().split()): _labels(table, column)
-        for column in table.columns
-        if column not in (*NUMBERS, *NOTES)
+        for column in sorted(
+            table.columns, key=lambda c: (c not in ("table", "column"), table.positions[c])
+        )
+        if column not in (*NUMBERS, "name")
+        and not REMARKS.fullmatch(BRACKETS.sub("", column).strip())
     }
+    named = " ".join(text for key in ("table", "column", "outcome") for text in labels.get(key, []))
+    value, se, weight = _numbers(table, units.words_of(named))
     targets = []
     for i in range(len(table)):
         keys = {key: texts[i] for key, texts in labels.items() if texts[i]}
@@ -171,8 +181,54 @@ def _of_table(
         )
         error = None if np.isnan(se[i]) else float(se[i])
         importance = 1.0 if np.isnan(weight[i]) else float(weight[i])
-        targets.append(Target(name, Lookup(keys), float(value[i]), error, importance))
+        targets.append(Target(name, Lookup(_tidied(keys)), float(value[i]), error, importance))
     return targets
+
+
+def _numbers(table: Table, named: str) -> list[np.ndarray]:
+    """Values, errors and weights. A heading may name a share, or a unit that the figures name."""
+    harmless = "|".join(["mean|observed|target|share|proportion", *set(re.findall(r"\w+", named))])
+    columns, of_value = [], None
+    for name in NUMBERS:
+        if name not in table:
+            columns.append(np.full(len(table), np.nan))
+            continue
+        heading = units.words_of(table.heading(name))
+        scale = units.factor_in(heading, SHARES)[0]
+        rest = units.factor_in(remark(heading), SHARES)[1]
+        units.warn_of_unread(table, name, rest, harmless, "it is taken to be in the figure's unit")
+        if name == "value":
+            of_value = scale
+        elif name == "se" and scale != of_value:
+            scale = scale or of_value
+            warn(
+                table.about_heading(name, f"has not the values' unit; each 1 is read as {scale:g}")
+            )
+        signed = np.array(["%" in text for text in table.text(name, missing=True)])
+        columns.append(
+            table.numbers(name, missing=name != "value") * np.where(signed, 1, scale or 1)
+        )
+    return columns
+
+
+def _tidied(keys: Mapping[str, str]) -> dict[str, str]:
+    """A row's keys with tables in lower case, and blood groups as the results write them."""
+    tidy = dict(keys)
+    for key, text in keys.items():
+        own = key.removeprefix(PER)
+        by = keys.get(key.replace("level", "by"), keys.get("by", ""))
+        if own == "table":
+            tidy[key] = "_".join(text.lower().split())
+        elif own == "blood" or (own == "level" and by.lower() == "blood"):
+            parts = [text] if blood_group(text) else text.split(" + " if " + " in text else "+")
+            if all(groups := [blood_group(part) or "" for part in parts]):
+                tidy[key] = " + ".join(dict.fromkeys(groups))
+                if any(re.search(r"[-+−–]|pos|neg", part.lower()) for part in parts):
+                    warn(
+                        f"a target's blood group {text} is read as all of {tidy[key]}, "
+                        "since Rhesus is not modelled"
+                    )
+    return tidy
 
 
 def _labels(table: Table, column: str) -> list[str]:

@@ -93,7 +93,8 @@ def fairness(
     """Estimate who gets a liver: in a run with `people=True`, a waiting-list extract, or both.
 
     `bands` are the scores at which a new band begins. For the extract, `reading` may give
-    `columns`, `outcomes`, `end`, `day_first`, `units`, `formula`, `sheet` and `decimal`.
+    `columns`, `outcomes`, `end`, `day_first`, `units`, `formula`, `sheet`, `decimal` and
+    `encoding`.
     """
     asked = np.array(_rising("days", days, lambda day: finite_number("a day", day, low=0)))
     edges = _rising("bands", bands, lambda score: whole_number("a band", score, 1, MAX_SCORE))

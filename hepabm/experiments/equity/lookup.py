@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from hepabm.experiments.equity.listings import BANDS, DIVISIONS, Simulated
-from hepabm.files.errors import InputError, finite_number, known_name
+from hepabm.files.errors import InputError, finite_number
 from hepabm.files.tabular.cells import as_number
+from hepabm.files.tabular.headings import spelt_as
 from hepabm.results.result import EVERYONE, Result
 
 TABLES = ("shares", "incidence")
@@ -21,8 +22,8 @@ _made: WeakKeyDictionary[Result, dict[Any, Any]] = WeakKeyDictionary()  # target
 
 def table_for(result: Result, name: str, keys: Mapping[str, str]) -> pd.DataFrame:
     """The rows for one target's strategy, division and day. The first two have defaults."""
-    strategy = known_name("strategy", keys.get("strategy", result.strategies[0]), result.strategies)
-    by = known_name("division", keys.get("by", EVERYONE), DIVISIONS)
+    strategy = spelt_as("strategy", keys.get("strategy", result.strategies[0]), result.strategies)
+    by = spelt_as("division", keys.get("by", EVERYONE), DIVISIONS)
     bands = _bands(keys.get("level", "")) if by == "score" else BANDS
     day = _day(keys) if name == "incidence" else None
     made = _made.setdefault(result, {})
@@ -45,7 +46,7 @@ def _day(keys: Mapping[str, str]) -> float:
 
 def _bands(level: str) -> tuple[int, ...]:
     """Edges that give a band of this name."""
-    if not (band := BAND.fullmatch(level)):
+    if not (band := BAND.fullmatch(level.lower())):
         return BANDS
     low = int(band[1] or band[2] or band[3])
     return (low, max(int(band[4]), low) + 1) if band[4] else (low,)

@@ -24,6 +24,7 @@ ONE_ORDER = [
 TIME = re.compile(
     r"(\d\d?)[:.](\d\d)(?:[:.](\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?(z|utc|gmt)? ?([+-]\d\d(?::?\d\d)?)?"
 )
+ZONE = re.compile(r"(?:z|utc|gmt|[t:].*[+-]\d\d(?::?\d\d)?)$", re.IGNORECASE)
 # By their first letters, in English, German and the Scandinavian languages.
 MONTHS = ("jan", "feb", "mar|mär|mrz", "apr", "may|mai|maj", "jun", "jul", "aug", "sep", "oct|okt")
 MONTH_NUMBERS = {
@@ -55,6 +56,11 @@ def year_may_come_first(cells: Iterable[Any]) -> bool:
         return False
     firsts, lasts = (len({p[part] for p in dates}) for part in ("day", "year"))
     return lasts > firsts or (lasts == firsts and dates[0]["mark"] == "-")
+
+
+def may_name_zone(cell: Any) -> bool:
+    """A quick test, which spares most columns a second reading."""
+    return ZONE.search(str(cell)) is not None
 
 
 def as_date(cell: Any, day_first: bool | None = None) -> datetime:

@@ -11,10 +11,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from reprlib import repr as brief
 from typing import Any
 
 from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError, unknown
+from hepabm.files.tabular.cells import as_text
 from hepabm.files.text import decode, read_bytes
 
 MAX_BYTES = 500_000_000
@@ -39,9 +41,19 @@ class Grid:
         """Name a cell, counted from 0, for a message."""
         return f"{self.origin}: cell {column_letters(column)}{row + 1}"
 
+    def named(self, rows: Sequence[int]) -> str:
+        """Name some rows, by number and first cell, for a message."""
+        first = ", ".join(f"{r + 1} ({brief(label_of(self.rows[r]))})" for r in rows[:5])
+        more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
+        return f"row{'s' * (len(rows) > 1)} {first}{more}"
+
 
 def column_letters(column: int) -> str:
     return (column_letters(column // 26 - 1) if column >= 26 else "") + chr(65 + column % 26)
+
+
+def label_of(row: Sequence[Any]) -> str:
+    return as_text(next(cell for cell in row if cell != ""))
 
 
 def filled(row: Sequence[Any]) -> int:

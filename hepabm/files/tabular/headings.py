@@ -13,6 +13,7 @@ from hepabm.files.tabular.grid import Grid, column_letters, filled
 
 MAX_TITLE_ROWS = 200
 BRACKETS = re.compile(r"[(\[].*", re.DOTALL)
+REMARKS = re.compile(r"(note|comment|remark|source|reference|citation|description)s?", re.I)
 
 Synonyms = Mapping[str, Sequence[str]]  # for a name, patterns of `heading_key`s, the best first
 

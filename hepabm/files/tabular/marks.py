@@ -6,6 +6,7 @@ from typing import Any
 
 from hepabm.files.tabular import cells
 from hepabm.files.tabular.grid import SPACES, Grid
+from hepabm.files.tabular.headings import REMARKS
 
 OTHER = {".": ",", ",": "."}
 TWO_READINGS = re.compile(r"[^\d.,]*[1-9]\d{0,2}([.,])(\d{3})[^\d.,]*")
@@ -13,7 +14,6 @@ UNGROUPED = re.compile(r"[^\d.,]*\d{4,}(?:[.,]\d+)?")
 MONEY = re.compile(rf"(?i:cost|price)|{cells.CURRENCY.pattern}")
 LEADING_GROUP = re.compile(r"[^\d.,]{0,4}\d{1,3}")
 LATER_GROUP = re.compile(r"\d{3}(?:\.\d+)?")
-REMARKS = re.compile(r"(note|comment|remark|source|reference|citation|description)s?", re.I)
 
 
 def decimal_mark(

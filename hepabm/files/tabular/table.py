@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
+from itertools import compress
 from reprlib import repr as brief
 from typing import Any, TypeAlias
 
@@ -19,12 +20,16 @@ from hepabm.files.tabular.grid import Grid, column_letters, filled, read_grids
 from hepabm.files.tabular.headings import Synonyms, heading_key
 from hepabm.files.tabular.rows import data_rows
 
-__all__ = ["Table", "TableSource", "heading_key", "read_table"]
+__all__ = ["AbsentColumn", "Table", "TableSource", "heading_key", "read_table"]
 
 TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 BOUND = re.compile(r"^(?:[<>]=?|[≤≥])\s*")
 DATE_LAYOUT = re.compile(r"\b(?:(d)d?[-/. ]?m{1,3}|mm?[-/. ]?dd?)[-/. ]?y{2,4}\b", re.IGNORECASE)
+
+
+class AbsentColumn(InputError):
+    """A file lacks a column that was asked for, though it may do with others."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +51,10 @@ class Table:
 
     def __contains__(self, column: str) -> bool:
         return column in self.positions
+
+    def only(self, keep: Iterable[Any]) -> "Table":
+        """The table with those rows for which `keep` is true."""
+        return replace(self, rows=list(compress(self.rows, keep)))
 
     def heading(self, column: str) -> str:
         """A column's heading as the file has it, with any unit."""
@@ -207,7 +216,7 @@ def read_table(
     headings.check_titles(grid, header, needed, also)
     if absent[best]:
         found = ", ".join(brief(cell) for cell in grid.rows[header][:30] if cell != "")
-        raise InputError(
+        raise AbsentColumn(
             f"{grid.origin}: has no column {' or '.join(map(repr, absent[best]))}; "
             f"it needs {', '.join(needed)}, and row {header + 1} has {found}"
         )
