@@ -1,7 +1,7 @@
 """Decision analysis of results that were made elsewhere."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import islice
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -127,8 +127,11 @@ def _long(rows: Table, wtp: tuple[float, ...]) -> PSA:
     if EVERYONE not in perspectives:
         raise InputError(f"{rows.grid.origin}: no perspective is {EVERYONE!r}; add its rows")
     if len(rows) < len(draws) * len(perspectives) * len(strategies):
-        short = pd.Series(keys[0]).value_counts().idxmin()
-        raise InputError(f"{rows.grid.origin}: draw {short} lacks a strategy; give each a row")
+        present = set(zip(*keys, strict=True))
+        draw, _, strategy = next(key for key in product(*levels) if key not in present)
+        raise InputError(
+            f"{rows.grid.origin}: draw {draw} lacks a strategy, {strategy!r}; give each a row"
+        )
     order = pd.MultiIndex.from_arrays(keys).get_indexer(pd.MultiIndex.from_product(levels))
     order = order.reshape([len(level) for level in levels])
     cost, effect = read.costs(rows, ["cost"])[order, 0], read.effects(rows, ["effect"])[order, 0]

@@ -180,5 +180,5 @@ def _like_a_strategy(
         return True
     if not cells.is_number(table.cells(column)[0]):
         return False
-    totals = [np.abs(table.numbers(cost)).mean() for cost, _ in pairs.values()]
-    return bool(np.abs(table.numbers(column)).mean() >= min(totals) > 0)
+    totals = [np.abs(figures(table, cost)).mean() for cost, _ in pairs.values()]
+    return bool(np.abs(figures(table, column)).mean() >= min(totals) > 0)

@@ -97,6 +97,9 @@ def _guessed(raw: bytes, path: Path, remedy: str) -> str:
                 f"which gives {word[:40]!r}; if that is wrong, {remedy}"
             )
         return text
+    if 0 < raw.count(0) < 3:
+        line = raw.count(b"\n", 0, raw.index(0)) + 1
+        raise InputError(f"{path}: line {line} has a zero byte, which is not text; delete it")
     raise InputError(f"{path}: is not text in UTF-8, UTF-16 or Windows-1252; {remedy}")
 
 

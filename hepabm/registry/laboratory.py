@@ -73,7 +73,9 @@ def measurements(table: Table, name: str, system: str) -> np.ndarray:
     if factor is None:
         values, wrong, rule = scores.conventional(name, values, system == "si")
     else:
-        values, wrong, _ = scores.conventional(name, np.round(values * factor, 10), si=False)
+        # Rounded, so that 216 months are 18 years.
+        converted = np.round(np.clip(values, -1e30, 1e30) * factor, 10)
+        values, wrong, _ = scores.conventional(name, converted, si=False)
         rule = f"must be from {measure.low / factor:g} to {measure.high / factor:g}"
         rule += " in the unit of its heading"
     if wrong.any():

@@ -210,7 +210,7 @@ def durations(table: Table, column: str, missing: bool = False) -> np.ndarray:
     factor, rest = units.factor_in(remark(heading), units.DAYS_IN)
     factor = factor or units.factor_in(heading, units.DAYS_IN)[0]
     units.warn_of_unread(table, column, rest, TIMES, f"each 1 is read as {factor or 1:g} days")
-    return table.numbers(column, missing=missing) * (factor or 1)
+    return np.clip(table.numbers(column, missing=missing), -1e30, 1e30) * (factor or 1)
 
 
 def _is_day_number(cell: Any) -> bool:

@@ -150,6 +150,11 @@ def test_a_second_row_of_headings_joins_the_first(tmp_path):
     assert (table.columns, len(table)) == (("age", "Males (mx)", "Males (qx)"), 1)
 
 
+def test_units_rules_and_wide_digits_are_no_obstacle(read):
+    assert read("``` / draw,cost / -,$ / 1,１０ / ```") == ([10], "")
+    assert read("draw,cost / --,---- / 1,10") == ([10], "")
+
+
 def test_the_limit_on_title_rows_is_named(read, tmp_path):
     assert read("title / " * 200 + DRAWS)[0] == [10, 30, 50]
     with pytest.raises(InputError, match="row 202, but the limit is 200"):

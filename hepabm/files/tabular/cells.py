@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 from numbers import Real
 from typing import Any
+from unicodedata import normalize
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", ".", "..", "-", "–", "—"}
 CURRENCY_CODES = (
@@ -17,6 +18,7 @@ CURRENCY = re.compile(
     r"(?![^\W\d])"
 )
 OTHER_CODE = re.compile(r"^[A-Z]{3}(?=\s)|(?<=\s)[A-Z]{3}$")
+FULL_WIDTH = re.compile("[\uff01-\uff5e\uffe5]")
 NO_CENTS = re.compile(r"(?<=\d)([.,:])[-–—]{1,2}$")  # as in kr 1 000,-
 GROUPING_SPACE = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'’](?=\d{3}(?!\d))")
 # By decimal mark: a number with no grouping, or with the other mark between thousands or lakhs.
@@ -46,7 +48,9 @@ def currency(text: str) -> str:
 
 def readings(text: str) -> dict[str, float]:
     """What the text means under each decimal mark that can read it."""
-    sign = currency(text)
+    if FULL_WIDTH.search(text):
+        text = normalize("NFKC", text)
+    sign = currency(text) if text.strip("0123456789.,") else ""
     text = GROUPING_SPACE.sub("", text.replace(sign, "", 1).replace("−", "-")).strip()
     if sign and text in ("-", "–", "—"):  # an accountant's nought
         text = "0"

@@ -49,13 +49,21 @@ def day_comes_first(cells: Iterable[Any]) -> bool | None:
 
 def year_may_come_first(cells: Iterable[Any]) -> bool:
     """Whether dates such as 24-01-20 look as much like year, month and day as the reverse."""
-    dates = [p for cell in cells if isinstance(cell, str) and (p := EITHER_ORDER.fullmatch(cell))]
+    texts = dict.fromkeys(cell for cell in cells if isinstance(cell, str))
+    dates = [parts for text in texts if (parts := EITHER_ORDER.fullmatch(text))]
     if not dates or not all(
         len(p["day"]) == 2 and int(p["month"]) <= 12 and 1 <= int(p["year"]) <= 31 for p in dates
     ):
         return False
     firsts, lasts = (len({p[part] for p in dates}) for part in ("day", "year"))
     return lasts > firsts or (lasts == firsts and dates[0]["mark"] == "-")
+
+
+def is_date(cell: Any) -> bool:
+    for day_first in (True, False):
+        with suppress(ValueError):
+            return bool(as_date(cell, day_first))
+    return False
 
 
 def may_name_zone(cell: Any) -> bool:

@@ -26,7 +26,9 @@ def heading_key(heading: Any) -> str:
 def spelt_as(what: str, name: str, known: Iterable[str]) -> str:
     """The one of the `known` that `name` is, but for its case and spacing."""
     choices = list(known)
-    folded = [re.sub(r"[\s_-]+", " ", own).casefold() for own in (name, *choices)]
+    folded = [
+        re.sub(r"[\s_-]+", " ", normalize("NFKC", own)).casefold() for own in (name, *choices)
+    ]
     if name not in choices and folded.count(folded[0]) == 2:
         return choices[folded.index(folded[0], 1) - 1]
     return known_name(what, name, choices)
@@ -77,7 +79,7 @@ def with_second_row(grid: Grid, header: int) -> Grid:
     # A row of data has something under the first heading, and values where the next row has them.
     under = [(str(c), own) for c, own in zip(lower, first, strict=True) if not is_missing(c)]
     label = next((str(c) for c, own in zip(lower, upper, strict=True) if own != ""), "")
-    if label[:1] not in ("", "(", "[") or any(
+    if label[:1] not in ("", "-", "(", "[") or any(
         text[0].isdigit() or is_number(text) for text, _ in under
     ):
         return grid

@@ -23,9 +23,9 @@ def decimal_mark(
 
     `shown` gives the marks that the rest of the table can only be read with.
     """
-    if own := cells.decimal_marks(column):
-        return (own.pop() if len(own) == 1 else None), None
     texts = [cell if isinstance(cell, str) else "" for cell in column]
+    if own := cells.decimal_marks(texts):
+        return (own.pop() if len(own) == 1 else None), None
     doubtful = {i: parts for i, text in enumerate(texts) if (parts := TWO_READINGS.fullmatch(text))}
     if not doubtful:
         return ".", None

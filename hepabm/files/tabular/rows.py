@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Sequence
-from datetime import date
 from typing import Any
 
 from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError
 from hepabm.files.tabular import cells
+from hepabm.files.tabular.dates import is_date
 from hepabm.files.tabular.grid import SPACES, Grid, filled, label_of
 from hepabm.files.tabular.summaries import without_summaries
 
@@ -21,7 +21,7 @@ def data_rows(grid: Grid, header: int) -> list[int]:
     rows = [
         r
         for r in range(header + 1, len(grid.rows))
-        if any(c != "" for c in grid.rows[r]) and grid.rows[r] != headings
+        if not _is_rule(grid.rows[r]) and grid.rows[r] != headings
     ]
     if filled(headings) > 1 and rows:
         rows = _without_notes(grid, rows)
@@ -39,11 +39,15 @@ def data_rows(grid: Grid, header: int) -> list[int]:
     return rows
 
 
+def _is_rule(row: Sequence[Any]) -> bool:
+    """Whether a row is empty, or only a line across the table or a fence round it."""
+    return all(isinstance(cell, str) and not cell.strip("-–—=_:+`") for cell in row)
+
+
 def _values(row: Sequence[Any]) -> int:
     """How many numbers and dates follow a row's first cell."""
     rest = [cell for cell in row if cell != ""][1:]
-    dated = (isinstance(c, date) or re.match(r"\d+[-/.]?\w+[-/.]?\d\d", str(c)) for c in rest)
-    return sum(bool(day) or cells.is_number(c) for c, day in zip(rest, dated, strict=True))
+    return sum(cells.is_number(cell) or is_date(cell) for cell in rest)
 
 
 def _without_notes(grid: Grid, rows: list[int]) -> list[int]:

@@ -68,7 +68,7 @@ def without_summaries(grid: Grid, rows: list[int]) -> list[int]:
             kinds = ("sum", "mean") if odd else ("sum",)
             agrees = _summarises(body[i], i, start, column, kept, kinds)
             kept[i] = not (agrees and odd)
-            doubtful = agrees and np.count_nonzero(np.nan_to_num(column(start)[:i])) > 2
+            doubtful = agrees and int(np.count_nonzero(np.nan_to_num(column(start)[:i]))) > 2
         if kept[i] and doubtful:
             place = f"{grid.origin}: {grid.named([rows[i]])}"
             if i + 1 == len(rows) and re.fullmatch(r"(grand )?totals?:?|sum", label, re.I):

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import cached_property
+from functools import cache, cached_property, partial
 from itertools import compress
 from reprlib import repr as brief
 from typing import Any, TypeAlias
@@ -89,7 +89,7 @@ class Table:
 
     def text(self, column: str, *, missing: bool = False) -> list[str]:
         """Read labels as they stand, so that 007 and NA survive. `missing` allows empty ones."""
-        labels = [cells.as_text(cell) for cell in self.cells(column)]
+        labels = [cells.as_text(cell).replace("\xa0", " ") for cell in self.cells(column)]
         if not missing and "" in labels:
             raise self.error(labels.index(""), column, "is empty; fill it in, or delete the row")
         return labels
@@ -149,7 +149,15 @@ class Table:
                 row = next(i for i, cell in enumerate(own) if not cells.is_missing(cell))
                 cause = "is read with the year last; if it comes first, write it with four digits"
                 warn(self.about(row, column, cause))
-        return self._read(column, own, lambda cell: dates.as_date(cell, day_first), None, missing)
+        read = partial(dates.as_date, day_first=day_first)
+        known = cache(read)  # most days come many times
+        return self._read(
+            column,
+            own,
+            lambda cell: (known if isinstance(cell, str) else read)(cell),
+            None,
+            missing,
+        )
 
     def _read(
         self, column: str, own: list[Any], read: Callable[[Any], Any], gap: Any, missing: bool
@@ -167,16 +175,16 @@ class Table:
                 raise self.error(row, column, str(fault)) from None
         return values
 
-    def _every_cell(self) -> Iterable[Any]:
-        return (cell for row in self.grid.rows[self.header + 1 :] for cell in row)
+    def _texts(self) -> set[str]:
+        return {c for row in self.grid.rows[self.header + 1 :] for c in row if isinstance(c, str)}
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
-        return cells.decimal_marks(self._every_cell())
+        return cells.decimal_marks(self._texts())
 
     @cached_property
     def _day_first(self) -> bool | None:
-        return dates.day_comes_first(self._every_cell())
+        return dates.day_comes_first(self._texts())
 
 
 def read_table(
