@@ -18,6 +18,7 @@ SIGNS = {"euro": "€", "eur": "€", "pound": "£", "gbp": "£", "dollar": "$",
 SIGNS |= {"nok": "kr", "sek": "kr", "dkk": "kr"}
 QUALIFIERS = "total|mean|average|expected|discounted|lifetime"
 HARMLESS = rf"{QUALIFIERS}|undiscounted|per (?:patient|person)|(?:19|20)\d\d(?:/\d+)?|prices"
+IN_TITLE = re.compile(r"thousands?|[mb]illions?|[$€£'’]000s?", re.IGNORECASE)
 COST = "costs?"
 # The measures of health, of which the first that a table has is used.
 EFFECTS = ("effect(?:iveness|s)?", "qal[ye]s?|quality.?adjusted.?life.?years?", "lys?|life.?years?")
@@ -43,7 +44,7 @@ def figures(table: Table, column: str) -> np.ndarray:
 
 def costs(table: Table, columns: Sequence[str], names: Sequence[str] = ()) -> np.ndarray:
     """A column for each of `columns`, in whole units of money. `names` are their strategies."""
-    values, currencies = [], set()
+    values, currencies, scaled = [], set(), False
     for column, name in zip(columns, names or [""], strict=True):
         words = _said(table, column, name)
         # As in k€, €m, kEUR and MNOK.
@@ -58,6 +59,13 @@ def costs(table: Table, columns: Sequence[str], names: Sequence[str] = ()) -> np
         reading = "its figures are taken as they stand"
         units.warn_of_unread(table, column, words, f"{HARMLESS}|{MONEY}|{COST}", reading)
         values.append(figures(table, column) * (multiple or 1))
+        scaled = scaled or multiple is not None
+    titles = " ".join(str(cell) for row in table.grid.rows[: table.header] for cell in row)
+    if not scaled and (said := IN_TITLE.search(titles)):
+        warn(
+            f"{table.grid.origin}: a title says {said[0]!r}, but costs are taken as they stand; "
+            "to multiply them, say so in their headings, as in cost (thousands)"
+        )
     if len({SIGNS.get(sign, "$" if "$" in sign else sign) for sign in currencies}) > 1:
         listed = " and ".join(sorted(sign.upper() for sign in currencies))
         warn(f"{table.grid.origin}: has costs in {listed}, which are compared as one currency")

@@ -44,6 +44,11 @@ def test_each_word_of_a_heading_is_used_or_warned_of(headings, icer, words):
     assert words in said if words else not said
 
 
+def test_a_multiple_in_a_title_is_warned_of(tmp_path):
+    (path := tmp_path / "t.csv").write_text("Costs in millions\nstrategy,cost,effect\na,1,1\n")
+    assert "a title says 'millions'" in heard(hepabm.icers, path)[1]
+
+
 def test_two_currencies_are_warned_of():
     rows = [["a", "$100", 1], ["b", "€900", 3]]
     assert "$ and €" in heard(hepabm.icers, table("strategy,cost,effect", rows))[1]

@@ -55,7 +55,7 @@ def test_a_row_that_may_be_a_note_is_named(read):
         DRAWS + " / Totalt,90,15",
         DRAWS + " / Yhteensä,90,15",
         DRAWS + " / ,, / ,90,15",
-        DRAWS + " / ,30,5.0",
+        DRAWS + " / ,30,5.0 / ,20,1.73",
         DRAWS.replace("1,10", "Average,30,5 / 1,10"),
         "cost,effect / 10,4 / 30,7 / 50,4 /  / 90,15",
         "strategy,cost,effect / a,10,4 / b,30,7 / c,50,4 / Total (all),90,15",
@@ -73,6 +73,7 @@ def test_a_row_that_only_may_be_a_summary_is_kept_with_a_warning(read):
         values, said = read(text)
         assert values[-1] == last
         assert "is read as data" in said
+    assert "is read as data" in read("cost,a,b,c / 1,2,3,4 / 2,2,6,1 / 6,5,6,1 / 3,3,5,2")[1]
     assert read("strategy,cost,effect / a,1,1 / b,2,2 / c,3,3") == ([1, 2, 3], "")
 
 
@@ -113,7 +114,7 @@ def test_amounts_of_money():
     amounts = {"$-": 0, "- €": 0, "US$1000": 1000, "NOK1000": 1000, "kr 1 000,-": 1000}
     amounts |= {"1000kr": 1000, "-$ 5": -5, "$(5.50)": -5.5, "₹1,00,000": 1e5, "12:-": 12}
     assert {text: as_number(text) for text in amounts} == amounts
-    for text in ("ABC123", "$", "5 kg", "$5€"):
+    for text in ("ABC123", "$", "5 kg", "21 MIL", "$5€"):
         with pytest.raises(ValueError, match="not a number"):
             as_number(text)
 

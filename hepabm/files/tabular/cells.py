@@ -17,7 +17,7 @@ CURRENCY = re.compile(
     rf"(?:[A-Z]{{1,3}} ?)?\$|[€£¥₹₩₪₺₽฿]|(?<![^\W\d])(?:{CURRENCY_CODES}|[Kk]r\.?|Fr\.|zł|Kč|Ft)"
     r"(?![^\W\d])"
 )
-OTHER_CODE = re.compile(r"^[A-Z]{3}(?=\s)|(?<=\s)[A-Z]{3}$")
+OTHER_CODE = re.compile(r"^[A-Z]{3}(?=\s)|(?<=\s)(?!MIL|MIO|MLN|MRD|BLN)[A-Z]{3}$")
 FULL_WIDTH = re.compile("[\uff01-\uff5e\uffe5]")
 NO_CENTS = re.compile(r"(?<=\d)([.,:])[-–—]{1,2}$")  # as in kr 1 000,-
 GROUPING_SPACE = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'’](?=\d{3}(?!\d))")

@@ -52,7 +52,7 @@ def without_summaries(grid: Grid, rows: list[int]) -> list[int]:
     def column(position: int) -> np.ndarray:
         return np.array([_figure(row[position], decimal) for row in body])
 
-    for i in range(max(2, len(rows) - CLOSING_ROWS), len(rows)):
+    for i in range(max(1, len(rows) - CLOSING_ROWS), len(rows)):
         if not kept[i]:
             continue
         label = labels[i]
@@ -65,13 +65,16 @@ def without_summaries(grid: Grid, rows: list[int]) -> list[int]:
         else:
             apart = rows[i] - rows[i - 1] > 1 == rows[1] - rows[0]
             odd = not label or (numbered and (apart or not re.search(r"\d", label)))
-            kinds = ("sum", "mean") if odd else ("sum",)
+            wide = filled(body[i][start:]) >= 4  # so that a mean is no accident
+            kinds = ["sum", "mean"] if odd or wide else ["sum"]
+            if odd and not kept[i - 1]:
+                kinds = list(STATISTICS)
             agrees = _summarises(body[i], i, start, column, kept, kinds)
             kept[i] = not (agrees and odd)
             doubtful = agrees and int(np.count_nonzero(np.nan_to_num(column(start)[:i]))) > 2
         if kept[i] and doubtful:
             place = f"{grid.origin}: {grid.named([rows[i]])}"
-            if i + 1 == len(rows) and re.fullmatch(r"(grand )?totals?:?|sum", label, re.I):
+            if 2 < i + 1 == len(rows) and re.fullmatch(r"(grand )?totals?:?|sum", label, re.I):
                 raise InputError(
                     f"{grid.origin}: row {rows[i] + 1} looks like a total; delete or rename it"
                 )
