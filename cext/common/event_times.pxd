@@ -31,6 +31,7 @@ cdef struct Order:
 @cython.final
 cdef class EventTimes:
     cdef Piece* pieces
+    cdef double* starts  # the time at which each piece begins
     cdef int* first_piece  # of each distribution, and one past the last
     cdef readonly int distributions
     cdef Vectorised log, exp, log1p, expm1, probit
@@ -52,3 +53,14 @@ cdef inline int order(
     times.draws[times.pending] = uniform
     times.pending += 1
     return times.deliver() if times.pending == BATCH else 0
+
+
+cdef inline Piece* piece_at(EventTimes times, int distribution, double hazard) noexcept nogil:
+    # A binary search, written without branches on the random `hazard`.
+    cdef int first = times.first_piece[distribution]
+    cdef int half, count = times.first_piece[distribution + 1] - first
+    while count > 1:
+        half = count >> 1
+        first += half * (times.pieces[first + half].begin <= hazard)
+        count -= half
+    return &times.pieces[first]

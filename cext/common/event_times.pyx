@@ -1,6 +1,6 @@
 """Turn uniform numbers into event times.
 
-An event comes when the cumulative hazard reaches -log(uniform). `hepabm.event_times` cuts each
+An event comes when the cumulative hazard reaches -log(uniform). `survival.event_times` cuts each
 distribution into pieces on which that can be solved for the time. Times are ordered one by one
 and delivered in batches, so that the logarithms and exponentials are taken of whole arrays.
 """
@@ -9,6 +9,7 @@ cimport cython
 from libc.stdlib cimport free
 
 from .buffers cimport resized
+from .hazards cimport time_along
 
 import numpy as np
 
@@ -34,9 +35,13 @@ cdef class EventTimes:
             from scipy.special import ndtri_exp
 
             self.probit = Vectorised(ndtri_exp)
+        self.starts = <double*>resized(NULL, len(pieces), sizeof(double))
+        for i in range(len(pieces)):
+            self.starts[i] = time_along(self, &self.pieces[i], self.pieces[i].begin)
 
     def __dealloc__(self):
         free(self.pieces)
+        free(self.starts)
         free(self.first_piece)
 
     def at_survival(self, int distribution, shares):
@@ -104,14 +109,3 @@ cdef class EventTimes:
                 x[i] *= pieces[i].power
             self.exp.apply(x, count)
         return 0
-
-
-cdef inline Piece* piece_at(EventTimes times, int distribution, double hazard) noexcept nogil:
-    # A binary search, written without branches on the random `hazard`.
-    cdef int first = times.first_piece[distribution]
-    cdef int half, count = times.first_piece[distribution + 1] - first
-    while count > 1:
-        half = count >> 1
-        first += half * (times.pieces[first + half].begin <= hazard)
-        count -= half
-    return &times.pieces[first]

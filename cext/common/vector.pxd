@@ -7,6 +7,8 @@ cdef class Vectorised:
     cdef object function
     cdef Loop loop
     cdef void* loop_data
+    cdef int arity
     cdef bint may_raise
 
+    cdef double of(self, double a, double b, double c) except? -1 nogil
     cdef int apply(self, double* values, npy_intp count) except -1 nogil

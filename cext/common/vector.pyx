@@ -14,18 +14,35 @@ cnp.import_array()
 
 
 cdef class Vectorised:
-    """A NumPy or SciPy function of one number, to apply in place."""
+    """A NumPy or SciPy function: of one number to `apply` in place, or of up to three."""
 
     def __cinit__(self, function):
         cdef cnp.ufunc ufunc
         cdef int index
-        self.function = function
-        if isinstance(function, np.ufunc) and "d->d" in function.types:
-            ufunc, index = function, function.types.index("d->d")
+        self.function, self.arity = function, getattr(function, "nin", 1)
+        signature = "d" * self.arity + "->d"
+        if isinstance(function, np.ufunc) and signature in function.types:
+            ufunc, index = function, function.types.index(signature)
             if ufunc.functions != NULL:
                 self.loop = <Loop><void*>ufunc.functions[index]
                 self.loop_data = NULL if ufunc.data == NULL else ufunc.data[index]
                 self.may_raise = getattr(np, function.__name__, None) is not function
+
+    cdef double of(self, double a, double b, double c) except? -1 nogil:
+        cdef double values[4]
+        cdef char* arrays[4]
+        cdef npy_intp strides[4]
+        cdef npy_intp i, count = 1
+        values[0], values[1], values[2] = a, b, c
+        if self.loop == NULL:
+            with gil:
+                return self.function(*[values[i] for i in range(self.arity)])
+        for i in range(4):
+            arrays[i], strides[i] = <char*>&values[i], 0
+        self.loop(arrays, &count, strides, self.loop_data)
+        if not isnormal(values[self.arity]):
+            pending_error()
+        return values[self.arity]
 
     cdef int apply(self, double* values, npy_intp count) except -1 nogil:
         cdef char* arrays[2]

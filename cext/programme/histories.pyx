@@ -3,11 +3,14 @@
 cimport cython
 cimport numpy as cnp
 from libc.stdlib cimport free
+from libc.string cimport memcpy
 
 from .buffers cimport resized
 from .livers cimport BLOOD_GROUPS
 from .referrals cimport DEATH, Person
-from .simulation cimport DIES_IN_SURGERY, GRAFTED, LIVING_DONOR, UNTREATED, Simulation, has_donor
+from .simulation cimport (
+    BY_STATES, DIES_IN_SURGERY, GRAFTED, LIVING_DONOR, TALLIES, UNTREATED, Simulation, has_donor,
+)
 from .streams cimport Key, branch
 from .waiting_list cimport Patient
 
@@ -18,7 +21,7 @@ cnp.import_array()
 # A life is five dates, in years since counting began. Between them lie four phases, any of which
 # may be empty: never listed, waiting, listed again, and living with a graft.
 NUMBERS = ("referred", "listed", "operated", "grafted", "died", "score")
-LABELS = ("cell", "person", "diagnosis", "urgent")
+LABELS = ("cell", "person", "diagnosis", "urgent", "existing")
 
 cdef enum:
     FATE_SLOTS = 8
@@ -65,10 +68,10 @@ cdef class History:
     It takes over the buffers of a `spent` history, since new memory is slow to touch.
     """
 
-    cdef Simulation simulation
+    cdef readonly Simulation simulation
     cdef readonly list patients, donors  # a `Lives` for each group
     cdef void** lives  # the same, for use without the GIL
-    cdef readonly object livers  # by replication, used or exported, and blood group
+    cdef readonly object livers  # by replication, `Tally` and blood group
     cdef cnp.int64_t* liver_counts
     cdef int replications, done
     cdef bint in_detail
@@ -90,11 +93,13 @@ cdef class History:
 
     def begin(self, int replications, bint in_detail):
         """Make room for a batch. Only `in_detail` are scores and labels, but for cells, kept."""
-        self.livers = np.zeros((replications, 2, BLOOD_GROUPS), np.int64)
+        self.livers = np.zeros((replications, TALLIES, BLOOD_GROUPS), np.int64)
         self.liver_counts = <cnp.int64_t*>cnp.PyArray_DATA(self.livers)
         self.replications, self.done, self.in_detail = replications, 0, in_detail
         for lives in self.patients + self.donors:
             (<Lives>lives).count = 0
+        if self.simulation.register is not None:
+            self.simulation.register.replication = 0
 
     def record(self):
         """Write down a replication that Python has stepped through."""
@@ -123,11 +128,13 @@ def run_batch(list histories not None, Key seed, replications, bint in_detail):
 
 
 cdef int write_down(History history) except -1 nogil:
-    cdef int i, blood, groups = history.simulation.referrals.group_count
+    cdef int i, groups = history.simulation.referrals.group_count
     cdef Person* person
     cdef Patient donor
     for i in range(history.simulation.first_counted, history.simulation.end_counted):
         person = &history.simulation.referrals.people[i]
+        if history.simulation.pathways[person.group] == BY_STATES:
+            continue  # such lives are in the register
         add(history, <Lives>history.lives[person.group], person, person.referred,
             &history.simulation.waiting.patients[i])
         if has_donor(history.simulation.referrals, person):
@@ -135,11 +142,12 @@ cdef int write_down(History history) except -1 nogil:
             add(history, <Lives>history.lives[groups + person.group], person, person.worked_up,
                 &donor)
 
-    cdef cnp.int64_t* counts = &history.liver_counts[history.done * 2 * BLOOD_GROUPS]
-    for blood in range(BLOOD_GROUPS):
-        counts[blood] = history.simulation.used[blood]
-        counts[BLOOD_GROUPS + blood] = history.simulation.exported[blood]
+    memcpy(&history.liver_counts[history.done * TALLIES * BLOOD_GROUPS],
+           history.simulation.tallies, sizeof(history.simulation.tallies))
     history.done += 1
+    if history.simulation.register is not None:
+        history.simulation.wind_up()
+        history.simulation.register.replication = history.done
     return 0
 
 
@@ -168,6 +176,8 @@ cdef inline int add(
     numbers[3 * row] = min(patient.settled, patient.dies) - present
     numbers[4 * row] = patient.dies - present
     labels[0] = (history.done * BLOOD_GROUPS + person.blood) * FATE_SLOTS + patient.fate
+    if history.simulation.followed_from < present:
+        labels[4 * row] = person.referred < present
     if history.in_detail:
         numbers[5 * row] = history.simulation.referrals.path_of(person).score  # 0 if unscored
         labels[row], labels[2 * row] = person.number, person.diagnosis

@@ -1,6 +1,8 @@
 cimport cython
+from libc.stdint cimport int64_t
 
 from .arrivals cimport Arrivals
+from .populations cimport Table
 from .streams cimport Key
 from .vector cimport Vectorised
 
@@ -10,6 +12,7 @@ cdef enum:
 
 cdef struct Liver:
     double arrives
+    int64_t number
     int blood
 
 
@@ -20,9 +23,10 @@ cdef class Livers:
     cdef Key replication
 
     cdef Arrivals arrivals
-    cdef Key label, blood_stream
+    cdef Key label, blood_stream, row_stream, chart_stream
     cdef double blood[BLOOD_GROUPS]
     cdef double* recorded_blood
+    cdef Table population
     cdef Vectorised log
 
     cdef int restart(self, Key replication) except -1 nogil

@@ -4,8 +4,9 @@ cimport cython
 from libc.math cimport INFINITY
 from libc.stdlib cimport free
 
-from .arrivals cimport move_on, start
+from .arrivals cimport move_on, read_rate, release_arrivals, start
 from .buffers cimport doubles, resized
+from .populations cimport read_table, release_table, row_of
 from .streams cimport branch, choose, uniform
 
 import numpy as np
@@ -16,13 +17,16 @@ cdef enum:
 cdef enum Purpose:
     ARRIVAL
     BLOOD
+    ROW
+    CHART
 
 
 @cython.final
 cdef class Livers:
     def __cinit__(self, plan):
         self.label, self.blood, self.log = plan.label, plan.blood, Vectorised(np.log)
-        self.arrivals.per_year, self.arrivals.horizon = plan.per_year, plan.horizon
+        read_rate(&self.arrivals, plan.per_year.starts, plan.per_year.values, plan.horizon)
+        read_table(&self.population, plan.population)
         if plan.recorded is not None:
             self.arrivals.records = len(plan.recorded)
             self.arrivals.recorded = doubles([time for time, _ in plan.recorded])
@@ -30,7 +34,8 @@ cdef class Livers:
 
     def __dealloc__(self):
         free(self.livers)
-        free(self.arrivals.recorded)
+        release_arrivals(&self.arrivals)
+        release_table(&self.population)
         free(self.recorded_blood)
 
     def drawn(self):
@@ -42,12 +47,14 @@ cdef class Livers:
         if self.count and replication == self.replication:
             return 0  # another strategy has drawn them
         self.replication, self.count, self.blood_stream = replication, 0, branch(key, BLOOD)
+        self.row_stream, self.chart_stream = branch(key, ROW), branch(key, CHART)
         start(&self.arrivals, branch(key, ARRIVAL), self.log)
         return self.draw_more()
 
     cdef int draw_more(self) except -1 nogil:
         # The last of all arrives at infinity, so there is always a next one to look at.
-        cdef int i
+        cdef int i, row
+        cdef double u
         cdef Liver* liver
         if self.count + BLOCK > self.capacity:
             self.livers = <Liver*>resized(self.livers, 2 * (self.count + BLOCK), sizeof(Liver))
@@ -55,11 +62,16 @@ cdef class Livers:
         for i in range(self.count, self.count + BLOCK):
             liver = &self.livers[i]
             liver.arrives, liver.blood, self.count = self.arrivals.time, 0, i + 1
+            liver.number = self.arrivals.number
             if liver.arrives == INFINITY:
                 break
             if self.recorded_blood != NULL:
                 liver.blood = <int>self.recorded_blood[i]
+            elif self.population.blood != NULL:
+                row = row_of(&self.population, self.row_stream, liver.number)
+                liver.blood = <int>self.population.blood[row]
             else:
-                liver.blood = choose(uniform(self.blood_stream, i), self.blood, BLOOD_GROUPS)
+                u = uniform(self.blood_stream, liver.number)
+                liver.blood = choose(u, self.blood, BLOOD_GROUPS)
             move_on(&self.arrivals, self.log)
         return 0

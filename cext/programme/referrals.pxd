@@ -1,8 +1,10 @@
 cimport cython
+from libc.stdint cimport int64_t
 
 from .arrivals cimport Arrivals
 from .event_times cimport EventTimes
 from .livers cimport BLOOD_GROUPS
+from .populations cimport Table
 from .severity cimport Path, Severity, Update
 from .streams cimport Key
 
@@ -24,6 +26,8 @@ cdef enum Purpose:
     FIRST_SCORE
     SCORE_PATH
     SCORE_DEATH
+    ROW
+    CHART
     PURPOSES
 
 cdef enum Surgery:
@@ -53,6 +57,7 @@ cdef struct Group:
     Severity severity
     Record* records
     Update* updates
+    Table population
 
     Arrivals arrivals
     Key streams[<int>PURPOSES]
@@ -61,7 +66,8 @@ cdef struct Group:
 cdef struct Person:
     # All that is settled at referral, whatever the strategy. Times are dates, not durations.
     double referred, dies_untreated, worked_up, relisted_lifetime
-    int group, number, diagnosis
+    int64_t number
+    int group, diagnosis
     unsigned char blood, scored, drops_out, urgent, first_surgery, second_surgery
 
 
@@ -79,5 +85,6 @@ cdef class Referrals:
 
     cdef int restart(self, Key replication) except -1 nogil
     cdef int draw_more(self) except -1 nogil
+    cdef double given_score(self, Person* person) noexcept nogil
     cdef Path path_of(self, Person* person) noexcept nogil
     cdef int donor_dies(self, Person* person, bint donates, double* dies) except -1 nogil

@@ -4,13 +4,14 @@ Strategies that differ only in what they do with people share one `Referrals`.
 """
 
 cimport cython
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, NAN
 from libc.stdlib cimport free
 from libc.string cimport memset
 
-from .arrivals cimport move_on, start
+from .arrivals cimport move_on, read_rate, release_arrivals, start
 from .buffers cimport doubles, resized
 from .event_times cimport order
+from .populations cimport read_table, release_table, row_of
 from .severity cimport death_along, pick, review, schedule
 from .streams cimport branch, choose, uniform
 
@@ -38,7 +39,8 @@ cdef class Referrals:
         for i in range(self.group_count):
             free(self.groups[i].records)
             free(self.groups[i].updates)
-            free(self.groups[i].arrivals.recorded)
+            release_arrivals(&self.groups[i].arrivals)
+            release_table(&self.groups[i].population)
         free(self.groups)
         free(self.diagnoses)
         free(self.diagnosis_edges)
@@ -110,6 +112,13 @@ cdef class Referrals:
                 add_score_hazard(self, &self.people[i])
         return 0
 
+    cdef double given_score(self, Person* person) noexcept nogil:
+        # The first score, if it comes from a record or a table; otherwise NaN.
+        cdef Group* group = &self.groups[person.group]
+        if group.population.score != NULL:
+            return group.population.score[row(group, person)]
+        return NAN if group.records == NULL else group.records[person.number].score
+
     cdef Path path_of(self, Person* person) noexcept nogil:
         cdef Group* group = &self.groups[person.group]
         cdef Record* record
@@ -119,6 +128,8 @@ cdef class Referrals:
         if group.records == NULL:
             path.updates, path.recorded, path.modelled_from = NULL, 0, person.referred
             path.score = pick(&group.severity.scores, draw(group, person, FIRST_SCORE))
+            if group.population.score != NULL:
+                path.score = self.given_score(person)
         else:
             record = &group.records[person.number]
             path.updates, path.recorded = &group.updates[record.first_update], record.updates
@@ -142,6 +153,10 @@ cdef inline double draw(Group* group, Person* person, Purpose purpose) noexcept 
     return uniform(group.streams[<int>purpose], person.number)
 
 
+cdef inline int row(Group* group, Person* person) noexcept nogil:
+    return row_of(&group.population, group.streams[<int>ROW], person.number)
+
+
 cdef inline int draw_person(Referrals self, Person* person) except -1 nogil:
     cdef Group* group = &self.groups[person.group]
     cdef double* edges = &self.diagnosis_edges[group.first_diagnosis]
@@ -153,6 +168,8 @@ cdef inline int draw_person(Referrals self, Person* person) except -1 nogil:
     cdef double clock_starts = person.referred
     if group.records == NULL:
         person.blood = choose(draw(group, person, BLOOD), group.blood, BLOOD_GROUPS)
+        if group.population.blood != NULL:
+            person.blood = <int>group.population.blood[row(group, person)]
         person.urgent = draw(group, person, URGENCY) < diagnosis.urgent
         person.drops_out = draw(group, person, DROPOUT) < diagnosis.dropout
     else:
@@ -192,7 +209,8 @@ cdef int read_group(Group* group, plan, double horizon) except -1:
     group.first_diagnosis, group.diagnoses = plan.first_diagnosis, plan.diagnoses
     group.work_up, group.donor_survival = plan.work_up, plan.donor_survival
     group.donor_death = plan.donor_death
-    group.arrivals.per_year, group.arrivals.horizon = plan.per_year, horizon
+    read_rate(&group.arrivals, plan.per_year.starts, plan.per_year.values, horizon)
+    read_table(&group.population, plan.population)
     if plan.severity is not None:
         group.scored, group.severity = True, plan.severity
     if plan.records is not None:

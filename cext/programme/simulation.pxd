@@ -1,8 +1,13 @@
 cimport cython
+from libc.stdint cimport int64_t
 
+from .charts cimport Charts
+from .courses cimport Courses
 from .livers cimport BLOOD_GROUPS, Livers
+from .offers cimport Offers
 from .queues cimport Queue
 from .referrals cimport Person, Referrals
+from .registers cimport Register
 from .severity cimport Path
 from .streams cimport Key
 from .waiting_list cimport WaitingList
@@ -11,6 +16,7 @@ cpdef enum Pathway:
     NEVER_LISTED
     WAITING_LIST
     LIVING_DONOR
+    BY_STATES
 
 cpdef enum Fate:
     # How a life ends if nothing more is done. The order matters: each implies the steps before.
@@ -28,6 +34,17 @@ cpdef enum Event:
     LIVING_DONATION
     LIVER
     NOTHING
+    HAPPENING  # in a life of states: a move, a review or a test
+
+cpdef enum Tally:
+    USED_LIVERS
+    EXPORTED_LIVERS
+    DISCARDED_LIVERS
+    SPLIT_LIVERS
+    OFFERS_MADE
+
+cdef enum:
+    TALLIES = 5
 
 
 @cython.final
@@ -35,8 +52,13 @@ cdef class Simulation:
     cdef readonly Referrals referrals
     cdef readonly Livers livers
     cdef int* pathways  # by group
-    cdef double counted_from, counted_until
-    cdef bint follows_everyone
+    cdef double followed_from, counted_from, counted_until, horizon
+    cdef bint follows_everyone, counts_existing
+    # Each of these is None in a programme that has no use for it.
+    cdef readonly Charts charts
+    cdef readonly Register register
+    cdef Courses courses
+    cdef readonly Offers offers
 
     cdef readonly double now
     cdef int next_person, next_liver
@@ -45,13 +67,20 @@ cdef class Simulation:
     cdef WaitingList waiting
     cdef Path* paths  # of each patient's score
     cdef int capacity
-    cdef Queue reviews, donations  # by date
+    cdef Queue reviews, donations, happenings  # by date
     cdef double next_appointment
-    cdef int exported[BLOOD_GROUPS]
-    cdef int used[BLOOD_GROUPS]
+    cdef int64_t tallies[TALLIES][BLOOD_GROUPS]
+    cdef readonly int second_recipient  # of the latest liver
+    cdef bint in_hand  # a liver has come, and Python has yet to place it
+    cdef int64_t extra_livers
+
+    cdef public object on_pause  # is called now and then in a long run, with the GIL
+    cdef object complain
+    cdef int64_t events, next_pause, work_at_start, work_allowed
 
     cdef int reset(self, Key replication) except -1 nogil
     cdef int run(self, Key replication) except -1 nogil
+    cdef int wind_up(self) except -1 nogil
 
 
 cdef inline bint has_donor(Referrals referrals, Person* person) noexcept nogil:

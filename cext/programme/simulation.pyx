@@ -3,23 +3,41 @@
 A batch calls `run`, without the GIL. The Mesa model calls `step` and `allocate`, an event at a
 time. Both come down to the same `next_event` and `give_liver`.
 
-A death is not an event here. Each patient carries the date on which they will die as things stand,
-and the waiting list passes over those whose date has come.
+In a group with clocks, a death is not an event. Each patient carries the date on which they will
+die as things stand, and the waiting list passes over those whose date has come. A life of states
+is `Courses`' affair, and comes here only when it touches the list.
 """
 
 cimport cython
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, NAN
 from libc.stdint cimport UINT64_MAX, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
 from .buffers cimport resized
+from .charts cimport (
+    DEAD, DISTANCE, GRAFTED_LABEL, GRAFTS, OFFER, RELISTED, SCORE, STATE, URGENT, WAITING, WORK_UP,
+    Chart, Organ, distance,
+)
+from .courses cimport ACTIVE
 from .event_times cimport order
+from .populations cimport row_of
 from .queues cimport Entry, clear, first_key, pop, push, release
-from .referrals cimport DEATH, GRAFT_FAILURE, GRAFT_SURVIVAL, Diagnosis, Group
+from .referrals cimport CHART, DEATH, GRAFT_FAILURE, GRAFT_SURVIVAL, ROW, Diagnosis, Group
+from .registers cimport DEATH as DIED, DISCARDED, EXPORTED, STILL_WAITING, TRANSPLANT, USED
+from .rows cimport Rows
 from .severity cimport HIGHEST, graft_hazard_ratio, review
 from .streams cimport branch, uniform
-from .waiting_list cimport LINES, NOBODY, TIER_BIT, Patient, empty, enlist, rerank, take_first
+from .waiting_list cimport (
+    LINES, MAX_LISTINGS, NOBODY, TIER_BIT, Patient, empty, enlist, key_of, rerank, stand,
+    take_first,
+)
+
+cdef enum:
+    # Work is counted in events, candidates ranked and rows written.
+    WORK_BETWEEN_PAUSES = 100_000
+    LEAST_FOLLOW_UP = 300_000_000
+    FOLLOW_UP_FACTOR = 1_000  # of the work up to the end of counting
 
 
 @cython.final
@@ -28,6 +46,17 @@ cdef class Simulation:
         cdef int g, liver, line
         self.referrals, self.livers = referrals, livers
         self.counted_from, self.counted_until = plan.counted_from, plan.counted_until
+        self.counts_existing, self.horizon = plan.count_existing, plan.horizon
+        self.followed_from = 0 if plan.count_existing or plan.of_everyone else plan.counted_from
+        if plan.charts is not None:
+            self.charts, self.complain = Charts(plan.charts), plan.complain
+            self.register = Register(
+                self.charts, plan.counted_until, plan.of_everyone, plan.in_detail
+            )
+            self.courses = Courses(plan.courses, self.register)
+            self.register.runs_ahead = True
+        if plan.offers is not None:
+            self.offers, self.waiting.by_formula = Offers(plan.offers, self.charts), True
         self.waiting.by_score, self.waiting.high_score = plan.by_score, plan.high_score
         for liver in range(BLOOD_GROUPS):
             for line in range(LINES):
@@ -43,6 +72,8 @@ cdef class Simulation:
             release(&self.waiting.lines[line])
         release(&self.reviews)
         release(&self.donations)
+        release(&self.happenings)
+        free(self.waiting.roll)
         free(self.waiting.patients)
         free(self.paths)
         free(self.pathways)
@@ -52,12 +83,16 @@ cdef class Simulation:
         self.livers.restart(replication)
         self.now = self.next_person = self.next_liver = 0
         self.first_counted = self.end_counted = self.first_unsettled = 0
-        memset(self.used, 0, sizeof(self.used))
-        memset(self.exported, 0, sizeof(self.exported))
+        memset(self.tallies, 0, sizeof(self.tallies))
         empty(&self.waiting)
         clear(&self.reviews)
         clear(&self.donations)
-        self.next_appointment = INFINITY
+        clear(&self.happenings)
+        self.next_appointment, self.in_hand, self.extra_livers = INFINITY, False, 0
+        if self.charts is not None:
+            self.charts.reset()
+            self.courses.awaited, self.work_at_start = 0, work(self)
+            self.work_allowed = self.work_at_start + LEAST_FOLLOW_UP
         return 0
 
     cdef int run(self, Key replication) except -1 nogil:
@@ -66,13 +101,38 @@ cdef class Simulation:
         while event != NOTHING and (self.now < self.counted_until or not all_settled(self)):
             event = next_event(self)
             if event == LIVER:
-                give_liver(self, self.subject, take_first(&self.waiting, self.subject, self.now))
+                place_liver(self, self.subject)
+            if self.charts is not None:
+                keep_pace(self)
         return self.referrals.times.deliver()
+
+    cdef int wind_up(self) except -1 nogil:
+        # Close the charts that are still open when the run ends.
+        cdef Chart* chart
+        cdef double dies, end = self.horizon
+        cdef int i
+        if end == INFINITY:
+            end = max(self.now, self.counted_until)
+        for i in range(0 if self.charts is None else self.charts.patients):
+            chart, dies = self.charts.of[i], self.waiting.patients[i].dies
+            if chart == NULL:
+                continue
+            if self.pathways[chart.group] == BY_STATES:
+                self.courses.finish(chart, self.horizon if chart.counted else end)
+            elif chart.spell.lasts and dies < self.horizon:
+                self.register.end_spell(chart, dies, DIED, <int>DEAD, NULL)
+            elif chart.spell.lasts:
+                self.register.end_spell(chart, end, STILL_WAITING, NAN, NULL)
+        return 0
 
     # The rest of this class is the same loop, for Python to drive.
 
     def begin(self, Key seed, Key replication):
         self.follows_everyone = True
+        if self.courses is not None:
+            self.register.runs_ahead = False
+        if self.offers is not None:
+            self.offers.log = Rows(("patient", "part", "offer", "distance", "accepted"))
         self.reset(branch(seed, replication))
 
     @property
@@ -95,22 +155,43 @@ cdef class Simulation:
         self.wait_until(self.now)
         event = Event(next_event(self))
         self.referrals.times.deliver()
+        self.in_hand = event == LIVER
         return event, self.subject
 
     def allocate(self, int blood):
-        """Give a liver to the first in its queue. Return that patient, or None if it is empty."""
-        check_index(blood, BLOOD_GROUPS)
-        cdef int i = take_first(&self.waiting, blood, self.now)
-        return self.give(blood, None if i == NOBODY else i)
+        """Offer the liver that has come, or an extra one. Return who gets it, or None."""
+        self.bring(blood)
+        self.in_hand = False
+        cdef int i = place_liver(self, blood)
+        self.referrals.times.deliver()
+        return None if i == NOBODY else i
 
     def give(self, int blood, recipient):
         """Give a liver to a patient who stands in its queue, or export it if that is None."""
-        check_index(blood, BLOOD_GROUPS)
+        self.bring(blood)
         if recipient is not None and self.place(blood, recipient) is None:
             raise ValueError(f"patient {recipient} is not in the queue for this liver")
+        self.in_hand = False
         give_liver(self, blood, NOBODY if recipient is None else recipient)
         self.referrals.times.deliver()
         return recipient
+
+    def bring(self, int blood):
+        """Have a liver in hand: an extra one, unless one has just come."""
+        check_index(blood, BLOOD_GROUPS)
+        if not self.in_hand:
+            self.extra_livers, self.in_hand = self.extra_livers + 1, True
+            procure(self, -self.extra_livers, blood)
+
+    def match_list(self, int blood):
+        """Where formulas rank: the candidates for the liver in hand, or for the next extra one."""
+        check_index(blood, BLOOD_GROUPS)
+        if self.offers is None:
+            raise ValueError("no formulas rank this list; ask for each patient's place")
+        if not self.in_hand:
+            procure(self, -self.extra_livers - 1, blood)
+        self.offers.rank(&self.waiting, &self.charts.liver, NOBODY, self.now)
+        return [self.offers.next_candidate() for _ in range(self.offers.match.count)]
 
     def place(self, int blood, int i):
         """What a patient is sorted by in a liver's queue, or None if they do not stand in it."""
@@ -123,6 +204,8 @@ cdef class Simulation:
     def make_urgent(self, int i):
         check_index(i, self.next_person)
         self.waiting.patients[i].urgent = True
+        if self.charts is not None and self.charts.of[i] != NULL:
+            self.charts.of[i].facts[<int>URGENT] = True
         rerank(&self.waiting, i, self.now)
 
     def patient(self, int i):
@@ -160,11 +243,13 @@ cdef inline double next_arrival(Simulation self) noexcept nogil:
 
 
 cdef inline int next_event(Simulation self) except -1 nogil:
-    # At one instant, referrals come first, then reviews, living donations and livers.
+    # At one instant, referrals come first; then happenings, reviews, living donations and livers.
     cdef double referral = next_referral(self), agenda = self.next_appointment
     cdef double liver = next_arrival(self)
     if liver < min(referral, agenda):
         self.now, self.subject = liver, self.livers.livers[self.next_liver].blood
+        if self.charts is not None:
+            procure(self, self.livers.livers[self.next_liver].number, self.subject)
         self.next_liver += 1
         if self.next_liver == self.livers.count:
             self.livers.draw_more()
@@ -190,11 +275,12 @@ cdef inline int refer(Simulation self, int i) except -1 nogil:
     cdef int pathway = NEVER_LISTED if person.drops_out else self.pathways[person.group]
     patient.dies, patient.operated, patient.settled = person.dies_untreated, INFINITY, INFINITY
     patient.blood, patient.urgent, patient.key = person.blood, person.urgent, 0
+    patient.enrolled = False
     patient.fate = UNTREATED if pathway == NEVER_LISTED else DIES_WAITING
     patient.score = self.referrals.diagnoses[person.diagnosis].exception_points
     if self.now < self.counted_until:
         self.end_counted = i + 1
-        if self.now < self.counted_from:
+        if self.now < self.followed_from:
             self.first_counted = i + 1
 
     if person.scored:
@@ -203,7 +289,59 @@ cdef inline int refer(Simulation self, int i) except -1 nogil:
         enlist(&self.waiting, i)
     elif pathway == LIVING_DONOR:
         book(self, &self.donations, person.worked_up, i)
+    return 0 if self.charts is None else open_chart(self, i, pathway)
+
+
+cdef int open_chart(Simulation self, int i, int pathway) except -1 nogil:
+    cdef Person* person = &self.referrals.people[i]
+    cdef Group* group = &self.referrals.groups[person.group]
+    cdef Chart* chart = self.charts.open(
+        person.group, branch(group.streams[<int>CHART], person.number),
+        row_of(&group.population, group.streams[<int>ROW], person.number), person.blood, self.now,
+    )
+    chart.number = person.number
+    chart.counted = self.now < self.counted_until and (
+        self.counts_existing or self.now >= self.counted_from
+    )
+    if pathway == BY_STATES:
+        self.waiting.patients[i].fate = UNTREATED
+        chart.first_score = self.referrals.given_score(person)
+        self.courses.begin(chart)
+        return follow(self, i)
+    update_chart(self, i, WAITING if pathway == WAITING_LIST else WORK_UP)
+    self.register.arrival(chart)
+    if pathway == NEVER_LISTED:
+        self.charts.close(chart)
+    else:
+        self.register.begin_spell(chart, self.now)
     return 0
+
+
+cdef inline void update_chart(Simulation self, int i, int state) noexcept nogil:
+    # For a group with clocks, the list has the facts, and the chart a copy.
+    cdef double* facts = self.charts.of[i].facts
+    facts[<int>SCORE] = self.waiting.patients[i].score
+    facts[<int>URGENT], facts[<int>STATE] = self.waiting.patients[i].urgent, state
+
+
+cdef int follow(Simulation self, int i) except -1 nogil:
+    # For a life of states it is the other way round: bring the list and the agenda up to date.
+    cdef Patient* patient = &self.waiting.patients[i]
+    cdef Chart* chart = self.charts.of[i]
+    if chart == NULL or self.courses.states[chart.state].listing < ACTIVE:
+        patient.key = 0
+    if chart == NULL:
+        return 0
+    if chart.spell.lasts and chart.spell.listing == 0:
+        self.waiting.listings += 1
+        chart.spell.listing, patient.key = self.waiting.listings, 0
+    if self.courses.states[chart.state].listing >= ACTIVE:
+        patient.score, patient.urgent = chart.facts[<int>SCORE], chart.facts[<int>URGENT] > 0
+        if patient.key:
+            rerank(&self.waiting, i, self.now)
+        else:
+            stand(&self.waiting, i, key_of(&self.waiting, patient, chart.spell.listing))
+    return book(self, &self.happenings, chart.due, i)
 
 
 cdef int begin_path(Simulation self, int i) except -1 nogil:
@@ -222,7 +360,7 @@ cdef inline double with_exception(Simulation self, Person* person, double score)
 
 cdef int book(Simulation self, Queue* agenda, double time, int i) except -1 nogil:
     cdef uint64_t key
-    if time < self.waiting.patients[i].dies:
+    if time < self.waiting.patients[i].dies and (time < self.horizon or agenda == &self.happenings):
         time += 0.0  # turns -0 into 0, after which times sort as their bits do
         memcpy(&key, &time, sizeof(key))
         push(agenda, Entry(key, i))
@@ -231,31 +369,111 @@ cdef int book(Simulation self, Queue* agenda, double time, int i) except -1 nogi
 
 
 cdef int keep_appointment(Simulation self) except -1 nogil:
-    cdef bint donation = first_key(&self.donations) < first_key(&self.reviews)
-    cdef int i = pop(&self.donations if donation else &self.reviews).patient
-    cdef uint64_t key = min(first_key(&self.donations), first_key(&self.reviews))
+    cdef Queue* agenda = &self.happenings
+    if first_key(&self.reviews) < first_key(agenda):
+        agenda = &self.reviews
+    if first_key(&self.donations) < first_key(agenda):
+        agenda = &self.donations
+    cdef int i = pop(agenda).patient
+    cdef uint64_t key = min(
+        first_key(&self.happenings), first_key(&self.reviews), first_key(&self.donations)
+    )
     cdef Patient* patient = &self.waiting.patients[i]
     self.subject, self.next_appointment = i, INFINITY
     if key != UINT64_MAX:
         memcpy(&self.next_appointment, &key, sizeof(key))
-    if donation:
-        operate(self, i)
+    if agenda == &self.happenings:
+        # An operation since the booking may have changed what is due.
+        if self.charts.of[i] != NULL and self.charts.of[i].due == self.now:
+            self.courses.go_on(self.charts.of[i])
+            follow(self, i)
+        return HAPPENING
+    if agenda == &self.donations:
+        transplant(self, i, NULL)
         return LIVING_DONATION
     if patient.fate == DIES_WAITING:  # a score stops changing at the first operation
         review(&self.paths[i])
         patient.score = with_exception(self, &self.referrals.people[i], self.paths[i].score)
         rerank(&self.waiting, i, self.now)
         book(self, &self.reviews, self.paths[i].due, i)
+        if self.charts is not None:
+            self.charts.of[i].facts[<int>SCORE] = patient.score
     return REVIEW
 
 
-cdef inline int give_liver(Simulation self, int blood, int recipient) except -1 nogil:
-    cdef bint counted = self.counted_from <= self.now < self.counted_until
-    if recipient == NOBODY:
-        self.exported[blood] += counted
+cdef int procure(Simulation self, int64_t number, int blood) except -1 nogil:
+    if self.charts is None:
         return 0
-    self.used[blood] += counted
-    return operate(self, recipient)
+    return self.charts.procure(
+        branch(self.livers.chart_stream, number),
+        row_of(&self.livers.population, self.livers.row_stream, number), blood, self.now,
+    )
+
+
+cdef inline int place_liver(Simulation self, int blood) except -2 nogil:
+    cdef int first
+    if self.offers is None:
+        first = take_first(&self.waiting, blood, self.now)
+        give_liver(self, blood, first)
+        return first
+
+    self.offers.made, self.offers.anyone, self.second_recipient = 0, False, NOBODY
+    first = self.offers.place(&self.waiting, &self.charts.liver, NOBODY, self.now)
+    if first == NOBODY:
+        tally(self, DISCARDED_LIVERS if self.offers.anyone else EXPORTED_LIVERS, blood, 1)
+        self.register.liver(self.now, DISCARDED if self.offers.anyone else EXPORTED)
+    else:
+        self.second_recipient = self.offers.place_second(&self.waiting, first, self.now)
+        tally(self, USED_LIVERS, blood, 1)
+        self.register.liver(self.now, USED)
+        transplant(self, first, &self.charts.liver)
+    if self.second_recipient != NOBODY:
+        tally(self, SPLIT_LIVERS, blood, 1)
+        transplant(self, self.second_recipient, &self.offers.second)
+    tally(self, OFFERS_MADE, blood, self.offers.made)
+    return first
+
+
+cdef inline int give_liver(Simulation self, int blood, int recipient) except -1 nogil:
+    # With no offers: the choice is made, and is accepted.
+    tally(self, EXPORTED_LIVERS if recipient == NOBODY else USED_LIVERS, blood, 1)
+    if self.charts is None:
+        return 0 if recipient == NOBODY else operate(self, recipient)
+    cdef Organ* liver = &self.charts.liver
+    self.second_recipient = NOBODY
+    self.register.liver(self.now, EXPORTED if recipient == NOBODY else USED)
+    if recipient == NOBODY:
+        return 0
+    liver.facts[<int>OFFER] = 1
+    liver.facts[<int>DISTANCE] = distance(self.charts, liver, self.charts.of[recipient])
+    return transplant(self, recipient, liver)
+
+
+cdef inline void tally(Simulation self, int kind, int blood, int count) noexcept nogil:
+    self.tallies[kind][blood] += count * (self.counted_from <= self.now < self.counted_until)
+
+
+cdef int transplant(Simulation self, int i, const Organ* organ) except -1 nogil:
+    # An operation of either kind of life, with its paperwork. `organ` is NULL for a living donor's.
+    if self.charts is None:
+        return operate(self, i)
+    cdef Chart* chart = self.charts.of[i]
+    if self.pathways[chart.group] == BY_STATES:
+        self.courses.operate(chart, organ, self.now)
+        return follow(self, i)
+    operate(self, i)
+    cdef int fate = self.waiting.patients[i].fate
+    cdef int state = GRAFTED_LABEL if fate == GRAFTED or fate == REGRAFTED else DEAD
+    self.register.end_spell(
+        chart, self.now, TRANSPLANT, <int>RELISTED if fate == DIES_RELISTED else state, organ
+    )
+    chart.facts[<int>GRAFTS] += 1
+    if fate == DIES_RELISTED:
+        update_chart(self, i, RELISTED)
+        self.register.begin_spell(chart, self.now)
+    else:
+        self.charts.close(chart)
+    return 0
 
 
 cdef inline int operate(Simulation self, int i) except -1 nogil:
@@ -295,6 +513,8 @@ cdef inline int order_graft_survival(Simulation self, int i) except -1 nogil:
 cdef bint all_settled(Simulation self) noexcept nogil:
     # Whether no counted patient can be operated on any more. Once settled, they stay so.
     cdef Patient* patient
+    if self.courses is not None and self.courses.awaited:
+        return False
     self.first_unsettled = max(self.first_unsettled, self.first_counted)
     while self.first_unsettled < self.end_counted:
         patient = &self.waiting.patients[self.first_unsettled]
@@ -307,6 +527,29 @@ cdef bint all_settled(Simulation self) noexcept nogil:
                     return False
         self.first_unsettled += 1
     return True
+
+
+cdef inline int64_t work(Simulation self) noexcept nogil:
+    return (
+        self.events + self.courses.work + self.register.written
+        + (0 if self.offers is None else self.offers.work)
+    )
+
+
+cdef inline int keep_pace(Simulation self) except -1 nogil:
+    # Formulas can make a run long, or endless. Let Python empty the register, or hear Ctrl-C.
+    self.events += 1
+    cdef int64_t done = work(self)
+    if self.now < self.counted_until:
+        self.work_allowed = done + LEAST_FOLLOW_UP + FOLLOW_UP_FACTOR * (done - self.work_at_start)
+    if done >= self.next_pause:
+        self.next_pause = done + WORK_BETWEEN_PAUSES
+        with gil:
+            if done > self.work_allowed or self.waiting.listings > MAX_LISTINGS:
+                raise self.complain("unsettled" if done > self.work_allowed else "listings", -1)
+            if self.on_pause is not None:
+                self.on_pause()
+    return 0
 
 
 cdef int make_room(Simulation self) except -1 nogil:

@@ -9,10 +9,14 @@
 #
 # A whole ranking is one integer, lowest first. From its highest bits down, it holds the tier, the
 # score (inverted), the number of the listing, and the line.
+#
+# Where formulas set the order, it differs from liver to liver, and lines cannot hold it. The list
+# is then only a roll of those who stand on it, which `Offers` ranks.
 
 from libc.math cimport INFINITY
 from libc.stdint cimport UINT64_MAX, uint64_t
 
+from .buffers cimport resized
 from .livers cimport BLOOD_GROUPS
 from .queues cimport Entry, Queue, clear, first_key, pop, push, sift_up, size
 
@@ -24,6 +28,7 @@ cdef enum:
     TIER_BIT = 60
     SCORE_STEPS = 10_000_000  # to a point, for scores from 0 to 100
     FIRST_SWEEP = 256
+    MAX_LISTINGS = 60_000_000  # below 2 ** (SCORE_BIT - LISTING_BIT)
 
 
 cdef struct Patient:
@@ -32,25 +37,27 @@ cdef struct Patient:
     double settled  # the date of an operation that did not fail; infinite until then
     double score  # with any exception points
     uint64_t key  # of their entry; 0 while they are not on the list
-    int blood, urgent, fate
+    int blood, urgent, fate, enrolled
 
 
 cdef struct WaitingList:
     # The rules
     uint64_t tiers[BLOOD_GROUPS][LINES]  # UINT64_MAX where a liver may not serve a line
     double high_score
-    bint by_score
+    bint by_score, by_formula
 
     Patient* patients
     Queue lines[LINES]
     uint64_t heads[LINES]  # the first key of each line, side by side for speed
     int sweep_at[LINES]
     int listings
+    int* roll
+    int enrolled, roll_capacity
 
 
 cdef inline int empty(WaitingList* waiting) except -1 nogil:
     cdef int line
-    waiting.listings = 0
+    waiting.listings = waiting.enrolled = 0
     for line in range(LINES):
         clear(&waiting.lines[line])
         waiting.heads[line], waiting.sweep_at[line] = UINT64_MAX, FIRST_SWEEP
@@ -67,8 +74,36 @@ cdef inline uint64_t key_of(WaitingList* waiting, Patient* patient, int listing)
 
 cdef inline int stand(WaitingList* waiting, int i, uint64_t key) except -1 nogil:
     waiting.patients[i].key = key
+    if waiting.by_formula:
+        return enrol(waiting, i)
     waiting.heads[key % LINES] = min(waiting.heads[key % LINES], key)
     return push(&waiting.lines[key % LINES], Entry(key, i))
+
+
+cdef inline int enrol(WaitingList* waiting, int i) except -1 nogil:
+    if not waiting.patients[i].enrolled:
+        if waiting.enrolled == waiting.roll_capacity:
+            waiting.roll = <int*>resized(waiting.roll, 2 * waiting.enrolled + 128, sizeof(int))
+            waiting.roll_capacity = 2 * waiting.enrolled + 128
+        waiting.roll[waiting.enrolled], waiting.patients[i].enrolled = i, True
+        waiting.enrolled += 1
+    return 0
+
+
+cdef inline void call_roll(WaitingList* waiting, double now) noexcept nogil:
+    # Strike off those who have left, died or become inactive.
+    cdef int r, kept = 0
+    cdef Patient* patient
+    for r in range(waiting.enrolled):
+        patient = &waiting.patients[waiting.roll[r]]
+        patient.enrolled = (patient.key != 0) & (patient.dies > now)
+        waiting.roll[kept] = waiting.roll[r]
+        kept += patient.enrolled
+    waiting.enrolled = kept
+
+
+cdef inline int listing_of(const Patient* patient) noexcept nogil:
+    return (patient.key % (1 << SCORE_BIT)) >> LISTING_BIT
 
 
 cdef inline int enlist(WaitingList* waiting, int i) except -1 nogil:
@@ -79,7 +114,7 @@ cdef inline int enlist(WaitingList* waiting, int i) except -1 nogil:
 cdef inline int rerank(WaitingList* waiting, int i, double now) except -1 nogil:
     # After a change of score or urgency. The patient keeps their waiting time.
     cdef Patient* patient = &waiting.patients[i]
-    cdef uint64_t key = key_of(waiting, patient, (patient.key % (1 << SCORE_BIT)) >> LISTING_BIT)
+    cdef uint64_t key = key_of(waiting, patient, listing_of(patient))
     if patient.key and key != patient.key:
         stand(waiting, i, key)
         if size(&waiting.lines[key % LINES]) >= waiting.sweep_at[key % LINES]:

@@ -16,7 +16,7 @@ from hepabm.results.solver import assemble
 from hepabm.scenario.scenario import Scenario
 from hepabm.transplant import plans
 from hepabm.transplant.blood import BLOOD_GROUPS
-from hepabm.transplant.solver import TransplantSolver
+from hepabm.transplant.solver import Asked, TransplantSolver
 
 Policy = Callable[[Organ, list[Patient]], Patient | None]
 TALLIES = ("transplants", "retransplants", "waitlist_deaths", "exported")
@@ -44,6 +44,7 @@ class TransplantModel(SteppedModel):
         patient_class: type[Patient] = Patient,
         donor_class: type[Donor] = Donor,
         organ_class: type[Organ] = Organ,
+        _plan: plans.Plan | None = None,
         **values: float,
     ) -> None:
         super().__init__(scenario, strategy, rng, replication, step_days, values)
@@ -59,7 +60,8 @@ class TransplantModel(SteppedModel):
         # So far, of everyone, whether counted or not.
         self.transplants = self.retransplants = self.waitlist_deaths = self.exported = 0
 
-        (simulation,) = plans.simulations([plans.plan(programme)])
+        origin = f"{self.scenario.name}: under strategy {self.strategy!r}: "
+        (simulation,) = plans.simulations([_plan or plans.plan(programme, origin, in_detail=True)])
         simulation.begin(self.seed, self.replication)
         self._mirror = Mirror(self, simulation)
         reporters = {"year": "now", "waiting": "waiting"} | {name: name for name in TALLIES}
@@ -101,7 +103,8 @@ class TransplantModel(SteppedModel):
         """The outcomes of a finished run, as `hepabm.run` gives them."""
         solver = TransplantSolver(self.strategy_alone())
         batch = range(self.replication, self.replication + 1)
-        arrays = solver.account({0: self._history()}, batch, people)
+        books = solver.open_books(1, Asked(people))
+        arrays = solver.account([self._history()], books, batch, Asked(people))
         return assemble(solver.scenario, solver, self.seed, [arrays])
 
     def _history(self) -> History:

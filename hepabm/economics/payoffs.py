@@ -39,11 +39,18 @@ class Rates(Section):
 class Ledger:
     """Totals for consecutive runs of people: `sizes` says how many are in each.
 
-    Dates are arrays with an element for each person, in years since the present.
+    Dates are arrays with an element for each person, in years since the present. Only what falls
+    in the `window` counts, if there is one.
     """
 
-    def __init__(self, sizes: np.ndarray, cost: Discount, health: Discount) -> None:
-        self.cost, self.health = cost, health
+    def __init__(
+        self,
+        sizes: np.ndarray,
+        cost: Discount,
+        health: Discount,
+        window: tuple[float, float] | None = None,
+    ) -> None:
+        self.cost, self.health, self.window = cost, health, window
         self.totals = {payoff: np.zeros(len(sizes)) for payoff in PAYOFFS}
         self._occupied = np.flatnonzero(sizes)
         self._firsts = (np.cumsum(sizes) - sizes)[self._occupied]
@@ -61,9 +68,21 @@ class Ledger:
     def pay(self, amount: float, date: np.ndarray, who: np.ndarray) -> None:
         """Charge a one-off cost to those for whom `who` is true."""
         if amount:
+            if self.window:
+                who, date = who & self.covers(date), np.clip(date, *self.window)
             self.totals["cost"][self._occupied] += amount * self._add(who)
             weights = self.cost.factor(date) * who
             self.totals["cost_discounted"][self._occupied] += amount * self._add(weights)
+
+    def covers(self, dates: np.ndarray) -> np.ndarray:
+        start, end = self.window or (-np.inf, np.inf)
+        return (dates >= start) & (dates < end)
+
+    def count(self, amounts: np.ndarray) -> np.ndarray:
+        """Each run's sum."""
+        totals = np.zeros_like(self.totals["cost"])
+        totals[self._occupied] = self._add(amounts)
+        return totals
 
     def _stepwise(
         self, payoff: str, discount: Discount, rate: Steps, start: np.ndarray, end: np.ndarray
@@ -83,8 +102,9 @@ class Ledger:
     def _sum(self, dates: np.ndarray, discount: Discount | None) -> np.ndarray:
         key = id(dates), id(discount)
         if key not in self._sums:
+            within = np.clip(dates, *self.window) if self.window else dates
             # The dates are kept so that their id stays theirs.
-            self._sums[key] = self._add(discount.annuity(dates) if discount else dates), dates
+            self._sums[key] = self._add(discount.annuity(within) if discount else within), dates
         return self._sums[key][0]
 
     def _add(self, values: np.ndarray) -> np.ndarray:

@@ -24,7 +24,16 @@ Point = tuple[tuple[str, float], ...]
 class Simulator:
     """Does one task: some replications at one point. It can be sent to another process."""
 
-    def __init__(self, scenario: Scenario, seed: int, people: bool = False) -> None:
+    def __init__(
+        self, scenario: Scenario, seed: int, people: bool = False, tables: Sequence[str] = ()
+    ) -> None:
+        """`tables` are those of a transplant programme that are made only on request."""
+        if tables and scenario.model != "transplant":
+            raise InputError(
+                f"{scenario.name}: `{tables[0]}` is a table of a waiting list, which a "
+                f"{scenario.model} model lacks; leave it out"
+            )
+        self.tables = tuple(tables)
         self.scenario = scenario
         self.seed = whole_number("seed", seed, 0, MAX_SEED)
         self._seed_as_given = seed
@@ -57,10 +66,11 @@ class Simulator:
 
     def __call__(self, task: tuple[Point, range]) -> Arrays:
         point, replications = task
-        return self.at(point)[1].solve(self.seed, replications, people=self.people)
+        asked = dict.fromkeys(self.tables, True)
+        return self.at(point)[1].solve(self.seed, replications, people=self.people, **asked)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Simulator, (self.scenario, self.seed, self.people)
+        return Simulator, (self.scenario, self.seed, self.people, self.tables)
 
     @property
     def totals_each(self) -> int:
@@ -100,7 +110,7 @@ class Simulator:
             for part in islice(parts, len(chunks)):
                 own.append(part)
                 job.advance(len(part["totals"]))
-                if self.people and len(own) == 1:
+                if (self.people or self.tables) and len(own) == 1:
                     _check_room(part, count)
             yield assemble(*self.at(point), self.seed, own, self._tabulating)
 
@@ -129,5 +139,6 @@ def _check_room(first_part: Mapping[str, np.ndarray], replications: int) -> None
     bytes_each = sum(array.nbytes for array in first_part.values()) / len(first_part["totals"])
     if (most := int(4e9 / bytes_each)) < replications:
         raise InputError(
-            f"a row for each person would take over 4 GB; ask for at most {most:,} replications"
+            f"a row for each person, spell or year would take over 4 GB; "
+            f"ask for at most {most:,} replications"
         )

@@ -21,16 +21,21 @@ def run(
     threads: int | None = None,
     *,
     people: bool = False,
+    years: bool = False,
+    spells: bool = False,
     **options: Unpack[Options],
 ) -> Result:
     """Run every strategy of a scenario on the same people.
 
     The numbers depend on `seed` and `replications`, never on `threads`, which by default uses
-    every processor. `people=True` adds `result.people`, a row for each person. Like every
+    every processor. `people=True` adds `result.people`, a row for each person. For a transplant
+    programme, `years=True` and `spells=True` add the tables of those names. Like every
     experiment, it also takes `out`, `overwrite`, `scheduler` and `progress`.
     """
-    simulator = Simulator(as_scenario(scenario), seed, bool(people))
+    tables = [name for name, asked in (("years", years), ("spells", spells)) if asked]
+    simulator = Simulator(as_scenario(scenario), seed, bool(people), tables)
     count = simulator.count(replications)
     settings = {"replications": count, "seed": simulator.seed, "people": simulator.people}
+    settings |= dict.fromkeys(tables, True)
     with Job("run", simulator.scenario, settings, simulator.unit(count), threads, options) as job:
         return job.finish(simulator.result(job, (), count))

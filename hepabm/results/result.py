@@ -195,5 +195,5 @@ class Result(Findings):
         tables = self.__dict__.get("tables", {})
         if name in tables:
             return tables[name]
-        hint = "; run with people=True to get it" if name == "people" else ""
+        hint = f"; run with {name}=True to get it" if name in ("people", "years", "spells") else ""
         raise AttributeError(f"this result has no {name!r}{hint}")

@@ -11,7 +11,9 @@ from hepabm.scenario.doubts import found_at
 
 MAX_NESTING = 40
 # Tables whose entries make sense only together.
-REPLACED_WHOLE = {"blood", "prior", "recorded"}
+REPLACED_WHOLE = {"blood", "prior", "recorded", "population"}
+# The ways to draw a trait, beside the families of event times.
+TRAIT_FORMS = ("chance", "shares", "normal", "gamma", "beta")
 # Two ways to say one thing: giving either drops the other.
 ALTERNATIVES = {"scale": "rate", "mean": "rate"}
 SOURCES = {"recorded": "per_year", "per_year": "recorded"}  # likewise, of arrivals
@@ -43,12 +45,28 @@ def merge(base: Any, changes: Any) -> Any:
                 b for pair in ALTERNATIVES.items() for a, b in (pair, pair[::-1]) if a in change
             }
             merged[key] = {k: v for k, v in base[key].items() if k not in dropped} | dict(change)
+        elif key == "traits" and isinstance(change, Mapping) and isinstance(base.get(key), Mapping):
+            kept = {name: _unless_redrawn(old, change.get(name)) for name, old in base[key].items()}
+            merged[key] = merge_each(kept, change)
         elif key == "to" and isinstance(change, Mapping) and isinstance(base.get(key), Mapping):
             moves = {to: _displaced(move, change.get(to)) for to, move in base[key].items()}
             merged[key] = merge(moves, change)
         else:
             merged[key] = change if key in REPLACED_WHOLE else merge(base.get(key), change)
     return merged
+
+
+def merge_each(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        name: merge(base.get(name), changes.get(name, base.get(name)))
+        for name in {**base, **changes}
+    }
+
+
+def _unless_redrawn(trait: Any, change: Any) -> Any:
+    """A trait that is given in a new form loses its old one."""
+    both = isinstance(trait, Mapping) and isinstance(change, Mapping)
+    return None if both and any(f in change and f not in trait for f in TRAIT_FORMS) else trait
 
 
 def _displaced(move: Any, change: Any) -> Any:

@@ -46,13 +46,19 @@ def parse(text: str) -> Node:
     return tree
 
 
+def template(text: str) -> Node:
+    """An expression of our own, which may call any of the tree's operations."""
+    return _parsed(text, True)
+
+
 @lru_cache(maxsize=4096)
-def _parsed(text: str) -> Node:
+def _parsed(text: str, ours: bool = False) -> Node:
     if len(text) > MAX_LENGTH:
         raise ValueError(f"an expression may have {MAX_LENGTH:,} characters; split it up")
     try:
         # Spreadsheets and R write a power as ^.
-        return _tree(ast.parse(" ".join(text.replace("^", "**").split()), mode="eval").body, 0)
+        syntax = ast.parse(" ".join(text.replace("^", "**").split()), mode="eval")
+        return _tree(syntax.body, 0, ours)
     except (SyntaxError, ValueError, OverflowError, RecursionError, MemoryError) as fault:
         if isinstance(fault, RecursionError | MemoryError) or "too many nested" in str(fault):
             raise ValueError(
@@ -63,9 +69,9 @@ def _parsed(text: str) -> Node:
         raise ValueError(f"cannot read {text!r} as arithmetic: {hint}{GRAMMAR}") from None
 
 
-def _tree(syntax: ast.expr, depth: int) -> Node:
+def _tree(syntax: ast.expr, depth: int, ours: bool) -> Node:
     def each(*operands: ast.expr) -> list[Node]:
-        return [_tree(operand, depth + 1) for operand in operands]
+        return [_tree(operand, depth + 1, ours) for operand in operands]
 
     if depth > MAX_DEPTH:
         raise RecursionError
@@ -98,6 +104,8 @@ def _tree(syntax: ast.expr, depth: int) -> Node:
             return node(function, *each(argument))
         case ast.Call(ast.Name(function), [_, _, *_] as arguments, []) if function in OF_MANY:
             return _joined(function, each(*arguments))
+        case ast.Call(ast.Name(function), arguments, []) if ours:
+            return node(function, *each(*arguments))
     raise SyntaxError
 
 

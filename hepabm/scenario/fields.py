@@ -77,7 +77,7 @@ def _printable(name: str) -> str:
     return name
 
 
-def _column(given: Any) -> tuple[float, ...]:
+def column(given: Any) -> tuple[float, ...]:
     if not (isinstance(given, list | tuple) and given):
         raise ValueError(f"is {brief(given)}, but must be a list of numbers")
     for entry in given:
@@ -86,7 +86,7 @@ def _column(given: Any) -> tuple[float, ...]:
     return tuple(map(float, given))
 
 
-Column = Annotated[tuple[float, ...], PlainValidator(_column)]  # data, so never arithmetic
+Column = Annotated[tuple[float, ...], PlainValidator(column)]  # data, so never arithmetic
 Number = Annotated[float, bounded(lambda x: True, "a number")]
 NonNegative = Annotated[float, bounded(lambda x: x >= 0, "at least 0")]
 Positive = Annotated[float, bounded(lambda x: x > 0, "above 0")]

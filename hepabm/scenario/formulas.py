@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import PlainValidator, ValidationInfo, model_validator
 
 from hepabm.files.errors import unknown
-from hepabm.scenario.expressions import parse
+from hepabm.scenario.expressions import parse, template
 from hepabm.scenario.fields import (
     LARGEST,
     SUM_TOLERANCE,
@@ -59,6 +59,31 @@ class Formula:
     def constant(cls, value: Any) -> "Formula":
         return cls("", _CONSTANT, {"": value})
 
+    @classmethod
+    def of(cls, text: str, terms: Mapping[str, "Formula"], low: float = -LARGEST) -> "Formula":
+        """Our own arithmetic on other formulas. Where it is nested, a name keeps one meaning."""
+        written, trees, numbers = template(text), {}, dict[str, Any]()
+        for name in written.names:
+            if terms[name].text:
+                trees[name] = terms[name].tree
+                numbers |= terms[name].numbers
+            else:
+                trees[name] = node("name", value=f"#{name}")
+                numbers[f"#{name}"] = terms[name]({})
+        tree = written.replacing(trees)
+        if variables := tree.names.difference(numbers):
+            return cls(" ", tree, numbers, variables, low=low)  # with no text to show a user
+        return cls.constant(tree(numbers))
+
+    @property
+    def need(self) -> str:
+        """Its range, in words."""
+        if self.low == 0:
+            return "from 0 to 1 (write 5% as 0.05)" if self.high == 1 else "finite, and at least 0"
+        if self.low > 0:
+            return f"at least {self.low:.3g} years"
+        return "at most 1, for full health" if self.high == 1 else "a finite number"
+
     @property
     def clocks(self) -> frozenset[str]:
         return self.variables.intersection(CLOCKS)
@@ -84,13 +109,8 @@ class Formula:
             return np.extract(*np.broadcast_arrays(wrong, of))[0]
 
         when = " and ".join(f"{name} {first(known[name]):g}" for name in sorted(self.clocks))
-        need = "a finite number"
-        if self.low == 0:
-            need = "from 0 to 1 (write 5% as 0.05)" if self.high == 1 else "finite, and at least 0"
-        elif self.high == 1:
-            need = "at most 1, for full health"
         origin = f"{self.text!r} " if parse(self.text).names else ""
-        return f"{origin}is {first(value):g}{when and ' at '}{when}, but must be {need}"
+        return f"{origin}is {first(value):g}{when and ' at '}{when}, but must be {self.need}"
 
 
 class Scope(dict[str, Any]):
@@ -100,8 +120,8 @@ class Scope(dict[str, Any]):
         super().__init__(numbers)
         self.variables = dict(variables or dict.fromkeys(CLOCKS, frozenset()))
         self.named: dict[str, AgeTable | Formula] = {}
-        for name in CLOCKS:
-            if name in self and name in self.variables:
+        for name in () if variables else CLOCKS:
+            if name in self:
                 raise ValueError(f"parameters.{name}: is the name of a clock; call it {name}_0")
 
     def define(self, section: str, name: str, meaning: Any) -> None:
@@ -137,6 +157,11 @@ class Scope(dict[str, Any]):
                 case Formula() as formula:
                     inner[name] = formula.tree
                     numbers |= formula.numbers
+                case _ if name in self and name in self.variables:
+                    raise ValueError(
+                        f"`{name}` is both a parameter and a fact of the model; "
+                        f"call the parameter {name}_0, say"
+                    )
                 case _ if name in self:
                     numbers[name] = self[name]
                 case _ if name not in self.variables:

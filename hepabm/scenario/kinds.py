@@ -37,6 +37,10 @@ class Definition(Section):
     def check(self) -> None:
         """Raise ValueError if sections that are valid alone cannot be run together."""
 
+    @classmethod
+    def check_together(cls, definitions: Mapping[str, Any]) -> None:
+        """Raise ValueError for a fault that shows only when every strategy is looked at."""
+
     @property
     def needs_agents(self) -> bool:
         """Whether some rule is written in Python, and so must be shown Mesa agents."""

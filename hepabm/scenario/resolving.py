@@ -69,6 +69,8 @@ def resolve(
             changes, own_body, own, parameters, own_values, definition, read | checked
         )
     definitions = MappingProxyType({name: each.definition for name, each in variants.items()})
+    if afresh:
+        kind.check_together(definitions)
     return Resolved(MappingProxyType(values), economics, definitions, variants, shared)
 
 

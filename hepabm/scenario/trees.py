@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,12 @@ def _comparison(test: np.ufunc) -> Callable[[Any, Any], Any]:
         return 1.0 * test(np.round(left - right, DECIMALS), 0)
 
     return compare
+
+
+def _special(name: str, *operands: Any) -> Any:
+    from scipy import special
+
+    return getattr(special, name)(*operands)
 
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
@@ -54,6 +60,10 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "min": np.minimum,
     "max": np.maximum,
 }
+# For the quantiles of traits. A scenario cannot name them.
+SPECIAL = ("ndtr", "ndtri", "gammaincc", "gammainccinv", "betainc", "betaincinv")
+OPERATIONS |= {"expm1": np.expm1, "log1p": np.log1p}
+OPERATIONS |= {name: partial(_special, name) for name in SPECIAL}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

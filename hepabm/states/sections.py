@@ -88,6 +88,15 @@ class Move(Section):
     def ratio_clocks(self) -> frozenset[str]:
         return self.hazard_ratio.clocks.union(*(term.clocks for _, term in self._terms))
 
+    @property
+    def regression(self) -> Formula | None:
+        """The logarithm of the hazard ratio that the coefficients give."""
+        total = None
+        for i, (coefficient, covariate) in enumerate(self._terms):
+            terms = {f"b{i}": Formula.constant(coefficient), f"x{i}": covariate}
+            total = Formula.of(f"sum{i} + b{i} * x{i}", terms | {f"sum{i}": total or ZERO})
+        return total
+
     def ratio(self, clocks: Mapping[str, Any]) -> Any:
         """The hazard ratio, with the regression's part in it."""
         score = sum(coefficient * term(clocks) for coefficient, term in self._terms)

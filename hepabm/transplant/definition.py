@@ -1,56 +1,52 @@
 """A transplant programme: who is referred, which livers come, and how they are allocated."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, Literal, Self
+from collections.abc import Mapping
+from functools import cached_property
+from math import inf
+from typing import Any, Self
 
-from pydantic import model_validator
+from pydantic import ConfigDict, ValidationInfo, model_validator
 
 from hepabm.files.errors import unknown
-from hepabm.scenario.fields import Duration, Name, NonNegative, PositiveDuration, Section
-from hepabm.scenario.kinds import Definition
 from hepabm.survival.event_times import may_never_end, pieces
-from hepabm.transplant.blood import BLOOD_GROUPS, Rule, tier
-from hepabm.transplant.groups import ALL_O, BloodShares, Diagnosis, Group
-from hepabm.transplant.records import RecordedLivers
-from hepabm.transplant.severity import Score
+from hepabm.transplant.availability import check_names
+from hepabm.transplant.blood import tier
+from hepabm.transplant.centres import MAX_CENTRES, weights
+from hepabm.transplant.description import Description, describe
+from hepabm.transplant.groups import Arrivals, Diagnosis, Group
+from hepabm.transplant.names import within
+from hepabm.transplant.rates import Stepped, as_steps, draws
+from hepabm.transplant.sections import Sections
 
 MAX_GROUPS = 200
 MAX_ARRIVALS = 5_000_000  # of referrals and livers, by the end of counting, in one replication
 MAX_YEARS = 1_000_000
 FOLLOW_UP = 1_000  # years after counting ends, for which referrals and livers keep coming
 ENDING = "give it a cap, or a splice to background survival"
+# A released scenario may have a group of one of these names, and shorthand for it.
+LATER_KEYS = ("horizon", "count_existing", "offers", "centres", "tables", "formulas")
 
 
-class Livers(Section):
-    per_year: NonNegative | None = None
-    recorded: RecordedLivers | None = None
-    blood: BloodShares = ALL_O
+class Programme(Sections):
+    model_config = ConfigDict(ignored_types=(cached_property,))
 
     @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if (self.per_year is None) == (self.recorded is None):
-            raise ValueError("give either per_year, for livers at random, or recorded")
+    def _described(self, info: ValidationInfo) -> Self:
+        self._check_size()
+        if self.described:
+            self.__dict__["description"] = describe(self, info.context or {})
         return self
 
-
-class Allocation(Section):
-    ranking: Literal["waiting_time", "score"] = "waiting_time"
-    abo: Rule = "compatible"
-    high_score: Score = 30.0  # from which `restricted_o` lets a B patient have an O liver
-    policy: Callable[..., Any] | None = None  # only from Python
-
-
-class Programme(Definition):
-    burn_in: Duration = 0.0
-    counted_years: PositiveDuration
-    livers: Livers
-    allocation: Allocation = Allocation.model_construct()
-    groups: dict[Name, Group]
+    @cached_property
+    def description(self) -> Description:
+        """A plain programme has one made only if a table asks who waited."""
+        return describe(self, {})
 
     @classmethod
     def expand(cls, strategy: Mapping[str, Any], body: Mapping[str, Any]) -> Mapping[str, Any]:
         """A strategy may say `ncrlm.pathway` for `groups.ncrlm.pathway`."""
-        changes = {key: value for key, value in strategy.items() if key in cls.model_fields}
+        keys = cls.model_fields.keys() - (body["groups"].keys() & LATER_KEYS)
+        changes = {key: value for key, value in strategy.items() if key in keys}
         for key in strategy.keys() - changes.keys():
             if key not in body["groups"]:
                 raise ValueError(unknown("group or key", key, [*body["groups"], *cls.model_fields]))
@@ -65,22 +61,35 @@ class Programme(Definition):
         return self.burn_in + self.counted_years
 
     @property
-    def arrivals_per_year(self) -> float:
-        sources: list[Livers | Group] = [self.livers, *self.groups.values()]
-        return sum(source.per_year or 0 for source in sources)
+    def stop(self) -> float:
+        """The horizon, as a date."""
+        return inf if self.horizon is None else self.burn_in + self.horizon
 
     @property
+    def sources(self) -> dict[str, Arrivals]:
+        return {f"groups.{name}": g for name, g in self.groups.items()} | {"livers": self.livers}
+
+    def rate(self, source: Arrivals) -> Stepped:
+        return as_steps(source.per_year, self.burn_in)
+
+    @cached_property
     def expected_arrivals(self) -> float:
         """Referrals and livers in one replication, by the end of counting."""
         recorded = [group.recorded.listed for group in self.groups.values() if group.recorded]
         recorded += [self.livers.recorded.time] if self.livers.recorded else []
-        return self.arrivals_per_year * self.counted_until + sum(map(len, recorded))
+        return self._draws(self.counted_until) + sum(map(len, recorded))
 
-    @property
-    def horizon(self) -> float:
+    @cached_property
+    def arrivals_end(self) -> float:
         """When referrals and livers stop, so that no replication can go on for ever."""
-        affordable = 2 * MAX_ARRIVALS / max(self.arrivals_per_year, 1e-9)
-        return min(self.counted_until + FOLLOW_UP, affordable)
+        if self.horizon is not None:
+            return self.stop
+        spare = 2 * MAX_ARRIVALS - self._draws(self.counted_until)
+        later = sum(_highest(self.rate(s), self.counted_until) for s in self.sources.values())
+        return self.counted_until + min(FOLLOW_UP, spare / max(later, 1e-9))
+
+    def _draws(self, until: float) -> float:
+        return sum(draws(self.rate(source), until) for source in self.sources.values())
 
     @property
     def group_names(self) -> list[str]:
@@ -91,7 +100,6 @@ class Programme(Definition):
         return self.allocation.policy is not None
 
     def check(self) -> None:
-        self._check_size()
         names = self.group_names
         for name in names:
             if name in ("all", "livers") or names.count(name) > 1:
@@ -99,8 +107,17 @@ class Programme(Definition):
         scored = any(group.scored for group in self.groups.values())
         if self.allocation.ranking == "score" and not scored:
             raise ValueError('allocation.ranking: is "score", but no group has a severity')
+        if self.horizon is not None and self.horizon < self.counted_years - 1e-9:
+            raise ValueError(
+                f"horizon: is {self.horizon:g}, so everything would stop within the "
+                f"{self.counted_years:g} counted_years; raise it, or lower them"
+            )
+        if self.described:
+            self._check_description()
         for name, group in self.groups.items():
-            if group.donor and may_never_end(group.donor.survival):
+            if self.described and name in self.description.lives:
+                continue
+            if group.donor and may_never_end(group.donor.survival) and self.horizon is None:
                 raise ValueError(f"groups.{name}.donor.survival: may never end; {ENDING}")
             if group.work_up:
                 pieces(group.work_up)
@@ -111,19 +128,60 @@ class Programme(Definition):
                     place = f"groups.{name}" + (f".diagnoses.{diagnosis}" if diagnosis else "")
                     raise ValueError(f"{place}: {fault}") from None
 
+    @classmethod
+    def check_together(cls, definitions: Mapping[str, Self]) -> None:
+        """A state may serve only some of the strategies."""
+        lives = [
+            (name, life)
+            for programme in definitions.values()
+            if programme.described
+            for name, life in programme.description.lives.items()
+        ]
+        reached = {(name, state) for name, life in lives for state in life.pasts}
+        for name, life in lives:
+            for state in life.states:
+                if (name, state) not in reached:
+                    raise ValueError(f"groups.{name}.{life.unreached(state)}")
+
+    def _check_description(self) -> None:
+        if self.allocation.policy and self.offers:
+            raise ValueError(
+                "allocation.policy: chooses the recipient itself, so [offers] would be ignored; "
+                "remove one of them"
+            )
+        if self.centres:
+            starts, table = weights(self.centres)
+            for k, kind in enumerate(("referrals", "livers")):
+                for start in starts[table[k].sum(axis=1) == 0][:1]:
+                    raise ValueError(
+                        f"centres: every weight of {kind} is 0 in year {start:g}; weights only "
+                        "share arrivals out, so give one above 0, and let per_year stop them"
+                    )
+        for name, life in self.description.lives.items():
+            with within(f"groups.{name}"):
+                life.check(self.horizon is not None)
+        check_names(self, self.description)
+
     def _check_size(self) -> None:
         if not 1 <= len(self.groups) <= MAX_GROUPS:
             raise ValueError(f"groups: give from 1 to {MAX_GROUPS}")
+        if self.centres is not None and not 1 <= len(self.centres) <= MAX_CENTRES:
+            raise ValueError(f"centres: give from 1 to {MAX_CENTRES:,}")
         if self.counted_until > MAX_YEARS:
             raise ValueError(f"burn_in and counted_years may sum to {MAX_YEARS:,}; shorten them")
-        if (expected := self.expected_arrivals) > MAX_ARRIVALS:
-            rates = {f"groups.{name}": group.per_year or 0 for name, group in self.groups.items()}
-            rates["livers"] = self.livers.per_year or 0
+        if MAX_YEARS < self.stop < inf:
+            raise ValueError(f"burn_in and horizon may sum to {MAX_YEARS:,}; shorten them")
+        years, keys, expected = self.counted_until, "counted_years", self.expected_arrivals
+        most = MAX_ARRIVALS
+        if expected <= most and self.horizon is not None:
+            years, keys, expected, most = self.stop, "horizon", self._draws(self.stop), 2 * most
+        if expected > most:
+            rates = {place: max(self.rate(s).values) for place, s in self.sources.items()}
             busiest = max(rates, key=rates.__getitem__)
             raise ValueError(
                 f"{busiest}.per_year: is {rates[busiest]:g}, which brings {expected:.3g} referrals "
-                f"and livers in {self.counted_until:g} years, but a replication may have "
-                f"{MAX_ARRIVALS:,}; lower it, or shorten burn_in or counted_years"
+                f"and livers in {years:g} years, but a replication may have "
+                f"{most:,}; lower it, or shorten burn_in or {keys}"
             )
 
     def _check_prognosis(self, group: Group, prognosis: Diagnosis) -> None:
@@ -138,6 +196,8 @@ class Programme(Definition):
             raise ValueError("death_clock: is missing; add the time from referral to death")
         if treated and prognosis.graft_survival is None:
             raise ValueError("graft_survival: is missing; add the time from operation to death")
+        if self.horizon is not None:
+            return
         if may_never_end(prognosis.graft_survival) and treated:
             raise ValueError(f"graft_survival: may never end; {ENDING}")
 
@@ -164,12 +224,17 @@ class Programme(Definition):
         """Whether livers that suit each of the group's blood groups will keep coming."""
         if group.recorded or self.livers.recorded:
             return bool(group.recorded and self.livers.recorded)  # a replay, judged as it runs
-        supplied = [blood for blood, share in self.livers.blood if share and self.livers.per_year]
+        supplied = self.livers.bloods if self.rate(self.livers).values[-1] else ()
         return all(
             any(
                 tier(self.allocation.abo, liver, blood, False, False) is not None
                 for liver in supplied
             )
-            for blood in BLOOD_GROUPS
-            if getattr(group.blood, blood)
+            for blood in group.bloods
         )
+
+
+def _highest(rate: Stepped, since: float) -> float:
+    """The most that the core draws a year, from a date on."""
+    later = [v for v, end in zip(rate.values, (*rate.starts[1:], inf), strict=True) if end > since]
+    return max(rate.values[0], *later) if any(later) else 0.0

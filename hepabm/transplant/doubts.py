@@ -9,17 +9,25 @@ from collections.abc import Iterable, Iterator
 from hepabm.scenario.distributions import Distribution
 from hepabm.scenario.doubts import Doubt, Kind, Place
 from hepabm.scenario.fields import Section
+from hepabm.states.doubts import life_doubts
 from hepabm.survival.doubts import time_doubts
 from hepabm.transplant.definition import Programme
-from hepabm.transplant.groups import Group, Prognosis
+from hepabm.transplant.groups import Group, LifeGroup, Prognosis
+from hepabm.transplant.lives import Life
+from hepabm.transplant.sections import Livers
 
 Idle = Iterable[tuple[str, str]]  # dotted keys with spaces between, and why they have no effect
 
 
 def doubts(programme: Programme, solver: str) -> Iterator[Doubt]:
     yield from _placed((), _of_programme(programme))
+    yield from _placed(("livers",), _of_arrivals(programme.livers))
     for name, group in programme.groups.items():
         place = "groups", name
+        yield from _placed(place, _of_arrivals(group))
+        if isinstance(group, LifeGroup):
+            yield from _of_life(place, programme.description.lives[name])
+            continue
         yield from _placed(place, _of_group(group))
         yield from _of_times(place, group)
         yield from _of_diagnoses(place, programme, group)
@@ -58,16 +66,45 @@ def _of_programme(programme: Programme) -> Idle:
         yield "allocation.high_score", 'abo is not "restricted_o"'
     elif not any(group.scored or _anywhere(group, "exception_points") for group in groups):
         yield "allocation.high_score", "no group has a severity"
-    if livers.recorded:
-        yield "livers.blood", "recorded livers have their own"
-    if not any({"blood", "recorded"} & source.model_fields_set for source in (livers, *groups)):
+    if programme.allocation.rank is not None:
+        yield "allocation.ranking", "rank says how to rank"
+    if not any(
+        {"blood", "recorded"} & source.model_fields_set or source.column("blood")
+        for source in (livers, *groups)
+    ):
         yield "allocation.abo", "no blood shares are given, so everyone is of group O"
+
+
+def _of_arrivals(source: Group | Livers) -> Idle:
+    if source.recorded:
+        yield (
+            "blood",
+            f"recorded {'patients' if isinstance(source, Group) else 'livers'} have their own",
+        )
+    if source.column("blood"):
+        yield "blood", "the population has a column of that name"
+
+
+def _of_life(place: Place, life: Life) -> Iterator[Doubt]:
+    # The check for states that nobody reaches is the programme's own, which knows of operations.
+    for doubt in life_doubts(life):
+        if doubt.kind is Kind.SLIP or doubt.place[-1] == "specificity":
+            state = life.states.get(doubt.place[1]) if len(doubt.place) == 2 else None
+            if not (state and state.surgery):
+                yield doubt._replace(place=place + doubt.place)
+    for name in life.states:
+        idle = "tunnel competing", "a programme follows each life exactly, without steps"
+        yield from _placed((*place, "states", name), iter([idle]))
+    if not any(state.list for state in life.states.values()):
+        yield from _placed(place, iter([("severity", "no state is on the list")]))
 
 
 def _of_group(group: Group) -> Idle:
     never = group.pathway == "never_listed"
     if group.recorded:
-        yield "blood severity.scores", "recorded patients have their own"
+        yield "severity.scores", "recorded patients have their own"
+    if group.column("score"):
+        yield "severity.scores", "the population has a column of scores"
     if group.pathway != "living_donor":
         cause = 'the pathway is not "living_donor"'
         yield "donor.surgical_death donor.operation_cost donor.donating", cause
@@ -105,7 +142,8 @@ def _of_prognosis(programme: Programme, group: Group, given: set[str]) -> Idle:
         yield "relisted_clock", "no graft_failure is given"
     if group.pathway == "living_donor":
         yield "urgent", "a living donor's patient waits in no queue"
-    if not (allocation.ranking == "score" or allocation.abo == "restricted_o" or allocation.policy):
+    by_score = allocation.ranking == "score" or allocation.abo == "restricted_o"
+    if not (by_score or allocation.policy or programme.matches_by_formula):
         yield "exception_points", 'allocation.ranking is not "score"'
 
 

@@ -9,7 +9,6 @@ from hepabm.economics.payoffs import Rates
 from hepabm.scenario.distributions import Distribution
 from hepabm.scenario.fields import (
     Name,
-    NonNegative,
     Number,
     PositiveDuration,
     Probability,
@@ -17,8 +16,11 @@ from hepabm.scenario.fields import (
     bounded,
     check_shares,
 )
+from hepabm.scenario.parameters import ParameterName
+from hepabm.transplant.rates import Rate
 from hepabm.transplant.records import RecordedPatients
 from hepabm.transplant.severity import Severity
+from hepabm.transplant.traits import Population
 
 Points = Annotated[float, bounded(lambda x: (x >= 0) & (x <= 40), "from 0 to 40")]
 
@@ -36,6 +38,35 @@ class BloodShares(Section):
 
 
 ALL_O = BloodShares.model_construct(O=1.0)
+
+
+class Arrivals(Section):
+    """How many patients or livers come, and what they are like."""
+
+    per_year: Rate | None = None
+    blood: BloodShares = ALL_O
+    population: Population | None = None
+    traits: dict[ParameterName, Any] = Field(default_factory=dict)  # read with the description
+
+    @model_validator(mode="after")
+    def _one_kind_of_row(self) -> Self:
+        if self.population and getattr(self, "recorded", None):
+            raise ValueError(
+                "give either recorded, to replay rows, or population, to resample them"
+            )
+        return self
+
+    @property
+    def trait_names(self) -> list[str]:
+        return [*(self.population.traits if self.population else ()), *self.traits]
+
+    def column(self, name: str) -> tuple[Any, ...]:
+        """One of the population's; empty if there is none."""
+        return self.population.columns.get(name, ()) if self.population else ()
+
+    @property
+    def bloods(self) -> set[str]:
+        return set(self.column("blood")) or {blood for blood, share in self.blood if share}
 
 
 class Prognosis(Section):
@@ -105,10 +136,10 @@ class LivingDonor(Section):
     otherwise: Rates = Rates.model_construct()
 
 
-class Group(Prognosis):
-    per_year: NonNegative | None = None
+class Group(Arrivals, Prognosis):
+    """Patients whose lives follow clocks: to death without a graft, and with one."""
+
     recorded: RecordedPatients | None = None
-    blood: BloodShares = ALL_O
     pathway: Literal["waiting_list", "living_donor", "never_listed"] = "waiting_list"
     work_up: Distribution | None = None
     diagnoses: dict[Name, Diagnosis] = Field(default_factory=dict)
@@ -120,9 +151,11 @@ class Group(Prognosis):
     def _complete(self) -> Self:
         if (self.per_year is None) == (self.recorded is None):
             raise ValueError("give either per_year, for referrals at random, or recorded")
+        if isinstance(self, LifeGroup):
+            return self
         if self.work_up is None and (self.donor or self.pathway == "living_donor"):
             raise ValueError("a living donor needs work_up, the time from referral to operation")
-        if self.severity and not (self.severity.scores or self.recorded):
+        if self.severity and not (self.severity.scores or self.recorded or self.scores_given):
             raise ValueError("severity.scores: is missing; give the scores at referral")
         if self.severity and self.recorded and self.recorded.score is None:
             raise ValueError("recorded: has no scores; give each patient one, or remove severity")
@@ -142,5 +175,42 @@ class Group(Prognosis):
         return filled
 
     @property
+    def scores_given(self) -> bool:
+        """Whether each patient comes with their first score."""
+        return bool(self.column("score") or (self.recorded and self.recorded.score is not None))
+
+    @property
     def scored(self) -> bool:
-        return bool(self.severity or (self.recorded and self.recorded.score is not None))
+        return bool(self.severity or self.scores_given)
+
+
+class LifeGroup(Group):
+    """Patients whose lives are states. These sections are read with the programme's description."""
+
+    age: Any = None
+    start: Any
+    states: dict[Name, Any]
+    tests: Any = None
+    severity: Any = None
+
+    @model_validator(mode="after")
+    def _no_clocks(self) -> Self:
+        own = {*Arrivals.model_fields, "recorded", "severity", "age", "start", "states", "tests"}
+        for key in sorted(self.model_fields_set - own):
+            raise ValueError(
+                f"{key}: belongs to a group with clocks, but this one has states; "
+                "say it in them, or remove it"
+            )
+        for key in ("urgent", "stops", "died", "updates"):
+            if getattr(self.recorded, key, None) is not None:
+                raise ValueError(
+                    f"recorded.{key}: with states, a record gives only listed, blood and score"
+                )
+        has_scores = isinstance(self.severity, Mapping) and "scores" in self.severity
+        if isinstance(self.severity, Mapping) and not (has_scores or self.scores_given):
+            raise ValueError("severity.scores: is missing; give the scores at listing")
+        return self
+
+    @property
+    def trait_names(self) -> list[str]:
+        return [*([] if self.age is None else ["age"]), *super().trait_names]

@@ -6,7 +6,7 @@ Equal plans mean equal draws, which is how strategies come to share their people
 from collections.abc import Iterable, Sequence
 from functools import cache
 from itertools import accumulate, product
-from math import exp, inf
+from math import exp, inf, nan
 from typing import Any, NamedTuple
 
 from hepabm._core.livers import Livers
@@ -15,8 +15,11 @@ from hepabm._core.simulation import Pathway, Simulation
 from hepabm._core.streams import label
 from hepabm.survival.event_times import Catalogue, Piece
 from hepabm.transplant.blood import BLOOD_GROUPS, Rule, tier
+from hepabm.transplant.chart_plans import ChartPlan, OfferPlan, chart_plan, compiler_for, offer_plan
+from hepabm.transplant.course_plans import CoursePlan, CoursePlanner
 from hepabm.transplant.definition import Programme
-from hepabm.transplant.groups import Group
+from hepabm.transplant.groups import Arrivals, Group, LifeGroup
+from hepabm.transplant.rates import Stepped
 from hepabm.transplant.records import RecordedPatients
 from hepabm.transplant.severity import HIGHEST, MAX_OPTIONS, Chances, Severity
 
@@ -24,9 +27,18 @@ CHANCES = ("dropout", "urgent", "surgical_death", "graft_failure", "exception_po
 CLOCKS = ("death_clock", "dropout_clock", "relisted_clock", "graft_survival")
 
 
+class Table(NamedTuple):
+    """Of a population, the columns that arrivals need."""
+
+    rows: int
+    blood: list[int]
+    score: tuple[float, ...]
+
+
 class LiverPlan(NamedTuple):
     label: int
-    per_year: float
+    per_year: Stepped
+    population: Table
     blood: list[float]
     recorded: list[tuple[float, int]] | None
     horizon: float
@@ -34,7 +46,8 @@ class LiverPlan(NamedTuple):
 
 class GroupPlan(NamedTuple):
     label: int
-    per_year: float
+    per_year: Stepped
+    population: Table
     blood: list[float]
     first_diagnosis: int
     diagnoses: int
@@ -62,15 +75,51 @@ class Plan(NamedTuple):
     high_score: float
     counted_from: float
     counted_until: float
+    horizon: float
+    count_existing: bool
+    of_everyone: bool
+    in_detail: bool
+    charts: ChartPlan | None = None
+    courses: CoursePlan | None = None
+    offers: OfferPlan | None = None
+
+    @property
+    def complain(self) -> Any:
+        return self.courses and self.courses.complain
 
 
-def plan(programme: Programme) -> Plan:
+def plan(
+    programme: Programme, origin: str = "", *, of_everyone: bool = False, in_detail: bool = False
+) -> Plan:
+    """The register covers the counted, or is `of_everyone`; `in_detail`, it has their traits.
+
+    `origin` begins the message of a fault that shows only as the core runs.
+    """
     allocation = programme.allocation
     high_score = allocation.high_score if allocation.abo == "restricted_o" else inf
-    rules = _tiers(allocation.abo), allocation.ranking == "score", high_score
-    pathways = [Pathway[group.pathway.upper()] for group in programme.groups.values()]
-    counted = programme.burn_in, programme.counted_until
-    return Plan(_referrals(programme), _livers(programme), pathways, *rules, *counted)
+    pathways = [
+        Pathway.BY_STATES if isinstance(group, LifeGroup) else Pathway[group.pathway.upper()]
+        for group in programme.groups.values()
+    ]
+    plain = Plan(
+        _referrals(programme),
+        _livers(programme),
+        pathways,
+        _tiers(allocation.abo),
+        by_score=allocation.ranking == "score",
+        high_score=high_score,
+        counted_from=programme.burn_in,
+        counted_until=programme.counted_until,
+        horizon=programme.stop,
+        count_existing=programme.count_existing,
+        of_everyone=of_everyone,
+        in_detail=in_detail,
+    )
+    if not (programme.described or of_everyone):
+        return plain
+    compiler = compiler_for(programme.description, origin)
+    offers, courses = offer_plan(programme, compiler), CoursePlanner(programme, compiler).plan
+    return plain._replace(offers=offers, courses=courses, charts=chart_plan(programme, compiler))
 
 
 def simulations(plans: Iterable[Plan]) -> list[Simulation]:
@@ -107,7 +156,13 @@ def _livers(programme: Programme) -> LiverPlan:
         bloods = map(BLOOD_GROUPS.index, livers.recorded.blood)
         recorded = list(zip(livers.recorded.time, bloods, strict=True))
     blood = _edges(share for _, share in livers.blood)
-    return LiverPlan(label("livers"), livers.per_year or 0, blood, recorded, programme.horizon)
+    rate, end = programme.rate(livers), programme.arrivals_end
+    return LiverPlan(label("livers"), rate, _table(livers), blood, recorded, end)
+
+
+def _table(source: Arrivals) -> Table:
+    bloods = [*map(BLOOD_GROUPS.index, source.column("blood"))]
+    return Table(len(source.population or ()), bloods, source.column("score"))
 
 
 def _referrals(programme: Programme) -> ReferralPlan:
@@ -116,11 +171,13 @@ def _referrals(programme: Programme) -> ReferralPlan:
     diagnoses: list[dict[str, float]] = []
     for name, group in programme.groups.items():
         prognoses, donor = group.prognoses().values(), group.donor
-        records, updates = _records(group.recorded) if group.recorded else (None, [])
+        unscored = nan if isinstance(group, LifeGroup) else 0
+        records, updates = _records(group.recorded, unscored) if group.recorded else (None, [])
         groups.append(
             GroupPlan(
                 label=label(name),
-                per_year=group.per_year or 0,
+                per_year=programme.rate(group),
+                population=_table(group),
                 blood=_edges(getattr(group.blood, blood) for blood in BLOOD_GROUPS),
                 first_diagnosis=len(diagnoses),
                 diagnoses=len(prognoses),
@@ -136,11 +193,11 @@ def _referrals(programme: Programme) -> ReferralPlan:
             chances = {key: getattr(prognosis, key) for key in CHANCES}
             clocks = {key: catalogue.number(getattr(prognosis, key)) for key in CLOCKS}
             diagnoses.append({"edge": edge, **chances, **clocks})
-    return ReferralPlan(groups, diagnoses, catalogue.entries, programme.horizon)
+    return ReferralPlan(groups, diagnoses, catalogue.entries, programme.arrivals_end)
 
 
 def _severity(group: Group) -> dict[str, Any] | None:
-    if not group.scored:
+    if not group.scored or isinstance(group, LifeGroup):
         return None
     severity = group.severity or Severity.model_construct()
     death, graft = severity.death, severity.graft
@@ -163,7 +220,9 @@ def _chances(chances: Chances | None) -> dict[str, Any]:
     return {"options": len(values), "values": [*values, *unused], "edges": [*edges, *unused]}
 
 
-def _records(recorded: RecordedPatients) -> tuple[list[dict[str, Any]], list[tuple[float, float]]]:
+def _records(
+    recorded: RecordedPatients, unscored: float
+) -> tuple[list[dict[str, Any]], list[tuple[float, float]]]:
     """Each patient's record, and all their updates, patient by patient."""
     blank: Sequence[Any] = [0] * len(recorded.listed)
     own: list[list[tuple[float, float]]] = [[] for _ in blank]
@@ -174,7 +233,7 @@ def _records(recorded: RecordedPatients) -> tuple[list[dict[str, Any]], list[tup
         "listed": recorded.listed,
         "blood": map(BLOOD_GROUPS.index, recorded.blood),
         "urgent": recorded.urgent or blank,
-        "score": recorded.score or blank,
+        "score": recorded.score or [unscored] * len(blank),
         "stops": recorded.stops or recorded.listed,
         "died": recorded.died or blank,
         "updates": map(len, own),

@@ -1,6 +1,7 @@
 """A score, such as MELD, that changes while a patient waits."""
 
-from typing import Annotated, Self
+from collections.abc import Sequence
+from typing import Annotated, Any, Self
 
 from pydantic import model_validator
 
@@ -16,19 +17,23 @@ Score = Annotated[float, bounded(lambda x: (x >= 0) & (x <= 100), "from 0 to 100
 Interval = Annotated[float, bounded(lambda x: x >= 1 / DAYS_PER_YEAR, "a day or more", time=True)]
 
 
+def check_options(values: Sequence[float], shares: Sequence[Any]) -> None:
+    if not 1 <= len(values) == len(shares) <= MAX_OPTIONS:
+        raise ValueError(
+            f"has {len(values)} values and {len(shares)} shares; "
+            f"give from 1 to {MAX_OPTIONS} values, and a share for each"
+        )
+    if len(set(values)) < len(values) or any(value % 1 for value in values):
+        raise ValueError("values must be whole numbers, each given once")
+
+
 class Chances(Section):
     values: tuple[Number, ...]
     shares: tuple[Probability, ...]
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
-        if not 1 <= len(self.values) == len(self.shares) <= MAX_OPTIONS:
-            raise ValueError(
-                f"has {len(self.values)} values and {len(self.shares)} shares; "
-                f"give from 1 to {MAX_OPTIONS} values, and a share for each"
-            )
-        if len(set(self.values)) < len(self.values) or any(value % 1 for value in self.values):
-            raise ValueError("values must be whole numbers, each given once")
+        check_options(self.values, self.shares)
         check_shares({f"{v:g}": share for v, share in zip(self.values, self.shares, strict=True)})
         return self
 

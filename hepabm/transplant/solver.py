@@ -1,143 +1,198 @@
 """Run a transplant scenario in batches: simulate in the core, then account in NumPy."""
 
 from collections import deque
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, NamedTuple
 from weakref import WeakValueDictionary
 
 import numpy as np
 
-from hepabm._core.histories import FATES, History, run_batch
-from hepabm._core.simulation import Fate
+from hepabm._core.histories import History, run_batch
+from hepabm._core.registers import Register
 from hepabm.economics.discounting import discounts
-from hepabm.economics.payoffs import Ledger
 from hepabm.files.errors import InputError
+from hepabm.results.solver import stop_if_unwanted
 from hepabm.scenario.fields import LARGEST
 from hepabm.scenario.scenario import Scenario
-from hepabm.scenario.units import DAYS_PER_YEAR
-from hepabm.transplant import accounts, plans
-from hepabm.transplant.accounts import COUNTED_BY_FATE, OUTCOMES, Lives
-from hepabm.transplant.blood import BLOOD_GROUPS
+from hepabm.transplant import accounts, plans, tables
+from hepabm.transplant.accounts import BLOODS, Lives
+from hepabm.transplant.books import KINDS, Books
 from hepabm.transplant.definition import ENDING, Programme
-from hepabm.transplant.groups import LivingDonor, Payoffs
+from hepabm.transplant.groups import Payoffs
+from hepabm.transplant.rows import Layout, stacked
+from hepabm.transplant.years import MAX_YEARS_SHOWN, YEARLY, Yearbook, YearlyLedger, years_counted
 
 if TYPE_CHECKING:
     import pandas as pd
 
 CHUNK_ARRIVALS = 1_200_000  # over all strategies: Python's overhead is lost in this much work
-BLOODS = len(BLOOD_GROUPS)
+DESCRIBED_WORK = 25  # about how much more an arrival costs where there are formulas
 
 # Solvers hand their buffers on, from one batch or draw to the next. They go with the last solver.
 _IDLE: WeakValueDictionary[str, deque[tuple[list[plans.Plan], list[History]]]]
 _IDLE = WeakValueDictionary()
 
 
+class Asked(NamedTuple):
+    """The tables that are made only on request."""
+
+    people: bool = False
+    years: bool = False
+    spells: bool = False
+
+
 class TransplantSolver:
-    outcomes = OUTCOMES
     stochastic = True
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.programmes: list[Programme] = list(scenario.definitions.values())
         self.groups = tuple({name: None for p in self.programmes for name in p.group_names})
-        self.plans = [plans.plan(programme) for programme in self.programmes]
+        self.outcomes = accounts.outcomes_of(self.programmes)
         self.discounts = discounts(scenario.economics.discounting)
-        arrivals = sum(programme.expected_arrivals for programme in self.programmes)
-        self.chunk = int(np.clip(CHUNK_ARRIVALS / (arrivals + 1), 1, 1_000))
+        work = sum(p.expected_arrivals * DESCRIBED_WORK**p.described for p in self.programmes)
+        self.chunk = int(np.clip(CHUNK_ARRIVALS / (work + 1), 1, 1_000))
+        self._plans: dict[Asked, list[plans.Plan]] = {}
         self._idle = _IDLE.setdefault("histories", deque())
 
-    def solve(self, seed: int, replications: range, people: bool = False) -> dict[str, np.ndarray]:
-        compiled, parts = self._compiled(), []
+    def plans_for(self, asked: Asked) -> list[plans.Plan]:
+        if asked not in self._plans:
+            self._plans[asked] = [
+                plans.plan(
+                    programme,
+                    f"{self.scenario.name}: under strategy {strategy!r}: ",
+                    of_everyone=asked.years or asked.spells,
+                    in_detail=asked.people or asked.spells,
+                )
+                for strategy, programme in self.scenario.definitions.items()
+            ]
+        return self._plans[asked]
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.scenario, self.groups, self.outcomes)
+
+    def solve(
+        self, seed: int, replications: range, people: bool = False, **more: bool
+    ) -> dict[str, np.ndarray]:
+        asked = Asked(people, **more)
+        compiled, parts = self._compiled(self.plans_for(asked)), []
         for first in range(0, len(replications), self.chunk):
             batch = replications[first : first + self.chunk]
-            histories = self._simulate(compiled, seed, batch, people)
-            parts.append(self.account(dict(enumerate(histories)), batch, people))
-        self._idle.append((self.plans, compiled))
+            books = self.open_books(len(batch), asked)
+            for s, own in books.items():
+                compiled[s].simulation.on_pause = partial(
+                    _pause, own, compiled[s].simulation.register
+                )
+            histories = self._simulate(compiled, seed, batch, asked)
+            parts.append(self.account(histories, books, batch, asked))
+        for history in compiled:
+            history.simulation.on_pause = None
+        self._idle.append((self.plans_for(asked), compiled))
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
-    def _compiled(self) -> list[History]:
+    def _compiled(self, own: list[plans.Plan]) -> list[History]:
         try:
             made_for, histories = self._idle.pop()
         except IndexError:
             made_for, histories = [], []
-        if made_for is self.plans:
+        if made_for is own:
             return histories
         spent = iter(histories)
-        return [History(core, next(spent, None)) for core in plans.simulations(self.plans)]
+        return [History(core, next(spent, None)) for core in plans.simulations(own)]
 
     def _simulate(
-        self, compiled: list[History], seed: int, batch: range, people: bool
+        self, compiled: list[History], seed: int, batch: range, asked: Asked
     ) -> list[History]:
-        run_batch(compiled, seed, batch, people)
+        run_batch(compiled, seed, batch, asked.people)
         return compiled
 
+    def open_books(self, replications: int, asked: Asked) -> dict[int, Books]:
+        """For each strategy whose core keeps a register, by its position."""
+        if asked.years and max(map(years_counted, self.programmes)) > MAX_YEARS_SHOWN:
+            raise InputError(f"the table of years may have {MAX_YEARS_SHOWN:,}; count fewer")
+        kept = [*KINDS, "people"] if asked.people else ["spells"] * asked.spells
+        terms = replications, self.outcomes, self.discounts, kept, asked.years
+        pairs = enumerate(zip(self.programmes, self.plans_for(asked), strict=True))
+        return {s: Books(programme, plan, *terms) for s, (programme, plan) in pairs if plan.charts}
+
     def account(
-        self, histories: Mapping[int, History], batch: range, people: bool
+        self, histories: Sequence[History], books: Mapping[int, Books], batch: range, asked: Asked
     ) -> dict[str, np.ndarray]:
-        """Add up the histories of a batch, which are keyed by the strategy's position."""
+        """Add up the histories of a batch, one for each strategy."""
         shape = len(batch), len(self.programmes)
+        tallies = None if any(programme.offers for programme in self.programmes) else 2
         arrays = {
-            "totals": np.zeros((*shape, len(self.groups), len(OUTCOMES))),
+            "totals": np.zeros((*shape, len(self.groups), len(self.outcomes))),
             "waits": np.zeros((*shape, len(self.groups), BLOODS, 2)),  # patients, days
-            "livers": np.zeros((*shape, 2, BLOODS)),  # used, exported
+            "livers": np.stack([history.livers[:, :tallies] for history in histories], 1) * 1.0,
             "cut_short": np.zeros(shape, bool),
         }
-        rows = []
-        for s, history in histories.items():
-            arrays["livers"][:, s] = history.livers
-            for name, lives, payoffs in _groups(self.programmes[s], history):
-                g = self.groups.index(name)
-                self._check_ends(s, name, lives, arrays["cut_short"][:, s])
-                cells = len(batch), BLOODS, FATES
-                counts = _tally(lives["cell"], cells)
-                years = _tally(lives["cell"], cells, accounts.years_waited(lives))
-                days = years.sum(axis=2) * DAYS_PER_YEAR
-                arrays["totals"][:, s, g] = self._outcomes(
-                    lives, payoffs, counts.sum(axis=1), days.sum(axis=1)
-                )
-                if isinstance(payoffs, Payoffs):
-                    arrays["waits"][:, s, g, :, 0] = counts[..., Fate.DIES_WAITING :].sum(axis=2)
-                    arrays["waits"][:, s, g, :, 1] = days
-                if people:
-                    rows.append(self._people(s, g, lives, payoffs, batch.start))
-        if people:
-            table = np.concatenate(rows)
-            arrays["people"] = table[np.argsort(table[:, 0], kind="stable")]
+        if asked.years:
+            years = max(map(years_counted, self.programmes))
+            arrays["years"] = np.full((*shape, years, len(YEARLY)), np.nan)
+        people, spells = [], []
+        for s, history in enumerate(histories):
+            own = {name: array[:, s] for name, array in arrays.items()}
+            if s in books:
+                books[s].post(history.simulation.register)
+                self._account_for_states(s, books[s], own)
+            rows = self._account_for_clocks(s, history, own, batch, asked)
+            if asked.people and s in books and self.programmes[s].described:
+                rows = [self.layout.with_traits(s, books[s], batch.start, part) for part in rows]
+                if books[s].by_states.any():
+                    rows.append(self.layout.life_rows(s, books[s], batch.start, self.outcomes))
+            people += rows
+            if asked.spells:
+                spells.append(self.layout.spell_rows(s, books[s], batch.start))
+        for name, parts in (("people", people), ("spells", spells)):
+            if getattr(asked, name):
+                table = np.concatenate(parts)
+                arrays[name] = table[np.argsort(table[:, 0], kind="stable")]
         return arrays
 
-    def _outcomes(
-        self, lives: Lives, payoffs: Payoffs | LivingDonor, fates: np.ndarray, days: np.ndarray
-    ) -> np.ndarray:
-        """A row of outcomes for each run of lives. `fates` counts each run's people, by fate."""
-        sizes = fates.sum(axis=1)
-        ledger = Ledger(sizes, *self.discounts)
-        outcomes = {"people": sizes}
-        if isinstance(payoffs, LivingDonor):
-            accounts.account_for_donors(ledger, lives, payoffs)
-        else:
-            accounts.account_for_patients(ledger, lives, payoffs)
-            outcomes = {name: fates[:, own].sum(axis=1) for name, own in COUNTED_BY_FATE.items()}
-            outcomes["wait_days"] = days
-        outcomes |= ledger.totals
-        return np.column_stack([outcomes.get(name, 0 * sizes) for name in OUTCOMES])
+    def _account_for_states(self, s: int, books: Books, own: Mapping[str, np.ndarray]) -> None:
+        programme = self.programmes[s]
+        places = [self.groups.index(name) for name in programme.groups]
+        own["totals"][:, places] = books.totals()
+        own["waits"][:, places] = books.waits.T.reshape(-1, len(places), BLOODS, 2)
+        own["cut_short"][:] = books.cut_short
+        if "years" in own:
+            own["years"][:, : years_counted(programme)] = books.years()
 
-    def _people(
-        self, s: int, g: int, lives: Lives, payoffs: Payoffs | LivingDonor, first: int
-    ) -> np.ndarray:
-        """A row for each person, with the columns that `tables.people` names."""
-        fates = np.eye(FATES, dtype=int)[lives["fate"]]
-        replication, blood = np.divmod(lives["cell"] // FATES, BLOODS)
-        labels = [first + replication, np.full_like(blood, s), np.full_like(blood, g), blood]
-        facts = [lives[name] for name in ("person", "diagnosis", "urgent", "score", "fate")]
-        burn_in = self.programmes[s].burn_in
-        dates = [lives[name] + burn_in for name in ("referred", "operated", "grafted", "died")]
-        days = accounts.years_waited(lives) * DAYS_PER_YEAR
-        outcomes = self._outcomes(lives, payoffs, fates, days)
-        return np.column_stack([*labels, *facts, *dates, outcomes])
+    def _account_for_clocks(
+        self, s: int, history: History, own: Mapping[str, np.ndarray], batch: range, asked: Asked
+    ) -> list[np.ndarray]:
+        """Return the rows of their people, if those were asked for."""
+        programme, rows = self.programmes[s], []
+        window = accounts.window_of(programme)
+        for name, lives, payoffs in accounts.groups(programme, history):
+            if asked.years:
+                book = Yearbook(len(batch), programme)
+                accounts.account(YearlyLedger(book, accounts.replications(lives)), lives, payoffs)
+                own["years"][:, : book.years] += book.figures()
+            lives = accounts.counted(lives, programme, asked.years or asked.spells)
+            g = self.groups.index(name)
+            if programme.horizon is None:
+                self._check_ends(s, name, lives, own["cut_short"])
+            fates, waits = accounts.tally(lives, len(batch), window)
+            days = waits[..., 1].sum(axis=1)
+            found = accounts.outcomes(lives, payoffs, fates, days, self.discounts, window)
+            for o, outcome in enumerate(self.outcomes):
+                own["totals"][:, g, o] = found.get(outcome, 0)
+            if isinstance(payoffs, Payoffs):
+                own["waits"][:, g] = waits
+            if asked.people:
+                columns = accounts.by_person(lives, payoffs, programme, self.discounts)
+                columns = dict.fromkeys(self.outcomes, 0) | columns | {"strategy": s, "group": g}
+                columns["replication"] += batch.start
+                rows.append(stacked(columns, self.layout.people))
+        return rows
 
     def _check_ends(self, s: int, group: str, lives: Lives, cut_short: np.ndarray) -> None:
         programme = self.programmes[s]
-        last, horizon = lives["died"].max(initial=0), programme.horizon - programme.burn_in
+        last, end = lives["died"].max(initial=0), programme.arrivals_end - programme.burn_in
         if last > LARGEST:
             waited = lives["grafted"].max() > LARGEST
             cause = "was neither matched nor died" if waited else "never died"
@@ -145,29 +200,14 @@ class TransplantSolver:
                 f"{self.scenario.name}: under strategy {self.scenario.strategies[s]!r}: someone in "
                 f"group {group!r} {cause}; find the time that need not end, and {ENDING}"
             )
-        if last > horizon and programme.livers.per_year:
-            waiting = (lives["listed"] < horizon) & (lives["grafted"] > horizon)
-            cut_short[lives["cell"][waiting] // (BLOODS * FATES)] = True
+        if last > end and programme.livers.per_year:
+            waiting = (lives["listed"] < end) & (lives["grafted"] > end)
+            cut_short[accounts.replications(lives)[waiting]] = True
 
     def tabulate(self, arrays: Mapping[str, np.ndarray]) -> "dict[str, pd.DataFrame]":
-        from hepabm.transplant.tables import tabulate
-
-        return tabulate(self.scenario, self.groups, arrays)
+        return tables.tabulate(self.layout, arrays)
 
 
-def _groups(
-    programme: Programme, history: History
-) -> Iterator[tuple[str, Lives, Payoffs | LivingDonor]]:
-    def with_fate(columns: dict[str, np.ndarray]) -> Lives:
-        return columns | {"fate": columns["cell"].astype(np.uint8) & (FATES - 1)}
-
-    for i, (name, group) in enumerate(programme.groups.items()):
-        yield name, with_fate(history.patients[i].columns()), group.payoffs
-        if group.donor:
-            yield group.donor.group, with_fate(history.donors[i].columns()), group.donor
-
-
-def _tally(
-    cells: np.ndarray, shape: tuple[int, int, int], weights: np.ndarray | None = None
-) -> np.ndarray:
-    return np.bincount(cells, weights, minlength=shape[0] * shape[1] * shape[2]).reshape(shape)
+def _pause(books: Books, register: Register) -> None:
+    stop_if_unwanted()
+    books.post(register)

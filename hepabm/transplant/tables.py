@@ -1,4 +1,4 @@
-"""The tables that only a transplant result has: waits, livers and people."""
+"""The tables that only a transplant result has: waits, livers, and those on request."""
 
 from collections.abc import Mapping, Sequence
 from itertools import product
@@ -6,43 +6,34 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from hepabm._core.simulation import Fate
 from hepabm.economics.estimates import mean_and_se, ratio_and_se
 from hepabm.files.doubts import warn
 from hepabm.results.result import EVERYONE
-from hepabm.scenario.scenario import Scenario
-from hepabm.transplant.accounts import OUTCOMES
 from hepabm.transplant.blood import BLOOD_GROUPS
+from hepabm.transplant.rows import Layout
+from hepabm.transplant.years import years_table
 
-FATES = (
-    "never_listed",
-    "died_waiting",
-    "died_in_surgery",
-    "grafted",
-    "died_relisted",
-    "died_in_second_surgery",
-    "regrafted",
-)
-DONOR_FATES = {"never_listed": "did_not_donate", "grafted": "donated"}
-FACTS = ("replication", "strategy", "group", "blood", "person", "diagnosis", "urgent", "score")
-DATES = ("referred", "operated", "reoperated", "died")
+TALLIES = ("used", "exported", "discarded", "split", "offers")  # the last three only with offers
 
 
-def tabulate(
-    scenario: Scenario, groups: Sequence[str], arrays: Mapping[str, np.ndarray]
-) -> dict[str, pd.DataFrame]:
+def tabulate(layout: Layout, arrays: Mapping[str, np.ndarray]) -> dict[str, pd.DataFrame]:
+    strategies = layout.scenario.strategies
     if count := arrays["cut_short"].any(axis=1).sum():
-        horizon = min(programme.horizon for programme in scenario.definitions.values())
+        end = min(programme.arrivals_end for programme in layout.programmes)
         warn(
             f"in {count:,} replications, counted patients were still waiting when livers stopped "
-            f"coming, in year {horizon:,.0f}; they died by their clocks, which may need a cap"
+            f"coming, in year {end:,.0f}; they died by their clocks, which may need a cap"
         )
     tables = {
-        "waits": waits(scenario.strategies, groups, arrays["waits"]),
-        "livers": livers(scenario.strategies, arrays["livers"]),
+        "waits": waits(strategies, layout.groups, arrays["waits"]),
+        "livers": livers(strategies, arrays["livers"]),
     }
+    if "years" in arrays:
+        tables["years"] = years_table(strategies, arrays["years"])
     if "people" in arrays:
-        tables["people"] = people(scenario, groups, arrays["people"])
+        tables["people"] = layout.people_frame(arrays["people"])
+    if "spells" in arrays:
+        tables["spells"] = layout.spells_frame(arrays["spells"])
     return tables
 
 
@@ -66,44 +57,10 @@ def waits(strategies: Sequence[str], groups: Sequence[str], samples: np.ndarray)
 
 def livers(strategies: Sequence[str], samples: np.ndarray) -> pd.DataFrame:
     """Deceased donors' livers that came in the counted years."""
-    mean, se = mean_and_se(_with_total(_with_total(samples, axis=2), axis=3))
+    samples = np.concatenate([samples[:, :, :3].sum(axis=2, keepdims=True), samples], axis=2)
+    mean, se = mean_and_se(_with_total(samples, axis=3))
     labels = product(strategies, (*BLOOD_GROUPS, EVERYONE))
     table = pd.DataFrame(labels, columns=["strategy", "blood"])
-    for i, name in ((2, "arrived"), (0, "used"), (1, "exported")):
+    for i, name in enumerate(("arrived", *TALLIES)[: samples.shape[2]]):
         table[name], table[f"{name}_se"] = mean[:, i].ravel(), se[:, i].ravel()
     return table
-
-
-def people(scenario: Scenario, groups: Sequence[str], rows: np.ndarray) -> pd.DataFrame:
-    table = pd.DataFrame(rows, columns=[*FACTS, "fate", *DATES, *OUTCOMES])
-    codes = table[[*FACTS[:-1], "fate"]].astype(int)
-    diagnoses = np.full(len(table), None, dtype=object)
-    scored, donor = np.zeros((2, len(table)), bool)
-    for s, programme in enumerate(scenario.definitions.values()):
-        names = np.array(
-            [name or None for g in programme.groups.values() for name in g.prognoses()]
-        )
-        patients = [groups.index(name) for name in programme.groups]
-        own = (codes.strategy == s).to_numpy()
-        donor |= own & ~codes.group.isin(patients).to_numpy()
-        diagnoses[own & ~donor] = names[codes.diagnosis[own & ~donor]]
-        with_score = [groups.index(name) for name, g in programme.groups.items() if g.scored]
-        scored |= own & codes.group.isin(with_score).to_numpy()
-
-    fate = np.array(FATES, dtype=object)[codes.fate]
-    fate[donor] = [DONOR_FATES.get(name, name) for name in fate[donor]]
-    table = table.assign(
-        replication=codes.replication,
-        strategy=pd.Categorical.from_codes(codes.strategy, scenario.strategies),
-        group=pd.Categorical.from_codes(codes.group, groups),
-        blood=pd.Categorical.from_codes(codes.blood, BLOOD_GROUPS),
-        person=codes.person,
-        diagnosis=pd.Categorical(diagnoses),
-        urgent=(codes.urgent == 1) & ~donor,
-        score=table.score.where(scored),
-        fate=pd.Categorical(fate, [*FATES, *DONOR_FATES.values()]),
-        operated=table.operated.where(codes.fate >= Fate.DIES_IN_SURGERY),
-        reoperated=table.reoperated.where(codes.fate >= Fate.DIES_IN_SECOND_SURGERY),
-    )
-    first = ["replication", "strategy", "group", "person"]
-    return table[[*first, *(name for name in table if name not in (*first, "people"))]]

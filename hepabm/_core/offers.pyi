@@ -1,0 +1,4 @@
+from hepabm._core.rows import Rows
+
+class Offers:
+    log: Rows

@@ -1,0 +1,6 @@
+from typing import Any
+
+import numpy as np
+
+class Rows:
+    def take(self) -> dict[Any, np.ndarray]: ...

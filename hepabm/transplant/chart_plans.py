@@ -1,0 +1,159 @@
+"""Put centres, traits and the rules of a match into the numbers that the core reads."""
+
+from math import inf, nan
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hepabm._core.charts import Fact
+from hepabm._core.formulas import Source
+from hepabm._core.streams import label
+from hepabm.transplant.blood import BLOOD_GROUPS
+from hepabm.transplant.centres import distances, weights
+from hepabm.transplant.compiler import NONE, Compiler, FormulaPlan
+from hepabm.transplant.definition import Programme
+from hepabm.transplant.description import Description
+from hepabm.transplant.groups import Arrivals
+from hepabm.transplant.names import CLOCKED_STATES, OF_NOW, OF_ORGAN, OF_PATIENT, PARTS
+from hepabm.transplant.traits import as_numbers
+
+
+class ChartPlan(NamedTuple):
+    formulas: FormulaPlan
+    present: float
+    places: np.ndarray
+    distances: np.ndarray
+    periods: np.ndarray
+    centre_edges: np.ndarray
+    cells: np.ndarray
+    populations: list[dict[str, int]]
+    steps: list[dict[str, int]]
+    most_moves: int
+    states: int
+
+
+class OfferPlan(NamedTuple):
+    suitable: int
+    classes: list[int]
+    ranks: list[int]
+    considered: int
+    accepted: int
+    split: int
+    most: float
+    purposes: list[int]
+    centre_labels: list[int]
+
+
+def labels(description: Description) -> list[str]:
+    """Every label of a programme. The core holds each as its place here."""
+    fixed = (*BLOOD_GROUPS, *PARTS, *CLOCKED_STATES)
+    return [*fixed, *sorted(set().union(*description.variables.values()).difference(fixed))]
+
+
+def columns(description: Description) -> dict[Source, list[str]]:
+    """What the core holds of a patient, a liver, their centres and the moment."""
+    centre = ["centre", *(f"centre.{trait}" for trait in description.centre_traits)]
+    return {
+        Source.PATIENT: [*OF_PATIENT, "#age", *description.patient_traits[1:]],
+        Source.ORGAN: [*OF_ORGAN, *(f"organ.{trait}" for trait in description.liver_traits)],
+        Source.CENTRE: centre,
+        Source.ORGAN_CENTRE: [f"organ.{name}" for name in centre],
+        Source.NOW: list(OF_NOW),
+    }
+
+
+def compiler_for(description: Description, origin: str) -> Compiler:
+    codes = {name: code for code, name in enumerate(labels(description))}
+    return Compiler(columns(description), description.variables, codes, origin)
+
+
+def offer_plan(programme: Programme, compiler: Compiler) -> OfferPlan | None:
+    if (match := programme.description.match) is None:
+        return None
+    numbers = {place: compiler.formula(place, formula) for place, formula in match.formulas()}
+    return OfferPlan(
+        numbers.get("allocation.suitable", NONE),
+        [numbers[f"allocation.classes.{i}"] for i in range(len(match.classes))],
+        [numbers[f"allocation.rank.{i}"] for i in range(len(match.rank))],
+        **{key: numbers.get(f"offers.{key}", NONE) for key in ("considered", "accepted", "split")},
+        most=(programme.offers and programme.offers.most) or inf,
+        purposes=[label(purpose) for purpose in ("considered", "accepted", "split")],
+        centre_labels=[label(name) for name in programme.description.centres],
+    )
+
+
+def chart_plan(programme: Programme, compiler: Compiler) -> ChartPlan:
+    """This closes the compiler, so it comes last."""
+    description = programme.description
+    populations, tables, steps = [], list[np.ndarray](), list[dict[str, int]]()
+    for name, source in (*programme.groups.items(), ("livers", programme.livers)):
+        table, own = _rows(name, source, programme, compiler), _steps(name, description, compiler)
+        first = {"first_cell": sum(map(np.size, tables)), "first_step": len(steps)}
+        populations.append(first | {"width": table.shape[1] - 1, "steps": len(own)})
+        tables.append(table)
+        steps += own
+
+    centres = description.centres
+    places = np.full((len(centres) + 1, len(compiler.rows[Source.CENTRE])), nan)
+    for c, values in enumerate(
+        [{name: name for name in centres}, *description.centre_traits.values()]
+    ):
+        places[:-1, c] = [compiler.codes.get(x, x) for x in (values.get(n, nan) for n in centres)]
+    starts, shares = weights(centres)
+    edges = np.cumsum(shares, axis=2)
+    lives = description.lives.values()
+    return ChartPlan(
+        compiler.plan(),
+        programme.burn_in,
+        places,
+        distances(tuple(centre.at for centre in centres.values())),
+        np.append(0.0, programme.burn_in + starts[1:]),
+        edges / np.where(edges[..., -1:] > 0, edges[..., -1:], 1),
+        np.concatenate([table.ravel() for table in tables]),
+        populations,
+        steps,
+        max((len(state.to) for life in lives for state in life.states.values()), default=0),
+        sum(len(life.states) for life in lives),
+    )
+
+
+def _column(source: str, trait: str, compiler: Compiler) -> int:
+    name = f"organ.{trait}" if source == "livers" else "#age" if trait == "age" else trait
+    return compiler.places[name][1]
+
+
+def _rows(name: str, source: Arrivals, programme: Programme, compiler: Compiler) -> np.ndarray:
+    """What an arrival starts from: a centre, or NONE, and then a row of facts."""
+    width = len(compiler.rows[Source.ORGAN if name == "livers" else Source.PATIENT])
+    population = source.population
+    table = np.full((len(population) if population else 1, 1 + width), nan)
+    table[:, 0], facts = NONE, table[:, 1:]
+    if name != "livers":
+        facts[:, Fact.GROUP], facts[:, [Fact.URGENT, Fact.GRAFTS]] = compiler.codes[name], 0
+        facts[:, Fact.SCORE] = nan if programme.groups[name].scored else 0
+    if population:
+        for trait, cells in population.traits.items():
+            facts[:, _column(name, trait, compiler)] = as_numbers(cells, compiler.codes)
+        if "centre" in population.columns:
+            numbers = {centre: c for c, centre in enumerate(programme.description.centres)}
+            table[:, 0] = as_numbers(population.columns["centre"], numbers)
+    return table
+
+
+def _steps(source: str, description: Description, compiler: Compiler) -> list[dict[str, int]]:
+    def code(option: Any) -> float:
+        return compiler.codes[option] if isinstance(option, str) else option
+
+    steps = []
+    for name, (how, checks) in description.drawn[source].items():
+        place = f"{'' if source == 'livers' else 'groups.'}{source}.traits.{name}"
+        step = {"purpose": label(f"trait\n{name}"), "column": NONE, "formula": NONE, "choice": NONE}
+        for key, check in checks.items():
+            if check.variables:
+                steps.append(step | {"formula": compiler.formula(f"{place}.{key}", check)})
+        step["column"] = _column(source, name, compiler)
+        if isinstance(how, dict):
+            steps.append(step | {"choice": compiler.choice(place, how, code)})
+        else:
+            steps.append(step | {"formula": compiler.formula(place, how)})
+    return steps

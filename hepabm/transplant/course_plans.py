@@ -1,0 +1,176 @@
+"""Put the groups' lives as states into the numbers that the core reads."""
+
+from collections.abc import Callable, Iterable
+from math import inf
+from typing import Any, NamedTuple
+
+from hepabm._core.courses import MAX_HAPPENINGS, Listing
+from hepabm._core.streams import label
+from hepabm.files.errors import InputError
+from hepabm.scenario.formulas import CLOCKS, ONE, ZERO, Formula
+from hepabm.states.sections import Move
+from hepabm.survival.event_times import Catalogue, Piece
+from hepabm.transplant.bands import edges
+from hepabm.transplant.compiler import NONE, Compiler
+from hepabm.transplant.definition import ENDING, Programme
+from hepabm.transplant.lives import Life, LifeState
+
+LISTINGS = {
+    None: Listing.UNLISTED,
+    "inactive": Listing.INACTIVE,
+    "active": Listing.ACTIVE,
+    "urgent": Listing.URGENTLY,
+}
+FAULTS = {
+    "endless": f"someone neither died nor left it; find the move that need not come, and {ENDING}, "
+    "or give the scenario a horizon",
+    "restless": f"someone has had over {MAX_HAPPENINGS:,} moves, reviews and tests; look for a "
+    "loop of very fast moves, or for a life that need not end",
+    "unsettled": "long after the counted years, someone has neither been matched nor died; "
+    "let everyone who waits be mortal, or give the scenario a horizon",
+    "listings": "a replication may have 60,000,000 listings; shorten it",
+}
+Row = dict[str, Any]
+
+
+class CoursePlan(NamedTuple):
+    courses: list[Row]
+    starts: list[Row]
+    states: list[Row]
+    moves: list[Row]
+    checks: list[Row]
+    edges: list[float]
+    distributions: list[tuple[Piece, ...]]
+    purposes: list[int]
+    horizon: float
+    reviews_end: float
+    complain: Callable[[str, int], InputError]
+    # For the accounts: what each of the core's states is called, and what each count is of
+    state_names: list[str]
+    counts: list[str]
+
+
+class CoursePlanner:
+    def __init__(self, programme: Programme, compiler: Compiler) -> None:
+        self.compiler, self.catalogue = compiler, Catalogue()
+        self.places: list[str] = []
+        purposes = [label(purpose) for purpose in ("start", "score", "review", "surgery")]
+        ends = programme.stop, programme.arrivals_end
+        self.plan = CoursePlan(
+            [], [], [], [], [], [], [], purposes, *ends, self._complain, [], ["people"]
+        )
+        for name in programme.groups:
+            self._add(f"groups.{name}", programme.description.lives.get(name))
+        self.plan.distributions.extend(self.catalogue.entries)
+
+    def _complain(self, fault: str, state: int) -> InputError:
+        place = "" if state == NONE else f"{self.places[state]}: "
+        return InputError(f"{self.compiler.origin}{place}{FAULTS[fault]}")
+
+    def _add(self, place: str, life: Life | None) -> None:
+        course = dict.fromkeys(("start", "scores", "changes", "review_every"), NONE)
+        self.plan.courses.append(course)
+        if life is None:
+            return
+        plan, compiler = self.plan, self.compiler
+        self.number = {name: len(plan.states) + i for i, name in enumerate(life.states)}
+        shares = (life.start_shares or {}).values() or [
+            Formula.constant(float(path.share)) for path in life.paths
+        ]
+        starts = {
+            path.place.removeprefix("start."): i
+            for i, path in enumerate(life.paths, len(plan.starts))
+        }
+        choice = dict(zip(starts, shares, strict=True))
+        course["start"] = compiler.choice(f"{place}.start", choice, starts.__getitem__)
+        for path in life.paths:
+            payoffs = {"cost": path.cost, "qalys": path.qalys, "life_years": path.life_years}
+            plan.starts.append({"state": self.number[path.state], **payoffs})
+        if severity := life.severity:
+            for key in ("scores", "changes"):
+                if scores := getattr(severity, key):
+                    course[key] = compiler.choice(f"{place}.severity.{key}", scores.choice, float)
+            every = severity.review_every
+            course["review_every"] = compiler.formula(f"{place}.severity.review_every", every)
+        listable = life.leading_to({name for name, state in life.states.items() if state.list})
+        for name, state in life.states.items():
+            self.places.append(f"{place}.states.{name}")
+            plan.state_names.append(name)
+            plan.states.append(self._state(name, state, life) | {"may_be_listed": name in listable})
+
+    def _state(self, name: str, state: LifeState, life: Life) -> Row:
+        plan, place, surgery = self.plan, self.places[-1], state.surgery
+        first = {"first_move": len(plan.moves), "first_check": len(plan.checks)}
+        plan.moves.extend(self._move(name, to, move) for to, move in state.to.items())
+        plan.checks.extend(self._checks(name, life))
+        price, then = (surgery.cost, surgery.then) if surgery else (None, None)
+        return first | {
+            "moves": len(state.to),
+            "checks": len(plan.checks) - first["first_check"],
+            "listing": LISTINGS[state.list],
+            "dead": state.dead,
+            "label": self.compiler.codes[name],
+            "entered": self._count(f"entered_{name}"),
+            "entry_cost": state.entry_cost,
+            "entry_qalys": state.entry_qalys,
+            "cost": self._formula(f"{place}.cost", state.cost, ZERO),
+            "utility": self._formula(f"{place}.utility", state.utility, ZERO),
+            "pays_by_score": "score" in state.cost.variables | state.utility.variables,
+            "bands": self._bands([state.cost, state.utility]),
+            "surgery_cost": self._formula(f"{place}.surgery.cost", price, ZERO),
+            "after_surgery": self.compiler.choice(
+                f"{place}.surgery.then", then, self.number.__getitem__
+            ),
+        }
+
+    def _move(self, name: str, to: str, move: Move) -> Row:
+        place = f"{self.places[-1]}.to.{to}"
+        form, rate = ("probability", move.probability) if move.per else ("rate", move.rate)
+        clock, regression = move.survival_clock, move.regression
+        return {
+            "purpose": label(f"move\n{name}\n{to}"),
+            "to": self.number[to],
+            "rate": self._formula(f"{place}.{form}", rate),
+            "per": move.per or 0,
+            "distribution": self.catalogue.number(move.survival) if move.survival else NONE,
+            "clock": CLOCKS.index(clock) if clock else NONE,
+            "hazard_ratio": self._formula(f"{place}.hazard_ratio", move.hazard_ratio, ONE),
+            "regression": self._formula(f"{place}.coefficients", regression),
+            "cost": self._formula(f"{place}.cost", move.cost, ZERO),
+            "qalys": self._formula(f"{place}.qalys", move.qalys, ZERO),
+            "bands": self._bands(filter(None, [rate, move.hazard_ratio, regression])),
+        }
+
+    def _checks(self, state: str, life: Life) -> Iterable[Row]:
+        for t, (name, test) in enumerate(life.tests.items()):
+            for tested, to, positive in test.results():
+                if tested == state:
+                    keys = ("every", "adherence", "cost", "work_up_cost", "work_up_qalys")
+                    yield {key: getattr(test, key) for key in keys} | {
+                        "test": t,
+                        "attendance": label(f"attendance\n{name}"),
+                        "result": label(f"result\n{name}"),
+                        "taken": self._count(f"tests_{name}"),
+                        "false_positive": self._count(f"false_positives_{name}"),
+                        "leads_to": NONE if to is None else self.number[to],
+                        "first": test.start,
+                        "until": inf if test.until is None else test.until,
+                        "positive": positive,
+                    }
+
+    def _formula(self, place: str, formula: Formula | None, usual: Formula | None = None) -> int:
+        """The core needs no formula for the `usual` value."""
+        return NONE if formula is usual else self.compiler.formula(place, formula)
+
+    def _count(self, outcome: str) -> int:
+        if outcome not in self.plan.counts:
+            self.plan.counts.append(outcome)
+        return self.plan.counts.index(outcome)
+
+    def _bands(self, formulas: Iterable[Formula]) -> Row:
+        found, bands = edges(formulas), {"first": [0, 0, 0], "count": [0, 0, 0]}
+        for clock, own in found.items():
+            c = CLOCKS.index(clock)
+            bands["first"][c], bands["count"][c] = len(self.plan.edges), len(own)
+            self.plan.edges.extend(own.tolist())
+        return bands

@@ -1,0 +1,235 @@
+"""A group whose life is states: a state scenario's own sections, and their ties to the list."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
+from math import isinf
+from typing import Annotated, Any, Literal, NamedTuple, Self
+
+from pydantic import PlainValidator, ValidationInfo, model_validator
+
+from hepabm.files.errors import unknown
+from hepabm.scenario.fields import WITH_UNIT, Name, Number, Section
+from hepabm.scenario.formulas import ZERO, Formula, Varying
+from hepabm.scenario.units import DAYS_PER_YEAR, YEARS_IN
+from hepabm.states.definition import Cohort
+from hepabm.states.sections import Move, State
+from hepabm.survival.event_times import pieces
+from hepabm.transplant.names import within
+from hepabm.transplant.severity import HIGHEST, LOWEST, check_options
+from hepabm.transplant.traits import Choice, read_choice
+
+
+def _choice(given: Any, info: ValidationInfo) -> Choice:
+    return read_choice({given: {}} if isinstance(given, str) else given, info.context)  # type: ignore[arg-type]
+
+
+def _interval(given: Any, info: Any) -> Formula:
+    parts = WITH_UNIT.fullmatch(given) if isinstance(given, str) else None
+    if parts:
+        given = f"({parts[1]}) * {YEARS_IN[parts[2]]!r}"
+    return info.context.formula(given, 1 / DAYS_PER_YEAR)
+
+
+Shares = Annotated[Choice, PlainValidator(_choice)]
+
+
+class Surgery(Section):
+    cost: Varying = ZERO
+    then: Shares
+
+
+class LifeState(State):
+    list: Literal["inactive", "active", "urgent"] | None = None
+    surgery: Surgery | None = None
+
+    @model_validator(mode="after")
+    def _fit_for_the_list(self) -> Self:
+        if self.dead and self.list:
+            raise ValueError("is dead, so cannot be on the list; remove `list`")
+        if self.active and not self.surgery:
+            raise ValueError(
+                f'surgery: is missing, but list = "{self.list}" brings offers; say what follows '
+                "an operation, as in surgery = { cost = 0, then = { dead = 0.02, grafted = {} } }"
+            )
+        if self.surgery and not self.active:
+            raise ValueError(
+                'surgery: only the active get offers; add list = "active", or remove it'
+            )
+        for to, move in self.to.items():
+            with within(f"to.{to}"):
+                _check_continuous(move)
+        return self
+
+    @property
+    def active(self) -> bool:
+        return self.list in ("active", "urgent")
+
+
+def _check_continuous(move: Move) -> None:
+    for key, instead in (("multiplier", "hazard_ratio"), ("rest", "a rate")):
+        if getattr(move, key):
+            raise ValueError(
+                f"{key} acts on a cycle's probability, and a programme has no cycles; "
+                f"give {instead} instead"
+            )
+    if move.probability and not move.probability.variables and move.probability({}) == 1:
+        raise ValueError(
+            "a probability of 1 has no rate in continuous time; "
+            'give survival = { fixed = "1 year" }, say'
+        )
+    splice = move.survival and pieces(move.survival) and move.survival.splice
+    while splice:
+        if splice.how == "redraw":
+            raise ValueError('a splice that redraws has no hazard to follow; use "restart"')
+        splice = splice.then.splice
+
+
+class Scores(Section):
+    values: tuple[Number, ...]
+    shares: tuple[Any, ...]
+    _choice: Choice
+
+    @model_validator(mode="after")
+    def _whole(self, info: Any) -> Self:
+        check_options(self.values, self.shares)
+        with within("shares"):
+            names = (f"{value:g}" for value in self.values)
+            shares = read_choice(dict(zip(names, self.shares, strict=True)), info.context)
+        self._choice = dict(zip(self.values, shares.values(), strict=True))
+        return self
+
+    @property
+    def choice(self) -> Choice:
+        return self._choice
+
+
+class LifeSeverity(Section):
+    scores: Scores | None = None  # at the start of each spell
+    review_every: Annotated[Formula, PlainValidator(_interval)] | None = None
+    changes: Scores | None = None
+
+    @classmethod
+    def spell_out(cls, given: Any) -> Any:
+        for key in {"death", "graft"}.intersection(given if isinstance(given, Mapping) else ()):
+            raise ValueError(
+                f"{key}: belongs to a group with clocks; with states, let a move's hazard_ratio "
+                "read `score`"
+            )
+        return given
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if (self.review_every is None) != (self.changes is None):
+            raise ValueError("give both review_every and changes, or neither")
+        if self.scores and not all(LOWEST <= score <= HIGHEST for score in self.scores.values):
+            raise ValueError(f"scores: values must be from {LOWEST} to {HIGHEST}")
+        return self
+
+
+class Past(NamedTuple):
+    """What may have happened to someone before they enter a state."""
+
+    grafted: bool
+    listed: bool
+
+
+class Life(Cohort):
+    states: dict[Name, LifeState]  # type: ignore[assignment]
+    severity: LifeSeverity | None = None
+    start_shares: Shares | None = None  # in place of the tree's, where they read the person
+
+    def _references(self) -> Iterator[tuple[str, str]]:
+        yield from super()._references()
+        for name, state in self.states.items():
+            if state.surgery:
+                yield from ((f"states.{name}.surgery.then", to) for to in state.surgery.then)
+
+    @cached_property
+    def ways(self) -> dict[str, list[tuple[str, bool]]]:
+        """From each state: where one may go next, and whether that is by an operation."""
+        ways = {name: [(to, False) for to in state.to] for name, state in self.states.items()}
+        for name, state in self.states.items():
+            ways[name] += [(to, True) for to in (state.surgery.then if state.surgery else ())]
+        for test in self.tests.values():
+            for name, finding in test.finds.items():
+                ways[name].append((finding.to, False))
+        return ways
+
+    @cached_property
+    def pasts(self) -> dict[str, set[Past]]:
+        """Of each state that someone can reach."""
+        pasts: dict[str, set[Past]] = {}
+        todo = [(path.state, Past(False, False)) for path in self.paths]
+        while todo:
+            name, past = todo.pop()
+            past = Past(past.grafted, past.listed or bool(self.states[name].list))
+            if past not in pasts.setdefault(name, set()):
+                pasts[name].add(past)
+                todo += [
+                    (to, Past(past.grafted or cut, past.listed)) for to, cut in self.ways[name]
+                ]
+        return pasts
+
+    def leading_to(self, goals: set[str]) -> set[str]:
+        """These states, and all from which one of them can be reached."""
+        sources: dict[str, list[str]] = {name: [] for name in self.states}
+        for name, ways in self.ways.items():
+            for to, _ in ways:
+                sources[to].append(name)
+        found, todo = set(goals), list(goals)
+        while todo:
+            new = set(sources[todo.pop()]) - found
+            found |= new
+            todo += new
+        return found
+
+    def check(self, has_horizon: bool) -> None:
+        self._check_instant_loops()
+        dead = {name for name, state in self.states.items() if state.dead}
+        mortal = self.leading_to(dead)
+        for name in self.pasts:
+            state = self.states[name]
+            if not has_horizon and name not in mortal:
+                raise ValueError(
+                    f"states.{name}: nobody who enters it can ever die; add a move to a dead "
+                    "state, mark it with dead = true, or give the scenario a horizon"
+                )
+            paid = any(f.variables or f({}) for f in (state.cost, state.utility))
+            if not has_horizon and name in dead and paid:
+                raise ValueError(
+                    f"states.{name}: is dead, so its cost or utility would run for ever; "
+                    "use entry_cost, or give the scenario a horizon"
+                )
+
+    def unreached(self, name: str) -> str:
+        hint = unknown("state", name, self.pasts)
+        hint = f" ({hint.split('; ')[1]})" if "did you mean" in hint else ""
+        return (
+            f"states.{name}: nobody can reach it{hint}; add a move that leads there, or remove it"
+        )
+
+    def _check_instant_loops(self) -> None:
+        instant = {
+            name: [to for to, move in state.to.items() if _is_instant(move)]
+            for name, state in self.states.items()
+        }
+        try:
+            TopologicalSorter(instant).prepare()
+        except CycleError as cycle:
+            loop = list(reversed(cycle.args[1]))
+            raise ValueError(
+                f"states.{loop[0]}.to.{loop[1]}: {' -> '.join(loop)} is a loop of moves that take "
+                "no time; give one of them a length, on the clock time_in_state"
+            ) from None
+
+
+def _is_instant(move: Move) -> bool:
+    """Whether it is made on entry: always, or once its clock has passed the last possible time."""
+    ratio = move.hazard_ratio
+    if move.survival is None or ratio.variables or ratio({}) == 0:
+        return False
+    if move.survival_clock == "time_in_state":
+        return isinf(move.survival.cumulative_hazard(0.0))
+    last = pieces(move.survival)[-1]
+    return not isinf(last.cap) or (last.slope == 0 and not isinf(last.shift))
