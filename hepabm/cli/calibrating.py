@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import hepabm
-from hepabm.cli import options
+from hepabm.cli import options, tables
 from hepabm.cli.experiment import experiment
 from hepabm.files.errors import InputError, known_name
 
@@ -40,6 +40,7 @@ def calibrate(
     ] = None,
     sheet: options.Sheet = None,
     decimal: options.Decimal = None,
+    encoding: tables.Encoding = None,
     replications: Annotated[
         int | None,
         typer.Option(
@@ -69,7 +70,8 @@ def calibrate(
             raise InputError(f"{plot}: is named twice; give the plot a file of its own")
 
     how |= {"method": method, "max_evaluations": max_evaluations}
-    how |= {"sheet": sheet, "decimal": decimal, "overwrite": overwrite and how["out"] is not None}
+    how |= {"sheet": sheet, "decimal": decimal, "encoding": encoding}
+    how |= {"overwrite": overwrite and how["out"] is not None}
     found = hepabm.calibrate(scenario, options.varied("--fit", fit), targets, replications, **how)
     options.show(found, as_json)
     found.write(write, overwrite)

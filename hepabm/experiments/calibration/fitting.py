@@ -48,6 +48,7 @@ def calibrate(
     people: bool = False,
     sheet: str | None = None,
     decimal: str | None = None,
+    encoding: str | None = None,
     **options: Unpack[Options],
 ) -> Calibration:
     """Find the values of the parameters in `fit` that come closest to the `targets`.
@@ -58,8 +59,8 @@ def calibrate(
     function `result.people`. There are 1000 `replications`, or 40 where people are needed.
     """
     scenario = as_scenario(scenario)
-    bounds, goals = ranges_of(scenario, fit), read_targets(targets, sheet, decimal)
-    if (sheet or decimal) and not isinstance(targets, str | PathLike | pd.DataFrame):
+    bounds, goals = ranges_of(scenario, fit), read_targets(targets, sheet, decimal, encoding)
+    if (sheet or decimal or encoding) and not isinstance(targets, str | PathLike | pd.DataFrame):
         warn("sheet and decimal: are ignored, since the targets are not a table; leave them out")
     if not (bounds and any(goal.weight for goal in goals)):
         raise InputError("give at least one parameter to fit, and one target with a weight above 0")
