@@ -2,6 +2,13 @@
 #
 # A state has a cell for each number of steps spent in it, and its last cell keeps those who stay
 # longer. A step moves each cell's mass on by one, less what leaves. No matrix is ever formed.
+#
+# A fixed or capped stay may end a share f of the way through a step. Then f of the cell stay for
+# the whole step, and the others for none of it, which keeps the mean stay. Both parts meet the
+# hazards of the share f, and whoever outlasts those makes the move that is due.
+#
+# Those who enter a state in the course of a step are spread over it. Those who enter on a point of
+# the grid, as at the start, are not. Where that matters, they are kept in the state's `exact` twin.
 
 from libc.math cimport expm1
 
@@ -11,6 +18,12 @@ cdef enum:
     COST = 2
     DISCOUNTED = 3  # added to any of these
     PAYOFFS = 6
+    MOST_PASSES = 20_000  # of moves made one after another, with no step between them
+
+cdef enum Timing:
+    IN_STEP
+    SECOND  # in the same step as the move before
+    ON_POINT
 
 
 cdef struct Table:  # values by draw, age, step and cell; a stride of 0 repeats them
@@ -21,17 +34,23 @@ cdef struct Table:  # values by draw, age, step and cell; a stride of 0 repeats 
 
 cdef struct Move:
     Py_ssize_t to
-    bint pays
+    bint pays, by_stay  # whether its ending, if it has one, is counted from entry
     Table chance, cost, qalys
 
 
 cdef struct State:
     Py_ssize_t cells, move_count
+    Py_ssize_t place, twin  # in the results; and the state that takes those who enter on a point
+    bint exact, used
     bint alive, hazards  # if not hazards, its moves' chances are probabilities
     double* mass
     Move* moves
     Table start, cost, utility
-    double arrived, second_moves, entered, years
+    bint split  # whether the time that a cycle's point stands for pays otherwise before it
+    Table cost_before, utility_before
+    bint ends
+    Table lasts, due  # the steps until a stay must end, from -1 to 1, and the move that ends it
+    double arrived, landed, later, entered, years
 
 
 cdef struct Result:  # of a test, in one state. A false positive leads `to` -1.
@@ -50,8 +69,11 @@ cdef struct Test:
 cdef struct Cohort:
     State* states
     Py_ssize_t state_count, steps
+    Py_ssize_t work, stuck  # cells visited lately; and a state whose moves never end, or -1
+    bint continuous, ends
     double step_length
     const double* years
+    const double* years_before  # how much of a cycle's point's years lies before it
     Table discounts[4]
 
 
@@ -73,23 +95,39 @@ cdef inline double leaving_per_hazard(double x) noexcept nogil:
 
 cdef inline void cycle(Cohort* cohort, Py_ssize_t step, double* totals) noexcept nogil:
     # Count everyone where they are, then let each make one move at most.
-    cdef Py_ssize_t s, cell
+    cdef Py_ssize_t s
     cdef State* state
-    cdef double mass
     cdef Paid staying = Paid(0, 0, 0), moving = Paid(0, 0, 0)
     for s in range(cohort.state_count):
         state = &cohort.states[s]
-        for cell in range(min(state.cells - 1, step), -1, -1):
-            mass = state.mass[cell]
-            spend(state, step, cell, mass * cohort.years[step], &staying)
-            if step < cohort.steps:
-                state.mass[cell] = 0
-                mass -= leave(cohort, state, step, cell, mass, 1, False, &moving)
-                state.mass[min(cell + 1, state.cells - 1)] += mass
+        # With a constant, the compiler makes a lean copy for the usual state. A PSA lives here.
+        if not state.split:
+            turn(cohort, state, step, False, &staying, &moving)
+        elif state.used:
+            turn(cohort, state, step, True, &staying, &moving)
     pay(&staying, &cohort.discounts[0], step, totals)
     if step < cohort.steps:
         pay(&moving, &cohort.discounts[2], step, totals)
         admit(cohort)
+
+
+cdef inline void turn(
+    Cohort* cohort, State* state, Py_ssize_t step, bint split, Paid* staying, Paid* moving
+) noexcept nogil:
+    cdef Py_ssize_t cell
+    cdef double mass, part = 1, years = cohort.years[step]
+    if split:
+        years -= cohort.years_before[step]
+    for cell in range(min(state.cells - 1, step), -1, -1):
+        mass = state.mass[cell]
+        if split:
+            spend_before(cohort, state, step, cell, mass, staying)
+            part = lasting(state, step, cell, 1)
+        spend(state, step, cell, mass * years, staying)
+        if step < cohort.steps:
+            state.mass[cell] = 0
+            mass -= leave(cohort, state, step, cell, mass, part, IN_STEP, moving)
+            state.mass[min(cell + 1, state.cells - 1)] += mass
 
 
 cdef inline void flow(Cohort* cohort, Py_ssize_t step, double* totals) noexcept nogil:
@@ -97,57 +135,93 @@ cdef inline void flow(Cohort* cohort, Py_ssize_t step, double* totals) noexcept 
     # face the new state's hazards, and half at its end makes the method second order.
     cdef Py_ssize_t s, cell
     cdef State* state
-    cdef double mass, left, years = cohort.years[step], part = years / cohort.step_length
+    cdef double mass, left, part, years = cohort.years[step], whole = part_of(cohort, step)
     cdef Paid paid = Paid(0, 0, 0)
     for s in range(cohort.state_count):
         state = &cohort.states[s]
+        if not state.used:
+            continue
         for cell in range(min(state.cells - 1, step), -1, -1):
             mass, state.mass[cell] = state.mass[cell], 0
-            left = leave(cohort, state, step, cell, mass, part, False, &paid)
+            part = lasting(state, step, cell, whole)
+            left = leave(cohort, state, step, cell, mass, part, IN_STEP, &paid)
             spend(state, step, cell, (mass - left / 2) * years, &paid)
             state.mass[min(cell + 1, state.cells - 1)] += mass - left
+    while halve_arrivals(cohort) > 1e-18:  # again only for second moves into stays that end
+        pass_on(cohort, step, True, totals)
+        for s in range(cohort.state_count):
+            state = &cohort.states[s]
+            mass, state.landed = state.landed, 0
+            part = lasting(state, step, 0, whole)
+            left = leave(cohort, state, step, 0, mass, part, SECOND, &paid)
+            spend(state, step, 0, (mass - left / 2) * years, &paid)
+            state.mass[min(1, state.cells - 1)] += mass - left
     for s in range(cohort.state_count):
         state = &cohort.states[s]
-        mass = state.arrived = state.arrived / 2
-        left = leave(cohort, state, step, 0, mass, part, True, &paid)
-        spend(state, step, 0, (mass - left / 2) * years, &paid)
-        state.mass[min(1, state.cells - 1)] += mass - left
-        state.entered += mass
-    for s in range(cohort.state_count):
-        state = &cohort.states[s]
-        spend(state, step, 0, state.second_moves * years / 2, &paid)
-        state.arrived += state.second_moves
-        state.second_moves = 0
+        state.arrived += state.later
+        state.later = 0
     pay(&paid, &cohort.discounts[2], step, totals)
     admit(cohort)
 
 
+cdef inline double halve_arrivals(Cohort* cohort) noexcept nogil:
+    cdef Py_ssize_t s
+    cdef double total = 0
+    for s in range(cohort.state_count):
+        cohort.states[s].arrived /= 2
+        cohort.states[s].later += cohort.states[s].arrived
+        total += cohort.states[s].arrived
+    return total
+
+
+cdef inline double part_of(const Cohort* cohort, Py_ssize_t step) noexcept nogil:
+    # The horizon may cut the last step short.
+    if cohort.continuous and step < cohort.steps:
+        return cohort.years[step] / cohort.step_length
+    return 1
+
+
+cdef inline double lasting(
+    const State* state, Py_ssize_t step, Py_ssize_t cell, double part
+) noexcept nogil:
+    return min(part, at(&state.lasts, step, cell)) if state.ends else part
+
+
 cdef inline double leave(
     Cohort* cohort, State* state, Py_ssize_t step, Py_ssize_t cell, double mass, double part,
-    bint second, Paid* paid,
+    Timing timing, Paid* paid,
 ) noexcept nogil:
     # Send a cell's leavers on their way, over `part` of a step, and return their mass.
     cdef Py_ssize_t m
-    cdef Move* move
     cdef double moved, hazard = 0, left = 0
-    if mass < 1e-100:  # left where it is, since arithmetic on far less is very slow
+    if mass < 1e-100 or part <= 0:  # left where it is, since arithmetic on far less is very slow
         return 0
     if state.hazards:
         for m in range(state.move_count):
             hazard += at(&state.moves[m].chance, step, cell)
         mass *= part * leaving_per_hazard(part * hazard)
     for m in range(state.move_count):
-        move = &state.moves[m]
-        moved = mass * at(&move.chance, step, cell)
+        moved = mass * at(&state.moves[m].chance, step, cell)
         left += moved
-        if second:
-            cohort.states[move.to].second_moves += moved
-        else:
-            cohort.states[move.to].arrived += moved
-        if move.pays:
-            paid.cost += moved * at(&move.cost, step, cell)
-            paid.qalys += moved * at(&move.qalys, step, cell)
+        send(cohort, &state.moves[m], step, cell, moved, timing, paid)
     return left
+
+
+cdef inline void send(
+    Cohort* cohort, const Move* move, Py_ssize_t step, Py_ssize_t cell, double moved,
+    Timing timing, Paid* paid,
+) noexcept nogil:
+    cdef State* to = &cohort.states[move.to]
+    if timing == ON_POINT:
+        cohort.states[to.twin].arrived += moved
+    elif timing == SECOND and not to.ends:
+        spend(to, step, 0, moved * cohort.years[step] / 2, paid)
+        to.later += moved
+    else:
+        to.arrived += moved
+    if move.pays:
+        paid.cost += moved * at(&move.cost, step, cell)
+        paid.qalys += moved * at(&move.qalys, step, cell)
 
 
 cdef inline void admit(Cohort* cohort) noexcept nogil:
@@ -158,11 +232,107 @@ cdef inline void admit(Cohort* cohort) noexcept nogil:
         cohort.states[s].arrived = 0
 
 
+cdef inline void settle(Cohort* cohort, Py_ssize_t step, bint late, double* totals) noexcept nogil:
+    # End the stays that are over by this point; or if `late`, those that are to end early at it.
+    cdef Py_ssize_t s, cell
+    cdef State* state
+    cdef double mass, share, gone
+    cdef Paid paid = Paid(0, 0, 0)
+    for s in range(cohort.state_count):
+        state = &cohort.states[s]
+        for cell in range(min(state.cells, step + 1) if state.ends and state.used else 0):
+            if state.mass[cell] and at(&state.lasts, step, cell) < 1:
+                share = gone = over(cohort, state, step, cell)
+                if late:
+                    share = 1 if gone == 1 else 1 - kept(cohort, state, step, cell) / (1 - gone)
+                mass = state.mass[cell] * max(share, 0)
+                state.mass[cell] -= mass
+                end_stay(cohort, state, step, cell, mass, &paid)
+    pay(&paid, &cohort.discounts[0], step, totals)
+    pass_on(cohort, step, late, totals)
+    land(cohort)
+
+
+cdef inline void pass_on(Cohort* cohort, Py_ssize_t step, bint late, double* totals) noexcept nogil:
+    # Let the arrivals land, but for those whose new stay ends at once.
+    cdef Py_ssize_t s, passes = 0, busy = 0
+    cdef State* state
+    cdef double mass, share
+    cdef Paid paid = Paid(0, 0, 0)
+    while busy >= 0 and cohort.stuck < 0:
+        busy = -1
+        for s in range(cohort.state_count):
+            state = &cohort.states[s]
+            mass, state.arrived, share = state.arrived, 0, 0
+            if state.ends and mass > 1e-18:
+                share = 1 - kept(cohort, state, step, 0) if late else over(cohort, state, step, 0)
+                end_stay(cohort, state, step, 0, mass * share, &paid)
+                busy = s if share else busy
+            state.entered += mass
+            state.landed += mass * (1 - share)
+            state.used |= mass > 0
+        passes += 1
+        if passes > MOST_PASSES:
+            cohort.stuck = busy
+    cohort.work += passes * cohort.state_count
+    pay(&paid, &cohort.discounts[0], step, totals)
+
+
+cdef inline void land(Cohort* cohort) noexcept nogil:
+    cdef Py_ssize_t s
+    for s in range(cohort.state_count):
+        cohort.states[s].mass[0] += cohort.states[s].landed
+        cohort.states[s].landed = 0
+
+
+cdef inline double kept(
+    const Cohort* cohort, const State* state, Py_ssize_t step, Py_ssize_t cell
+) noexcept nogil:
+    # The share of a cell that stays for the coming step.
+    return min(max(at(&state.lasts, step, cell) / part_of(cohort, step), 0), 1)
+
+
+cdef inline double over(
+    const Cohort* cohort, const State* state, Py_ssize_t step, Py_ssize_t cell
+) noexcept nogil:
+    # The share of a cell whose stay is over by this point.
+    cdef double lasts = at(&state.lasts, step, cell)
+    if step == cohort.steps:
+        lasts += 1 - part_of(cohort, step - 1)
+    if on_point(state, step, cell):
+        return lasts < -1e-9 or (lasts < 1e-9 and step < cohort.steps)  # none at the horizon
+    # A cycle's entrants are all past their cell's time in state; a step's lie on both sides of it.
+    return (1 - min(max(lasts, 0), 1)) * (0.5 if cohort.continuous and cell else 1)
+
+
+cdef inline bint on_point(const State* state, Py_ssize_t step, Py_ssize_t cell) noexcept nogil:
+    # Whether the stays of a cell all end at one time.
+    if state.exact:
+        return True
+    if at(&state.lasts, step, cell) <= -1:  # they came too late, or the move was barred until now
+        return cell > 0
+    return not state.moves[<Py_ssize_t>at(&state.due, step, cell)].by_stay
+
+
+cdef inline void end_stay(
+    Cohort* cohort, State* state, Py_ssize_t step, Py_ssize_t cell, double mass, Paid* paid
+) noexcept nogil:
+    cdef Timing timing = ON_POINT if on_point(state, step, cell) else IN_STEP
+    cdef const Move* due = &state.moves[<Py_ssize_t>at(&state.due, step, cell)]
+    if timing == ON_POINT and not cohort.continuous:
+        spend_before(cohort, state, step, cell, mass, paid)
+    cdef double part = lasting(state, step, cell, part_of(cohort, step))
+    step = min(step, cohort.steps - cohort.continuous)  # the last row of the tables
+    mass -= leave(cohort, state, step, cell, mass, part, timing, paid)
+    send(cohort, due, step, cell, max(mass, 0), timing, paid)
+
+
 cdef inline void offer(Cohort* cohort, Test* test, Py_ssize_t step, double* totals) noexcept nogil:
     cdef Py_ssize_t r, cell
     cdef Result* result
     cdef State* state
-    cdef double tested, positives, adherence = at(&test.adherence, 0, 0)
+    cdef State* to
+    cdef double tested, positives, found, adherence = at(&test.adherence, 0, 0)
     cdef Paid paid = Paid(0, 0, 0)
     for r in range(test.result_count):
         result = &test.results[r]
@@ -175,11 +345,19 @@ cdef inline void offer(Cohort* cohort, Test* test, Py_ssize_t step, double* tota
         if result.to < 0:
             test.false_positives += positives
             continue
-        cohort.states[result.to].arrived += positives
+        to = &cohort.states[result.to]
         for cell in range(min(state.cells, step + 1)):
-            state.mass[cell] *= 1 - adherence * at(&result.positive, 0, 0)
+            found = state.mass[cell] * adherence * at(&result.positive, 0, 0)
+            state.mass[cell] -= found
+            # A cycle's point counts them with the last cycle's entrants, if it can.
+            if cohort.continuous or step == 0 or to.ends or (state.exact and cell == 0):
+                spend_before(cohort, state, step, cell, found, &paid)
+                cohort.states[to.twin].arrived += found
+            else:
+                to.arrived += found
     pay(&paid, &cohort.discounts[0], step, totals)
-    admit(cohort)
+    pass_on(cohort, step, False, totals)
+    land(cohort)
 
 
 cdef inline double occupancy(const State* state, Py_ssize_t step) noexcept nogil:
@@ -197,6 +375,16 @@ cdef inline void spend(
     paid.life_years += years if state.alive else 0
     paid.qalys += years * at(&state.utility, step, cell)
     paid.cost += years * at(&state.cost, step, cell)
+
+
+cdef inline void spend_before(
+    const Cohort* cohort, State* state, Py_ssize_t step, Py_ssize_t cell, double mass, Paid* paid
+) noexcept nogil:
+    cdef double years = 0 if state.exact and cell == 0 else mass * cohort.years_before[step]
+    state.years += years
+    paid.life_years += years if state.alive else 0
+    paid.qalys += years * at(&state.utility_before if state.split else &state.utility, step, cell)
+    paid.cost += years * at(&state.cost_before if state.split else &state.cost, step, cell)
 
 
 cdef inline void pay(

@@ -37,6 +37,7 @@ cpdef enum Tally:
     FALSE_POSITIVE
 
 cdef double SAME_TIME = 1e-9
+cdef double TIED = 1e-12  # moves this close differ by rounding alone, and the first listed is made
 
 
 cdef packed struct Stay:
@@ -46,6 +47,7 @@ cdef packed struct Stay:
 
 cdef struct Move:
     int to, distribution  # with no distribution, -1, the hazard is in the table
+    int place  # among its state's moves, which may have two clocks each
     Key purpose
     double hazard_ratio
     # A table has a band for each span of time in state, and a row of it for each step of time.
@@ -53,6 +55,9 @@ cdef struct Move:
     bint from_entry  # then its steps are of time in state, and one band is enough
     const double* edges  # where each band ends
     const double* reached  # the cumulative hazard, by age, band and point of time
+    # The clock of a fixed or capped stay stops at its ending, or as soon after as the table rises.
+    const double* ending  # by age; NULL for any other clock
+    bint by_stay  # whether the ending is counted from entry
 
 
 cdef struct Test:
@@ -124,7 +129,7 @@ cdef class Lives:
     cdef set_move(self, Move* move, given):
         if not (0 <= given.to < self.states and given.distribution < len(self.distributions)):
             raise IndexError("a move names no known state or distribution")
-        move.to, move.purpose = given.to, given.purpose
+        move.to, move.place, move.purpose = given.to, given.place, given.purpose
         move.distribution, move.hazard_ratio = given.distribution, given.hazard_ratio
         if move.distribution < 0:
             ages, move.bands, points = given.reached.shape
@@ -134,6 +139,9 @@ cdef class Lives:
             move.from_entry = given.from_entry
             move.edges = <const double*>self.keep(given.edges, float)
             move.reached = <const double*>self.keep(given.reached, float)
+        if given.ending is not None:
+            move.ending = <const double*>self.keep(np.broadcast_to(given.ending, self.ages), float)
+            move.by_stay = given.by_stay
 
     cdef set_test(self, Test* test, given):
         fits = len(given.positive) == len(given.leads_to) == self.states > max(given.leads_to)
@@ -213,7 +221,7 @@ cdef class Lives:
         # Set a clock for each move. A person's n-th stay in a state always reads the same numbers.
         cdef int m, first = self.first_move[life.state]
         cdef const Move* move
-        cdef double drawn, origin
+        cdef double drawn, origin, since, hazard
         for m in range(self.first_move[life.state + 1] - first):
             move = &self.moves[first + m]
             drawn = uniform(key ^ move.purpose, entries)
@@ -221,8 +229,11 @@ cdef class Lives:
                 order(times, move.distribution, drawn, move.hazard_ratio, life.now, &clocks[m])
             else:
                 origin = life.now if move.from_entry else 0
+                since, hazard = life.now, -log(drawn)
+                if move.ending:
+                    since, hazard = max(since, move.ending[age] + since * move.by_stay), 0
                 clocks[m] = origin + from_table(
-                    move, self.step, age, life.now - origin, until - origin, -log(drawn)
+                    move, self.step, age, life.now - origin, since - origin, until - origin, hazard
                 )
         return 0
 
@@ -231,9 +242,11 @@ cdef class Lives:
     ) noexcept nogil:
         # Say how and when a stay ends, and return the next state, or -1 if there is none.
         cdef int m, to = -1, first = self.first_move[life.state]
+        cdef const Move* move
         for m in range(self.first_move[life.state + 1] - first):
-            if clocks[m] < stay.end:
-                stay.end, stay.move, to = clocks[m], m, self.moves[first + m].to
+            if clocks[m] < stay.end - (SAME_TIME if to < 0 else TIED):
+                move = &self.moves[first + m]
+                stay.end, stay.move, to = clocks[m], move.place, move.to
 
         cdef Py_ssize_t t, soonest, turn, due = 0
         cdef double time, now = life.now
@@ -278,15 +291,18 @@ cdef inline bint finds(
 
 
 cdef inline double from_table(
-    const Move* move, double step, int age, double start, double until, double hazard
+    const Move* move, double step, int age, double start, double since, double until, double hazard
 ) noexcept nogil:
-    # When the hazard met since `start` comes to `hazard`. The last step's rate goes on for ever.
+    # When the hazard met after `since`, in a stay from `start`, passes `hazard`. The last step's
+    # rate goes on for ever.
     cdef Py_ssize_t band, low, half, count
     cdef const double* reached
-    cdef double target, passed, since = start, ends
+    cdef double target, passed, ends
     for band in range(move.bands):
         reached = move.reached + age * move.by_age + band * (move.steps + 1)
         ends = min(start + move.edges[band], until)
+        if ends <= since:
+            continue
         target = hazard + reached_at(reached, move.steps, since / step)
         passed = reached_at(reached, move.steps, ends / step)
         if passed > target:
@@ -296,7 +312,7 @@ cdef inline double from_table(
                 low += half * (reached[low + half] <= target)
                 count -= half
             ends = step * (low + (target - reached[low]) / (reached[low + 1] - reached[low]))
-            return max(ends, start)
+            return max(ends, since)
         if ends >= until:
             break
         hazard, since = target - passed, ends

@@ -12,7 +12,7 @@ class Chain:
         draws: int,
         step_length: float,
         years: np.ndarray,
-        continuous: bool,
+        before: np.ndarray | None,
         discounts: Sequence[np.ndarray],
     ) -> None: ...
     def add_state(
@@ -21,10 +21,11 @@ class Chain:
         alive: bool,
         hazards: bool,
         start: np.ndarray,
-        cost: np.ndarray,
-        utility: np.ndarray,
+        payoffs: Sequence[np.ndarray],
         moves: Sequence[tuple[Any, ...]],
-    ) -> None: ...
+        ending: tuple[Any, ...],
+        twin_of: int | None,
+    ) -> int: ...
     def add_test(
         self,
         due: np.ndarray,

@@ -13,9 +13,11 @@ from hepabm.results.solver import stop_if_unwanted
 from hepabm.scenario.fields import SUM_TOLERANCE
 from hepabm.scenario.settings import Economics
 from hepabm.states.definition import Cohort, StateDefinition, blaming
-from hepabm.states.grid import Grid, StateTables, cells_needed, table
+from hepabm.states.grid import Grid, cells_needed, table
+from hepabm.states.jumps import STAY
 from hepabm.states.outcomes import StateSolver
 from hepabm.states.sections import Test
+from hepabm.states.tables import StateTables
 
 MAX_WORK = 2e10  # cells times steps, for one draw: a few minutes
 MAX_TRACE = 50_000_000
@@ -34,6 +36,20 @@ class ChainSolver(StateSolver):
     def years(self, model: StateDefinition, grid: Grid) -> np.ndarray:
         """How long each row of the payoff tables counts for."""
         raise NotImplementedError
+
+    def years_before(self, years: np.ndarray, grid: Grid) -> np.ndarray | None:
+        """How much of those years lies before each row's point, if its rows are points."""
+        return None
+
+    def twinned(self, tables: Mapping[str, StateTables], before: np.ndarray | None) -> list[str]:
+        """The states in which those who enter on a point of the grid are kept apart."""
+        raise NotImplementedError
+
+    def payoffs(
+        self, name: str, tables: StateTables, years: np.ndarray, before: Any, exact: bool
+    ) -> list[np.ndarray]:
+        """Cost and utility; and again, before each point, if they are to be counted apart."""
+        return tables.payoffs(name)
 
     def chances(
         self, model: StateDefinition, cohort: Cohort, name: str, tables: StateTables
@@ -111,31 +127,46 @@ class ChainSolver(StateSolver):
             for times in (points, moves_at)
             for discount in discounts(economics.discounting)
         ]
-        chain = Chain(len(number), len(ages), draws, grid.step, years, self.continuous, factors)
-        work = 0
+        tables = {}
         for name, state in cohort.states.items():
             with blaming(f"states.{name}"):
-                tables = StateTables(state, grid, ages, len(years))
-            chances, hazards = self.chances(model, cohort, name, tables)
-            payoffs = tables.payoffs(name)
-            moves = []
-            for to, chance in zip(state.to, chances, strict=True):
-                (cost, qalys), entered = tables.move_payoffs(name, to), cohort.states[to]
+                tables[name] = StateTables(state, grid, ages, len(years))
+        before = self.years_before(years, grid)
+        twinned = self.twinned(tables, before)
+        count = len(number) + len(twinned)
+        chain = Chain(count, len(ages), draws, grid.step, years, before, factors)
+        work, twins, chances = 0, {}, {}
+        for name, exact in [*((name, False) for name in number), *((n, True) for n in twinned)]:
+            own, state = tables[name], cohort.states[name]
+            if not exact:
+                chances[name] = self.chances(model, cohort, name, own)
+            # Only a twin needs them again, and they may be large.
+            tabled, hazards = chances[name] if name in twinned else chances.pop(name)
+            payoffs, moves = self.payoffs(name, own, years, before, exact), []
+            for to, chance in zip(state.to, tabled, strict=True):
+                (cost, qalys), entered = own.move_payoffs(name, to, exact), cohort.states[to]
                 paid = cost + entered.entry_cost, qalys + entered.entry_qalys
                 moves.append((number[to], chance, *paid))
-            used = [*payoffs, *(values for move in moves for values in move[1:])]
+            by_stay = [move.survival_clock == STAY for move in state.to.values()]
+            ending = (own.lasts, own.due, by_stay) if own.deadlines else ()
+            used = [*payoffs, *ending[:2], *(values for move in moves for values in move[1:])]
             cells = grid.steps + 1 if name == in_full else max(map(cells_needed, used))
-            if (work := work + cells * grid.steps * len(ages) * (1 + len(moves))) > MAX_WORK:
+            work += cells * grid.steps * len(ages) * (1 + len(moves)) * (not exact)
+            if work > MAX_WORK:
                 raise ValueError(f"states.{name}: would take too long; set tunnel, or longer steps")
             start = sum(path.share for path in cohort.paths if path.state == name)
-            start = age_shares[:, None, None] * (start * model.shares[group])
-            chain.add_state(cells, not state.dead, hazards, start, *payoffs, moves)
+            start = start * (exact == (name in twinned)) * model.shares[group]
+            parts = age_shares[:, None, None] * start, payoffs, moves, ending
+            twin_of = number[name] if exact else None
+            twins[name] = chain.add_state(cells, not state.dead, hazards, *parts, twin_of)
         for test in cohort.tests.values():
-            _add_test(chain, test, cohort, grid)
+            _add_test(chain, test, cohort, grid, twins)
         return chain
 
 
-def _add_test(chain: Chain, test: Test, cohort: Cohort, grid: Grid) -> None:
+def _add_test(
+    chain: Chain, test: Test, cohort: Cohort, grid: Grid, twins: Mapping[str, int]
+) -> None:
     due = np.zeros(grid.steps + 1, dtype=np.uint8)
     due[np.rint(test.times(grid.horizon) / grid.step).astype(int)] = True
     number, results = list(cohort.states).index, []
@@ -144,12 +175,19 @@ def _add_test(chain: Chain, test: Test, cohort: Cohort, grid: Grid) -> None:
         if found is not None:
             to, entered = number(found), cohort.states[found]
             cost, qalys = cost + entered.entry_cost, qalys + entered.entry_qalys
-        results.append((number(tested), to, *map(table, (positive, cost, qalys))))
+        for state in {number(tested), twins[tested]}:
+            results.append((state, to, *map(table, (positive, cost, qalys))))
     chain.add_test(due, table(test.adherence), table(test.cost), results)
 
 
 def _run(chain: Chain, cohort: Cohort, share: Any, traced: bool) -> tuple[np.ndarray, np.ndarray]:
-    totals, trace = chain.run(traced, stop_if_unwanted)
+    try:
+        totals, trace = chain.run(traced, stop_if_unwanted)
+    except OverflowError as fault:
+        raise ValueError(
+            f"states.{list(cohort.states)[fault.args[0]]}: is in a round of stays that take no "
+            "time, or far less than a step; lengthen one of them, or shorten the steps"
+        ) from None
     if not chain.drift <= SUM_TOLERANCE:
         raise ValueError(f"the shares of the states missed their sum by {chain.drift:.3g}")
     # The tree's payoffs fall at time 0, so they are neither discounted nor weighted.

@@ -1,14 +1,19 @@
 """The cohort solver: a Markov chain in whole cycles, with tunnels for time in state."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from hepabm.scenario.fields import SUM_TOLERANCE
+from hepabm.scenario.formulas import Formula
 from hepabm.states.chains import ChainSolver
 from hepabm.states.definition import Cohort, StateDefinition, blaming
-from hepabm.states.grid import CELL, STEP, Grid, StateTables, table
+from hepabm.states.endings import endings
+from hepabm.states.grid import CELL, STEP, Grid, table
+from hepabm.states.jumps import STAY, jumps
+from hepabm.states.tables import StateTables
+from hepabm.states.weights import before_points
 
 NUMBERS_AT_ONCE = 5_000_000  # in the tables of one batch of draws: 40 MB, and some temporaries
 
@@ -28,6 +33,27 @@ class CohortSolver(ChainSolver):
     def years(self, model: StateDefinition, grid: Grid) -> np.ndarray:
         return model.weights.over(grid.steps) * grid.step
 
+    def years_before(self, years: np.ndarray, grid: Grid) -> np.ndarray:
+        return before_points(years / grid.step) * grid.step
+
+    def twinned(self, tables: Mapping[str, StateTables], before: Any) -> list[str]:
+        if any(own.deadlines for own in tables.values()):
+            return list(tables)
+        by_stay = [
+            name
+            for name, own in tables.items()
+            if jumps(own.state.cost, STAY) or jumps(own.state.utility, STAY)
+        ]
+        return by_stay if by_stay and before.any() else []
+
+    def payoffs(
+        self, name: str, tables: StateTables, years: np.ndarray, before: Any, exact: bool
+    ) -> list[np.ndarray]:
+        state, step = tables.state, tables.grid.step
+        if not (exact or tables.deadlines or jumps(state.cost) or jumps(state.utility)):
+            return tables.payoffs(name)
+        return tables.payoffs_at_points(name, (years - before) / step, before / step, exact)
+
     def chances(
         self, model: StateDefinition, cohort: Cohort, name: str, tables: StateTables
     ) -> tuple[list[np.ndarray], bool]:
@@ -36,10 +62,11 @@ class CohortSolver(ChainSolver):
         for to, move in moves.items():
             with blaming(f"states.{name}.to.{to}"):
                 if move.rest is None:
-                    hazard = tables.hazard(move)
-                    chances[to] = hazard if rule == "rates" else -np.expm1(-hazard)
+                    chances[to] = tables.hazard(move, to)
+                    if rule != "rates":
+                        chances[to] = -np.expm1(-chances[to] * tables.lasting())
                 if move.multiplier:
-                    chances[to] = chances[to] * move.multiplier(tables.clocks)
+                    chances[to] = chances[to] * tables.mean(move.multiplier)
         if rule == "rates":
             return list(chances.values()), True
 
@@ -52,7 +79,7 @@ class CohortSolver(ChainSolver):
             stayers = _stayers(chances, tables.grid)
             for to, move in moves.items():
                 if move.rest:
-                    chances[to] = stayers * move.rest(tables.clocks)
+                    chances[to] = stayers * tables.mean(move.rest)
         return [chances[to] for to in moves], False
 
     def solve_draws(self, known: Mapping[str, np.ndarray]) -> np.ndarray:
@@ -67,7 +94,7 @@ class CohortSolver(ChainSolver):
 
     def _solve_batch(self, known: Mapping[str, Any]) -> np.ndarray:
         resolved, count = self.scenario.resolve(known), np.size(next(iter(known.values())))
-        if any(np.ndim(t) for model in resolved.definitions.values() for t in model.timing()):
+        if any(np.ndim(t) for model in resolved.definitions.values() for t in _timing(model)):
             # Each draw has a time grid of its own.
             singles = ({name: float(known[name][i]) for name in known} for i in range(count))
             return np.concatenate([self._solve_batch(single) for single in singles])
@@ -78,16 +105,29 @@ class CohortSolver(ChainSolver):
         model = self.models[strategy]
         points = round(model.horizon / model.cycle) + 1
         size = 4 * points  # the discount factors
+        uneven = np.ptp(before_points(model.weights.over(points - 1))[1:]) > 0
         for cohort in model.cohorts.values():
             for state in cohort.states.values():
                 # Probabilities are combined beforehand, so each may depend on every clock.
-                apart = model.rule(state) == "rates"
+                # So may anything in a stay that ends within a cycle.
+                apart = model.rule(state) == "rates" and not endings(state)
                 for part in state.parts:
                     clocks = part.clocks if apart else state.clocks
                     ages = len(cohort.age.ages) if "age" in clocks else 1
                     steps = points if clocks - {"time_in_state"} else 1
-                    size += 2 * ages * steps * (points if "time_in_state" in clocks else 1)
+                    cells = points if "time_in_state" in clocks else 1
+                    if isinstance(part, Formula) and jumps(part):  # on each side of a point
+                        steps = 2 * (points if uneven else steps)
+                    size += 2 * ages * steps * cells
         return size
+
+
+def _timing(model: StateDefinition) -> Iterator[Any]:
+    yield from model.timing()
+    for cohort in model.cohorts.values():
+        for state in cohort.states.values():
+            if state.tunnel is not None:  # an ending may lengthen it
+                yield from endings(state).values()
 
 
 def _stayers(chances: Mapping[str, np.ndarray], grid: Grid) -> np.ndarray:

@@ -12,6 +12,7 @@ from hepabm.scenario.fields import SUM_TOLERANCE
 from hepabm.scenario.formulas import AgeTable, Formula
 from hepabm.states.definition import Cohort, StateDefinition, cohort_part
 from hepabm.states.sections import State
+from hepabm.states.timing import timing_doubts
 from hepabm.survival.doubts import FIXED, time_doubts
 
 DEATH = re.compile(
@@ -27,6 +28,7 @@ def doubts(model: StateDefinition, solver: str) -> Iterator[Doubt]:
     layers = []
     for name, cohort in model.cohorts.items():
         own = [*life_doubts(cohort, model.horizon), *_unread_rules(cohort, solver)]
+        own += timing_doubts(model, cohort, solver)
         changes = cohort_part(model.groups[name]) if model.groups else {}
         layers.append(Layer(("groups", name), changes, model.body_of(name), own))
         for table_name, table in model.tables.items():

@@ -12,10 +12,12 @@ from hepabm.economics.discounting import Discount
 from hepabm.results.solver import stop_if_unwanted
 from hepabm.scenario.distributions import Distribution, Exponential
 from hepabm.states.definition import StateDefinition, blaming
-from hepabm.states.grid import CELL, STEP, Grid, StateTables
+from hepabm.states.grid import CELL, STEP, Grid
+from hepabm.states.jumps import STAY
 from hepabm.states.profiles import Profile
 from hepabm.states.sections import Test
 from hepabm.states.sojourn import continuous_hazard
+from hepabm.states.tables import StateTables
 from hepabm.survival.event_times import Catalogue
 
 UNIT_RATE = Distribution.model_construct(exponential=Exponential.model_construct(rate=1.0))
@@ -23,12 +25,15 @@ UNIT_RATE = Distribution.model_construct(exponential=Exponential.model_construct
 
 class CoreMove(NamedTuple):
     to: int
+    place: int
     purpose: int
     distribution: int = -1
     hazard_ratio: float = 1.0
     edges: np.ndarray | None = None
     reached: np.ndarray | None = None
     from_entry: bool = False
+    ending: np.ndarray | None = None
+    by_stay: bool = False
 
 
 class CoreTest(NamedTuple):
@@ -78,7 +83,7 @@ class Individuals:
                 self.tables[name] = StateTables(state, self.grid, ages, steps)
         catalogue = Catalogue()
         moves = [
-            [self._move(name, to, catalogue) for to in state.to]
+            [clock for to in state.to for clock in self._clocks(name, to, catalogue)]
             for name, state in self.cohort.states.items()
         ]
         tests = [self._test(name, test, discounts) for name, test in self.cohort.tests.items()]
@@ -108,23 +113,34 @@ class Individuals:
             yield people[: len(tallies)], stays, tallies
             people = people[len(tallies) :]
 
-    def _move(self, name: str, to: str, catalogue: Catalogue) -> CoreMove:
+    def _clocks(self, name: str, to: str, catalogue: Catalogue) -> Iterator[CoreMove]:
+        """A move has one, and a second if it follows a table and has an ending."""
         tables, move = self.tables[name], self.cohort.states[name].to[to]
         hazard = continuous_hazard(name, to, tables)
-        named = CoreMove(self.number[to], label(f"move\n{name}\n{to}"))
+        place = list(tables.state.to).index(to)
+        named = CoreMove(self.number[to], place, label(f"move\n{name}\n{to}"))
         if move.survival is None and hazard.size == 1:
             exact, ratio = UNIT_RATE, hazard.item() / self.grid.step
         elif move.survival and _drawn_exactly(move.survival_clock, move.ratio_clocks, tables):
             exact, ratio = move.survival, float(move.ratio({}))
         else:
-            # With only time in state to follow, a search replaces a walk from band to band.
-            from_entry = hazard.shape[STEP] == 1
-            profile = Profile(hazard.swapaxes(STEP, CELL) if from_entry else hazard, self.grid.step)
-            reached = np.pad(np.cumsum(profile.values, axis=2), [(0, 0), (0, 0), (1, 0)])
-            return named._replace(edges=profile.edges, reached=reached, from_entry=from_entry)
+            yield self._following(hazard, named)
+            if to in tables.deadlines:
+                ending = np.ravel(tables.deadlines[to].time)
+                ending = ending - self.ages if move.survival_clock == "age" else ending
+                clock = self._following(tables.allowed(move), named)
+                yield clock._replace(ending=ending, by_stay=move.survival_clock == STAY)
+            return
         with blaming(f"states.{name}.to.{to}"):
             number = catalogue.number(exact if ratio > 0 else None)
-        return named._replace(distribution=number, hazard_ratio=ratio or 1.0)
+        yield named._replace(distribution=number, hazard_ratio=ratio or 1.0)
+
+    def _following(self, hazard: np.ndarray, move: CoreMove) -> CoreMove:
+        # With only time in state to follow, a search replaces a walk from band to band.
+        from_entry = hazard.shape[STEP] == 1
+        profile = Profile(hazard.swapaxes(STEP, CELL) if from_entry else hazard, self.grid.step)
+        reached = np.pad(np.cumsum(profile.values, axis=2), [(0, 0), (0, 0), (1, 0)])
+        return move._replace(edges=profile.edges, reached=reached, from_entry=from_entry)
 
     def _test(self, name: str, test: Test, discounts: tuple[Discount, Discount]) -> CoreTest:
         positive, leads_to = np.full((2, len(self.number)), -1.0)

@@ -1,6 +1,6 @@
 """States, the moves between them, and scheduled tests."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -85,8 +85,12 @@ class Move(Section):
         return "time_in_state"
 
     @property
+    def ratio_formulas(self) -> list[Formula]:
+        return [self.hazard_ratio, *(term for _, term in self._terms)]
+
+    @property
     def ratio_clocks(self) -> frozenset[str]:
-        return self.hazard_ratio.clocks.union(*(term.clocks for _, term in self._terms))
+        return frozenset().union(*(formula.clocks for formula in self.ratio_formulas))
 
     @property
     def regression(self) -> Formula | None:
@@ -99,8 +103,11 @@ class Move(Section):
 
     def ratio(self, clocks: Mapping[str, Any]) -> Any:
         """The hazard ratio, with the regression's part in it."""
-        score = sum(coefficient * term(clocks) for coefficient, term in self._terms)
-        return self.hazard_ratio(clocks) * np.exp(np.minimum(score, 100))
+        return self.ratio_by(lambda formula: formula(clocks))
+
+    def ratio_by(self, read: Callable[[Formula], Any]) -> Any:
+        score = sum(coefficient * read(term) for coefficient, term in self._terms)
+        return read(self.hazard_ratio) * np.exp(np.minimum(score, 100))
 
     @property
     def clocks(self) -> set[str]:

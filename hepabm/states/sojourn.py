@@ -1,5 +1,6 @@
 """The sojourn solver: the density of time in each state, carried through continuous time."""
 
+from collections.abc import Mapping
 from fractions import Fraction
 from math import lcm
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from hepabm.states.chains import ChainSolver
 from hepabm.states.definition import Cohort, StateDefinition, blaming
-from hepabm.states.grid import Grid, StateTables, whole_steps
+from hepabm.states.grid import Grid, whole_steps
+from hepabm.states.tables import StateTables
 
 MAX_SUBDIVISION = 2_000  # of one test's interval, to meet the times of the others
 
@@ -30,6 +32,9 @@ class SojournSolver(ChainSolver):
 
     def years(self, model: StateDefinition, grid: Grid) -> np.ndarray:
         return np.diff(grid.times)
+
+    def twinned(self, tables: Mapping[str, StateTables], before: np.ndarray | None) -> list[str]:
+        return [name for name, own in tables.items() if own.deadlines]
 
     def chances(
         self, model: StateDefinition, cohort: Cohort, name: str, tables: StateTables
@@ -72,7 +77,7 @@ def continuous_hazard(name: str, to: str, tables: StateTables) -> np.ndarray:
                 "a probability of 1 has no rate in continuous time; "
                 'give survival = { fixed = "1 year" }, say, or use the cohort solver'
             )
-        return tables.hazard(move)
+        return tables.hazard(move, to)
 
 
 def _common_measure(times: list[float]) -> float:

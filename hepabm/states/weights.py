@@ -46,6 +46,12 @@ class Weights(Section):
         return weights
 
 
+def before_points(weights: np.ndarray) -> np.ndarray:
+    """How much of each weight lies before its point, when the weights are laid end to end."""
+    after = np.clip(np.cumsum(weights - 1) + 1, 0, weights)
+    return np.where(weights - after < 1e-9, 0, weights - after)
+
+
 def _by_rule(rule: str, cycles: int) -> np.ndarray:
     weights = np.zeros(cycles + 1)
     if rule == "simpson" and cycles > 1:
