@@ -1,0 +1,128 @@
+"""Generated programmes against a naive oracle: match for match, and offer for offer."""
+
+import os
+import random
+from math import nan
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from transplant.programme_oracle import BLOODS, Oracle
+from transplant.whole_programmes import (
+    CLASSES,
+    RANKS,
+    SEEDS,
+    whole_programme,
+    whole_programmes,
+)
+
+import hepabm
+from hepabm._core.simulation import Event
+from hepabm.transplant import plans
+
+pytestmark = pytest.mark.filterwarnings("ignore::hepabm.InputWarning")
+
+ROUNDS = int(os.environ.get("HEPABM_FUZZ", 1))
+PARTS = {4: "whole", 6: "second"}
+
+
+def step_through(scenario, seed, until, lists=True):
+    """The core's match lists and offers, and the people and livers that it drew."""
+    (core,) = plans.simulations([plans.plan(scenario.definitions["base"])])
+    core.begin(seed, 0)
+    match_lists, offers = [], []
+    while core.next_time < until:
+        event, blood = core.step()
+        if event != Event.LIVER:
+            continue
+        if core.offers is not None and lists:
+            match_lists.append(list(core.match_list(blood)))
+        recipient = core.allocate(blood)
+        if core.offers is None:
+            offers += [] if recipient is None else [(core.now, recipient, "whole", 1, True)]
+            continue
+        log = core.offers.log.take()
+        columns = (log[name] for name in ("patient", "part", "offer", "accepted"))
+        offers += [(core.now, i, PARTS[p], n, yes) for i, p, n, yes in zip(*columns, strict=True)]
+    return match_lists, offers, core.referrals.drawn(), core.livers.drawn()
+
+
+def check_offers(data, seed, until, lists=True):
+    scenario = hepabm.Scenario(data)
+    match_lists, offers, people, livers = step_through(scenario, seed, until, lists)
+    oracle = Oracle(data, seed).run(people, livers, until)
+    assert offers == oracle.offers
+    if lists and scenario.definitions["base"].matches_by_formula:
+        assert match_lists == oracle.match_lists
+    return oracle
+
+
+def row_of(spell, present):
+    patient, match = spell.patient, spell.match or {}
+    scored = "severity" in patient.group or patient.given is not None
+    row = {key: patient.facts[key] for key in ("group", "blood", "centre", "sex", "weight")}
+    row |= {
+        key: getattr(spell, key) for key in ("spell", "start", "end", "urgent", "outcome", "to")
+    }
+    row |= {key: getattr(spell, key) if scored else nan for key in ("score", "end_score")}
+    row |= {"person": patient.drawn["number"]}
+    row |= {"age": patient.first_age + spell.start + present - patient.referred}
+    row |= {key: match.get(key, nan) for key in ("distance", "offer")}
+    for key in ("centre", "blood", "age", "dcd", "weight", "part"):
+        row[key if key == "part" else f"organ_{key}"] = getattr(match.get("organ"), key, nan)
+    return row
+
+
+def check_spells(table, oracle):
+    expected = pd.DataFrame([row_of(spell, oracle.present) for spell in oracle.spells])
+    assert set(table) - set(expected) == {"replication", "strategy"}
+    assert len(table) == len(expected)
+    order = ["group", "person", "spell"]
+    table, expected = (x.astype({"group": str}).sort_values(order) for x in (table, expected))
+    for column in expected:
+        if table[column].dtype == float:
+            np.testing.assert_allclose(table[column], expected[column], 0, 1e-7, err_msg=column)
+        else:
+            ours, its = ([None if pd.isna(x) else x for x in t[column]] for t in (table, expected))
+            assert ours == its, column
+
+
+@settings(max_examples=25 * ROUNDS, phases=["generate"])
+@given(whole_programmes, SEEDS)
+def test_every_offer_spell_and_total_is_the_oracles(data, seed):
+    result = hepabm.run(hepabm.Scenario(data), 1, seed, people=True, years=True, spells=True)
+    last = max(result.people.died.max() - data["burn_in"], result.spells.end.max(), 2) + 0.01
+    oracle = check_offers(data, seed, data["burn_in"] + data.get("horizon", last))
+    check_spells(result.spells, oracle)
+
+    for name, group in data["groups"].items():
+        some = (
+            "listings",
+            "transplants",
+            "retransplants",
+            "relisted",
+            "waitlist_deaths",
+            "wait_days",
+        )
+        for outcome in result.outcomes if "states" in group else some:
+            expected = pytest.approx(oracle.totals[name][outcome], abs=1e-7)
+            assert result.samples(outcome, name)[0, 0] == expected, (name, outcome)
+    for row in result.years.itertuples():
+        if row.outcome != "cost" or "y" not in data["groups"]:
+            assert row.mean == pytest.approx(oracle.years[row.year][row.outcome]), row
+    livers = result.livers.set_index("blood")
+    for outcome in (column for column in livers.columns[1:] if not column.endswith("_se")):
+        assert [*livers[outcome][:4]] == [oracle.livers[blood, outcome] for blood in BLOODS]
+
+
+@pytest.mark.parametrize("number", range(len(CLASSES) * ROUNDS))
+def test_offers_down_a_long_list_with_many_ties(number):
+    rng = random.Random(number)
+    data = whole_programme(rng, size=12) | {"burn_in": 0.5, "horizon": 2}
+    data["livers"]["per_year"] = 25
+    data["allocation"] |= {"classes": CLASSES[number % len(CLASSES)]}
+    data["allocation"] |= {"rank": [RANKS[(3 * number + k) % len(RANKS)] for k in (2, 0)]}
+    data["offers"] = {"accepted": 0.15, "considered": 0.8, "split": 0.3}
+    oracle = check_offers(data, number, 2, lists=number % 2)
+    assert max(map(len, oracle.match_lists)) > 20
