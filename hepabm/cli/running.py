@@ -30,11 +30,21 @@ def run(
             help="Run until the differences in this outcome, or in GROUP.OUTCOME, are so precise.",
         ),
     ] = None,
+    years: Annotated[
+        bool, typer.Option("--years", help="Add the table of a waiting list, year by year.")
+    ] = False,
+    spells: Annotated[
+        bool, typer.Option("--spells", help="Add a row for each spell, to --out or --json.")
+    ] = False,
+    as_json: options.AsJson = False,
     **how: Any,
 ) -> Any:
     """Run a scenario's strategies, and say who gains and who pays."""
     from hepabm.experiments import precision
 
+    if spells and how["out"] is None and not as_json:
+        raise InputError("--spells: has too many rows to show; add --out DIR, or --json")
+    how |= {"years": years, "spells": spells}
     if until_se is None:
         return hepabm.run(scenario, 1000 if replications is None else replications, **how)
     ((figure, se),) = options.varied("--until-se", [until_se]).items()

@@ -111,7 +111,7 @@ class Simulator:
                 own.append(part)
                 job.advance(len(part["totals"]))
                 if (self.people or self.tables) and len(own) == 1:
-                    _check_room(part, count)
+                    check_room(part, count)
             yield assemble(*self.at(point), self.seed, own, self._tabulating)
 
     def result(self, job: Job, point: Point, count: int, first: int = 0) -> Result:
@@ -131,11 +131,15 @@ class Simulator:
         return "replications" if self.solver.stochastic else "solutions", total
 
 
+def on_request(**tables: bool) -> list[str]:
+    return [name for name, asked in tables.items() if asked]
+
+
 def _where(point: Point) -> str:
     return f"(with {', '.join(f'{name} = {value:g}' for name, value in point)})"
 
 
-def _check_room(first_part: Mapping[str, np.ndarray], replications: int) -> None:
+def check_room(first_part: Mapping[str, np.ndarray], replications: int) -> None:
     bytes_each = sum(array.nbytes for array in first_part.values()) / len(first_part["totals"])
     if (most := int(4e9 / bytes_each)) < replications:
         raise InputError(

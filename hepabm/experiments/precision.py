@@ -8,7 +8,7 @@ import numpy as np
 
 from hepabm.experiments.arguments import ScenarioSource
 from hepabm.experiments.jobs import Job, Options
-from hepabm.experiments.points import MAX_TOTALS, Simulator
+from hepabm.experiments.points import MAX_TOTALS, Simulator, check_room, on_request
 from hepabm.experiments.saved.journal import Arrays
 from hepabm.files.doubts import heard, noting, warn
 from hepabm.files.errors import InputError, finite_number, known_name, whole_number
@@ -30,6 +30,8 @@ def run_until(
     threads: int | None = None,
     *,
     limit: int = LIMIT,
+    years: bool = False,
+    spells: bool = False,
     **options: Unpack[Options],
 ) -> Result:
     """Add replications until every difference from the first strategy has at most this `se`.
@@ -37,7 +39,8 @@ def run_until(
     With one strategy, it is the total's. The Result is what `hepabm.run` gives for as many
     replications. If `limit` is reached first, there is a warning.
     """
-    simulator = Simulator(as_scenario(scenario), seed)
+    tables = on_request(years=years, spells=spells)
+    simulator = Simulator(as_scenario(scenario), seed, tables=tables)
     scenario, solver = simulator.scenario, simulator.solver
     if (se := finite_number("se", se, low=0)) == 0:
         raise InputError("se is 0, which no number of replications reaches; give one above 0")
@@ -56,7 +59,7 @@ def run_until(
         "group": group,
         "seed": simulator.seed,
         "limit": limit,
-    }
+    } | dict.fromkeys(tables, True)
     with Job("run_until", scenario, settings, simulator.unit(None), threads, options) as job:
         parts: list[Arrays] = []
         done, wanted = 0, min(FIRST_REPLICATIONS, most)
@@ -66,6 +69,8 @@ def run_until(
             ):
                 parts.append(part)
                 job.advance(len(part["totals"]))
+                if tables:
+                    check_room(part, wanted)
             result = assemble(scenario, solver, simulator.seed, parts)
             done, reached = (
                 wanted,

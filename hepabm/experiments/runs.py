@@ -4,7 +4,7 @@ from typing import Unpack
 
 from hepabm.experiments.arguments import ScenarioSource
 from hepabm.experiments.jobs import Job, Options
-from hepabm.experiments.points import Simulator
+from hepabm.experiments.points import Simulator, on_request
 from hepabm.files.doubts import noting
 from hepabm.results.result import Result
 from hepabm.results.solver import assemble
@@ -32,7 +32,7 @@ def run(
     programme, `years=True` and `spells=True` add the tables of those names. Like every
     experiment, it also takes `out`, `overwrite`, `scheduler` and `progress`.
     """
-    tables = [name for name, asked in (("years", years), ("spells", spells)) if asked]
+    tables = on_request(years=years, spells=spells)
     simulator = Simulator(as_scenario(scenario), seed, bool(people), tables)
     count = simulator.count(replications)
     settings = {"replications": count, "seed": simulator.seed, "people": simulator.people}

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from hepabm.economics.estimates import lead_and_se, ratio_and_se
+from hepabm.economics.estimates import lead_and_se, margin, ratio_and_se
 from hepabm.experiments.arguments import ScenarioSource, ranges_of
 from hepabm.experiments.decisions import QUADRANTS, Decision
 from hepabm.experiments.jobs import Job, Options
@@ -114,5 +114,5 @@ def _compared(result: Result, decision: Decision, pair: tuple[str, str]) -> dict
         "icer_se": (se if result.stochastic else 0.0) if traded else np.nan,
         "quadrant": QUADRANTS[signs],
         "preferred": result.strategies[benefit.mean(axis=0).argmax()],
-        "clear": not result.stochastic or lead >= 2 * lead_se,
+        "clear": not result.stochastic or bool(lead >= margin(lead_se, result.replications)),
     }

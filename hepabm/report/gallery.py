@@ -33,6 +33,8 @@ def plots_for(found: Any) -> Iterator[Plot]:
                     yield partial(plots.spillover, outcome=f"{found.measures[0]}_discounted")
             if "waits" in found.tables and found.waits.patients.any():
                 yield plots.waits
+            if "years" in found.tables:
+                yield from (plots.years, partial(plots.years, outcome="waitlist_deaths"))
             if "trace" in found.tables:
                 yield from (partial(plots.trace, strategy=name) for name in found.strategies[:4])
                 yield plots.incidence

@@ -11,6 +11,11 @@ def with_tables_read(data: Any, folder: Path = Path(), place: tuple[str, ...] = 
     """Put each table's numbers in place of its file's name, so that a scenario stands alone."""
     if not isinstance(data, dict):
         return data
+    if _names_centres(data, place):
+        try:
+            return resolve_name("hepabm.registry.centre_files:read_centres")(data, folder)
+        except ValueError as fault:
+            raise ValueError(f"{'.'.join(place)}: {fault}") from None
     if "file" not in data or not (reader := _reader(place)):
         return {key: with_tables_read(part, folder, (*place, key)) for key, part in data.items()}
 
@@ -21,6 +26,12 @@ def with_tables_read(data: Any, folder: Path = Path(), place: tuple[str, ...] = 
         return validate(resolve_name(f"hepabm.{section}"), rest).read(folder) | own
     except ValueError as fault:
         raise ValueError(f"{'.'.join(place)}: {fault}") from None
+
+
+def _names_centres(data: dict[str, Any], place: tuple[str, ...]) -> bool:
+    """A centre that is called `file` is a table."""
+    named = isinstance(data.get("file"), str) or isinstance(data.get("files"), list)
+    return named and place[-1:] == ("centres",)
 
 
 def _reader(place: tuple[str, ...]) -> tuple[str, str | None] | None:
@@ -34,4 +45,8 @@ def _reader(place: tuple[str, ...]) -> tuple[str, str | None] | None:
             return "registry.scenario_files:LiversFile", None
         case (*_, "recorded"):
             return "registry.scenario_files:CandidatesFile", None
+        case (*_, "livers", "population"):
+            return "registry.population_files:LiverPopulationFile", None
+        case (*_, "population"):
+            return "registry.population_files:PopulationFile", None
     return None

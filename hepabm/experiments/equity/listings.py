@@ -28,6 +28,13 @@ def require_waiting_list(scenario: Scenario) -> None:
         raise InputError(f"{scenario.name}: a {scenario.model} model has no waiting list")
 
 
+def is_plain(scenario: Scenario) -> bool:
+    """Whether patients have only clocks, so that their rows of `people` tell how each wait ends."""
+    return not any(
+        own.described or own.horizon or own.count_existing for own in scenario.definitions.values()
+    )
+
+
 @dataclass(frozen=True)
 class Listings:
     """`rows` has `days`, the `code` of each outcome, and the columns that divide the patients."""

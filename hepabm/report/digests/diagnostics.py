@@ -1,5 +1,6 @@
 """Diagnostics in brief."""
 
+from hepabm.economics.estimates import margin
 from hepabm.experiments.diagnostics import Diagnostics
 from hepabm.report.digests import parts
 from hepabm.report.digests.parts import Block, Digest
@@ -31,18 +32,19 @@ def digest(found: Diagnostics) -> Digest:
     blocks.append(Block(f"{title}, against {first}" if others else title, rows, 0))
     if others and found.replications > 1:
         last = means[means.replications == found.replications]
-        unsure = last.strategy[last["mean"].abs() < 2 * last.se].tolist()
+        unsure = last.strategy[last["mean"].abs() < margin(last.se, found.replications)].tolist()
         verdict.append(
             f"The difference from {first} is within noise for {', '.join(unsure)}: run more."
             if unsure
-            else f"Every difference from {first} is at least twice its standard error."
+            else f"Every difference from {first} is clear of noise: its 95% interval leaves out 0."
         )
     return Digest(parts.title_of(found), parts.method_of(found), verdict, blocks)
 
 
 def _burn_in(found: Diagnostics) -> str:
     drift = found.drift.dropna()
-    clear = drift.change.abs() > (2 * drift.change_se).clip(NOTABLE_DRIFT * drift.early)
+    noise = margin(drift.change_se, found.replications)
+    clear = drift.change.abs() > noise.clip(NOTABLE_DRIFT * drift.early)
     shown = drift[clear] if clear.any() else drift
     row = shown.loc[shown.change.abs().idxmax()]
     change = (

@@ -1,6 +1,6 @@
 """A probabilistic sensitivity analysis in brief."""
 
-from hepabm.economics.estimates import lead_and_se
+from hepabm.economics.estimates import lead_and_se, margin
 from hepabm.report.digests import parts
 from hepabm.report.digests.parts import Block, Digest, counted, distinct, money, terms
 from hepabm.report.numbers import figure
@@ -32,8 +32,9 @@ def _verdict(psa: PSA) -> list[str]:
         return ["The decision depends on the willingness to pay; none was given."]
     lines = []
     for row in psa.evpi[psa.evpi.perspective == EVERYONE].itertuples():
-        lead, se = lead_and_se(psa.benefit(row.wtp))
-        doubt = "" if lead >= 2 * se else ", though more draws may reverse its lead"
+        lead, se = lead_and_se(benefit := psa.benefit(row.wtp))
+        clear = lead >= margin(se, len(benefit))
+        doubt = "" if clear else ", though more draws may reverse its lead"
         lines += [
             f"{terms(psa, row.wtp)}, {row.preferred} is preferred{doubt}.",
             f"It is the best strategy in {row.probability:.1%} of draws. "

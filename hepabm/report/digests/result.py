@@ -1,6 +1,8 @@
 """A run in brief."""
 
-from hepabm.report.digests import parts
+from hepabm.economics.estimates import margin
+from hepabm.experiments.equity.listings import is_plain
+from hepabm.report.digests import parts, programme
 from hepabm.report.digests.parts import Block, Digest
 from hepabm.report.numbers import figure
 from hepabm.results.result import EVERYONE, Result
@@ -21,8 +23,16 @@ def digest(result: Result) -> Digest:
     if "waits" in result.tables:
         blocks.append(_waits(result))
     policies = [getattr(own, "allocation", None) for own in result.scenario.definitions.values()]
-    if any(policy != policies[0] for policy in policies):
+    if "waits" in result.tables and not is_plain(result.scenario):
+        blocks.append(programme.endings(result))
+    elif any(policy != policies[0] for policy in policies):
         blocks.append(_deaths(result))
+    if "discarded" in result.tables.get("livers", ()):
+        blocks.append(programme.livers(result))
+    if "spells" in result.tables and result.spells.distance.max() > 0:
+        blocks.append(programme.travel(result))
+    if "years" in result.tables:
+        blocks += programme.years(result)
     if "trace" in result.tables:
         blocks.append(_states(result))
     return Digest(parts.title_of(result), parts.method_of(result), verdict, blocks)
@@ -35,7 +45,8 @@ def _decision(result: Result) -> list[str]:
         return [f"{result.preferred} and {second.strategy} tie on net benefit."]
     lead = parts.money(result, second.shortfall, second.shortfall_se)
     lines = [f"{result.preferred} is preferred, {lead} ahead of {second.strategy}."]
-    if not second.shortfall >= 2 * second.shortfall_se:  # one replication has no error to go by
+    noise = margin(second.shortfall_se, result.replications)
+    if not second.shortfall >= noise:  # one replication has no error to go by
         verb = "is within" if result.replications > 1 else "may be"
         lines.append(f"That {verb} simulation noise: run more replications.")
     return lines

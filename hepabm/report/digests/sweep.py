@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from hepabm.economics.estimates import margin
 from hepabm.experiments.sweeps import Sweep
 from hepabm.report.digests import parts
 from hepabm.report.digests.parts import Block, Digest, counted
@@ -35,7 +36,8 @@ def _verdict(sweep: Sweep, benefit: pd.DataFrame, best: pd.Series) -> list[str]:
         on = parts.terms(sweep, benefit.wtp.iloc[0])
     wins = " and ".join(f"{name} at {n:,}" for name, n in best.value_counts().items())
     lines = [f"{on}, the preferred strategy is {wins} of {counted(len(sweep.points), 'point')}."]
-    close = (benefit.shortfall > 0) & (benefit.shortfall < 2 * benefit.shortfall_se)
+    noise = margin(benefit.shortfall_se, sweep.replications)
+    close = (benefit.shortfall > 0) & (benefit.shortfall < noise)
     if doubtful := benefit.point[close].nunique():
         lines.append(f"At {counted(doubtful, 'point')}, its lead is within simulation noise.")
     return lines

@@ -2,7 +2,7 @@
 
 from hepabm.report.plots.checks import burn_in, calibration, running_means
 from hepabm.report.plots.equity import cumulative_incidence, fairness
-from hepabm.report.plots.outcomes import plane, spillover, waits
+from hepabm.report.plots.outcomes import plane, spillover, waits, years
 from hepabm.report.plots.sensitivity import sweep, threshold, tornado
 from hepabm.report.plots.states import density, incidence, trace
 from hepabm.report.plots.uncertainty import acceptability, evpi, evppi, expected_loss, scatter
@@ -27,4 +27,5 @@ __all__ = [
     "tornado",
     "trace",
     "waits",
+    "years",
 ]

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from hepabm.economics.estimates import margin
 from hepabm.economics.icers import FRONTIER
@@ -86,6 +87,23 @@ def waits(result: Result, group: str = EVERYONE, ax: Axes | None = None) -> Axes
     bars(ax, table.blood.unique(), dict(enumerate(result.strategies)), means, margins)
     title = f"Waits, {style.counting(group)}{style.intervals(result)}"
     return style.finish(ax, title, "Blood group", "Mean wait (days)")
+
+
+def years(result: Result, outcome: str = "waiting", ax: Axes | None = None) -> Axes:
+    """One outcome of the table `years`, under each strategy."""
+    if "years" not in result.tables:
+        raise InputError("this result has no table of years; run with years=True")
+    known_name("outcome", outcome, result.years.outcome.unique())
+    ax = style.canvas(ax)
+    table = result.years[result.years.outcome == outcome]
+    for i, name in enumerate(result.strategies):
+        own, look = table[table.strategy == name], style.line(i) | {"marker": style.marker(i)}
+        look["markevery"] = max(len(own) // 20, 1)
+        style.band(ax, own.year, own["mean"], own.se, result.replications, name, **look)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    what = "waiting at the year's end" if outcome == "waiting" else style.unit(result, outcome)
+    title = f"The list, year by year{style.intervals(result)}"
+    return style.finish(ax, title, "Year from the present", what)
 
 
 def bars(
