@@ -66,6 +66,8 @@ class Books:
                 book.add("cost", who, rows["time"], rows["cost"])
             else:
                 book.add_spells(rows, who)
+        if not self.by_states.any():
+            return
         rows = self.of_the_counted(rows)
         cells = rows["cell"].astype(np.intp)
         getattr(self._accounts[kind], f"add_{kind}")(rows, cells)
