@@ -72,6 +72,7 @@ cdef struct Chart:
     int state, happenings, next_move, next_check, last_test
     int64_t leg
     double entered, paid_until, first_score, due, move_due, review_due, test_due, last_tested
+    double ends  # the programme's horizon, or the life's own if that comes first
     int reviews
     double* hazards  # what each move of the state has yet to use up
     int* entries  # to each state

@@ -50,6 +50,7 @@ cdef struct Start:
 cdef struct Course:
     # One group's choices, and its formula for the interval between reviews
     int start, scores, changes, review_every
+    double horizon  # years from each arrival
 
 
 @cython.final

@@ -71,6 +71,7 @@ cdef class Courses:
         )
         self.awaited += chart.awaited
         chart.review_due, chart.last_tested = INFINITY, -INFINITY
+        chart.ends = min(self.horizon, now + self.courses[chart.group].horizon)
         new_leg(self, chart)
         look_at(self.charts, chart, &chart.graft, now)
         cdef double u = uniform(chart.key ^ self.start_purpose, 0)
@@ -104,11 +105,14 @@ cdef class Courses:
 
     cdef int finish(self, Chart* chart, double now) except -1 nogil:
         # Close a life at the horizon, at death, or when nobody needs to know any more of it.
+        now = min(now, chart.ends)
         if chart.awaited:
             if isinf(now):
                 stop(self, "endless", chart)
             pay_up_to(self, chart, now)
-        if chart.spell.lasts:
+        if chart.spell.lasts and now == chart.ends < self.horizon:
+            self.register.end_spell(chart, now, REMOVAL, NAN, NULL)
+        elif chart.spell.lasts:
             self.register.end_spell(chart, now, STILL_WAITING, NAN, NULL)
         self.awaited -= chart.awaited
         self.charts.close(chart)
@@ -121,7 +125,7 @@ cdef int run_ahead(Courses self, Chart* chart, double now) except -1 nogil:
     cdef bint stays
     while self.charts.of[chart.patient] != NULL:
         state = &self.states[chart.state]
-        last = self.horizon if chart.counted else min(self.horizon, self.register.counted_until)
+        last = chart.ends if chart.counted else min(chart.ends, self.register.counted_until)
         if state.dead:
             stays = not isinf(last) and self.charts.present <= now < last
             return self.finish(chart, last if stays else now)
@@ -146,7 +150,7 @@ cdef int run_ahead(Courses self, Chart* chart, double now) except -1 nogil:
 cdef inline bint concerns_list(Courses self, const Chart* chart) noexcept nogil:
     # Whether the next happening is on the list, or leads to it.
     cdef int to = chart.state
-    if self.states[to].listing == UNLISTED and chart.due < self.horizon:
+    if self.states[to].listing == UNLISTED and chart.due < chart.ends:
         if chart.due == chart.move_due:
             to = self.moves[chart.next_move].to
         elif self.checks[chart.next_check].leads_to != NONE and attends(self, chart):
@@ -162,7 +166,7 @@ cdef int happen(Courses self, Chart* chart) except -1 nogil:
     self.work += 1
     if chart.happenings > HAPPENINGS:
         stop(self, "restless", chart)
-    if now >= self.horizon:
+    if now >= chart.ends:
         return self.finish(chart, now)
     if now == chart.move_due:
         move = &self.moves[chart.next_move]
@@ -239,7 +243,7 @@ cdef inline int book_review(Courses self, Chart* chart, double now) except -1 no
 cdef int find_move(Courses self, Chart* chart, double now) except -1 nogil:
     # The first move that is made before the next review, if any is.
     cdef const State* state = &self.states[chart.state]
-    cdef double due, until = min(chart.review_due, self.horizon)
+    cdef double due, until = min(chart.review_due, chart.ends)
     cdef int m
     chart.move_due = INFINITY
     look_at(self.charts, chart, &chart.graft, now)
@@ -346,7 +350,9 @@ cdef void find_test(Courses self, Chart* chart, double now) noexcept nogil:
         if now <= chart.last_tested + SAME_TIME and check.test <= chart.last_test:
             since += 2 * SAME_TIME
         time = check.first + check.every * max(ceil((since - check.first) / check.every), 0.0)
-        if time <= check.until + SAME_TIME and chart.referred + time < chart.test_due - SAME_TIME:
+        if time > check.until + SAME_TIME:
+            continue
+        if chart.referred + time < min(chart.test_due, chart.ends) - SAME_TIME:
             chart.test_due, chart.next_check = max(chart.referred + time, now), c
     set_due(self, chart)
 
@@ -385,7 +391,7 @@ cdef inline Key round_of(const Check* check, const Chart* chart) noexcept nogil:
 
 
 cdef inline void set_due(Courses self, Chart* chart) noexcept nogil:
-    chart.due = min(chart.move_due, chart.review_due, chart.test_due, self.horizon)
+    chart.due = min(chart.move_due, chart.review_due, chart.test_due, chart.ends)
     if chart.move_due <= chart.due + SAME_TIME:
         chart.due = chart.move_due
 

@@ -135,6 +135,7 @@ class Audit:
         used |= self.in_priors | self._remainders(self.parameters)
         idle = self._meanings
         for variant in self.variants.values():
+            used |= variant.definition.spare
             idle |= variant.meanings
         idle = {name: meaning for name, meaning in idle.items() if name not in used}
         users = {name: user for user in idle for name in reached([user], idle) - {user}}

@@ -56,13 +56,16 @@ def _load(path: Path, descendants: tuple[Path, ...]) -> Scenario:
         raise InputError(f"{path}: format: is missing; begin the file with format = {FORMAT}")
     if os.path.realpath(path) in map(os.path.realpath, descendants):
         circle = " -> ".join(link.name for link in (*descendants, path))
-        raise InputError(f"extends is circular ({circle}); remove it from one of these files")
+        raise InputError(
+            f"life or extends is circular ({circle}); remove it from one of these files"
+        )
     if len(descendants) > MAX_ANCESTORS:
         raise InputError(f"extends may go {MAX_ANCESTORS} files deep; merge some of them")
     try:
         data = with_tables_read(plain(data), path.parent)
     except ValueError as fault:
         raise InputError(f"{path}: {fault}") from None
+    _load_lives(data, path, descendants)
     parent = None
     if "extends" in data:
         try:
@@ -73,6 +76,18 @@ def _load(path: Path, descendants: tuple[Path, ...]) -> Scenario:
     origin, noted = path.stem if path.parent == SHIPPED else str(path), heard()
     with listening():  # a parent's own doubts may be settled by the file that extends it
         return Scenario(data, path.stem, origin, noted=noted, parent=parent)
+
+
+def _load_lives(data: dict[str, Any], path: Path, descendants: tuple[Path, ...]) -> None:
+    """A group's `life` is looked for beside the file that names it."""
+    groups = data.get("groups")
+    for name, group in groups.items() if isinstance(groups, dict) else ():
+        if isinstance(group, dict) and "life" in group:
+            try:
+                group["life"] = _load(locate(group["life"], path.parent), (*descendants, path))
+            except ValueError as fault:
+                raise InputError(f"{path}: groups.{name}.life: {fault}") from None
+            warn(*group["life"].warnings)
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

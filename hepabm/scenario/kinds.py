@@ -30,6 +30,18 @@ class Definition(Section):
     """The model's own sections of a scenario, as one strategy leaves them."""
 
     @classmethod
+    def assemble(cls, data: dict[str, Any]) -> dict[str, Any]:
+        """Copy into a whole scenario what it takes from others."""
+        return data
+
+    @classmethod
+    def inherit(
+        cls, strategy: str, changes: Mapping[str, Any], body: Mapping[str, Any]
+    ) -> Mapping[str, Any]:
+        """Add to a strategy's changes those that come with what `assemble` took."""
+        return changes
+
+    @classmethod
     def expand(cls, strategy: Mapping[str, Any], body: Mapping[str, Any]) -> Mapping[str, Any]:
         """Spell out a strategy's shorthand as changes to the scenario's `body`."""
         return strategy
@@ -40,6 +52,11 @@ class Definition(Section):
     @classmethod
     def check_together(cls, definitions: Mapping[str, Any]) -> None:
         """Raise ValueError for a fault that shows only when every strategy is looked at."""
+
+    @property
+    def spare(self) -> set[str]:
+        """Names that came from another scenario, and are no slip if they are left idle."""
+        return set()
 
     @property
     def needs_agents(self) -> bool:

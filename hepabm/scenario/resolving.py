@@ -52,9 +52,10 @@ def resolve(
     for name, strategy in header.strategies.items():
         changes = {key: change for key, change in strategy.items() if key != "description"}
         try:
-            own = _own_parameters(changes.pop("parameters", {}), formulas)
+            given = {"parameters": changes.pop("parameters", {})}
+            changes = dict(kind.inherit(name, {**kind.expand(changes, body), **given}, body))
+            own = _own_parameters(changes.pop("parameters"), formulas)
             own_values = _own_values(name, own, formulas, known) if own else values
-            changes = dict(kind.expand(changes, body))
             own_body = merge(body, changes)
             same = not own and own_body == body
             definition, read = unchanged() if same else define(own_body, own_values)

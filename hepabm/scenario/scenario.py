@@ -59,6 +59,8 @@ class Scenario:
             self._data = {"format": FORMAT} | with_tables_read(plain(data))
             self._header = validate(Header, part(self._data, Header))
             self._definition: type[Definition] = resolve_name(DEFINITIONS[self.model])
+            if (whole := self._definition.assemble(self._data)) is not self._data:
+                self._data, self._header = whole, validate(Header, part(whole, Header))
             for key in self._data:
                 if key not in self._keys:
                     raise ValueError(unknown("key", key, self._keys))

@@ -34,15 +34,21 @@ class Variant:
     @property
     def meanings(self) -> dict[str, Any]:
         given = {name: parameter.value for name, parameter in self.parameters.items()}
-        return given | dict(self.body.get("formulas") or {})
+        local: dict[str, list[Any]] = {}  # groups may each give a name their own meaning
+        for group in (self.body.get("groups") or {}).values():
+            for name, formula in (group.get("formulas") or {}).items():
+                local.setdefault(name, []).append(formula)
+        return given | dict(self.body.get("formulas") or {}) | local
 
     def unused(self) -> Iterator[Doubt]:
         """The strategy's own parameters, and the formulas, tables and covariates, that are idle."""
         sections: list[Place] = [("formulas",), ("tables",)]
-        sections += [("groups", group, "covariates") for group in self.body.get("groups") or ()]
+        for group in self.body.get("groups") or ():
+            sections += [("groups", group, key) for key in ("formulas", "tables", "covariates")]
         places: list[Place] = [("parameters", name) for name in self.own]
         places += [(*part, name) for part in sections for name in found_at(part, self.body) or ()]
-        return (Doubt(place, UNUSED) for place in places if place[-1] not in self.used)
+        fine = self.used | self.definition.spare
+        return (Doubt(place, UNUSED) for place in places if place[-1] not in fine)
 
 
 def reached(names: Iterable[str], meanings: Mapping[str, Any]) -> set[str]:
@@ -51,6 +57,7 @@ def reached(names: Iterable[str], meanings: Mapping[str, Any]) -> set[str]:
     while todo:
         if (name := todo.pop()) not in found:
             found.add(name)
-            if isinstance(meaning := meanings.get(name), str):
-                todo += parse(meaning).names
+            meaning = meanings.get(name)
+            for text in meaning if isinstance(meaning, list) else [meaning]:
+                todo += parse(text).names if isinstance(text, str) else ()
     return found

@@ -43,7 +43,8 @@ DATED = {
 
 def outcomes_of(programmes: Sequence[Programme]) -> tuple[str, ...]:
     lives = [life for p in programmes if p.described for life in p.description.lives.values()]
-    ends = any(programme.horizon for programme in programmes)  # or the dead stay so for ever
+    parts = [part for p in programmes for part in (p, *p.groups.values())]
+    ends = any(getattr(part, "horizon", None) for part in parts)  # or the dead stay so for ever
     states = [(name, state) for life in lives for name, state in life.states.items()]
     tests = [name for life in lives for name in life.tests]
     more = [

@@ -59,16 +59,18 @@ class CoursePlanner:
         self.plan = CoursePlan(
             [], [], [], [], [], [], [], purposes, *ends, self._complain, [], ["people"]
         )
-        for name in programme.groups:
-            self._add(f"groups.{name}", programme.description.lives.get(name))
+        for name, group in programme.groups.items():
+            horizon = getattr(group, "horizon", None) or inf
+            self._add(f"groups.{name}", programme.description.lives.get(name), horizon)
         self.plan.distributions.extend(self.catalogue.entries)
 
     def _complain(self, fault: str, state: int) -> InputError:
         place = "" if state == NONE else f"{self.places[state]}: "
         return InputError(f"{self.compiler.origin}{place}{FAULTS[fault]}")
 
-    def _add(self, place: str, life: Life | None) -> None:
-        course = dict.fromkeys(("start", "scores", "changes", "review_every"), NONE)
+    def _add(self, place: str, life: Life | None, horizon: float) -> None:
+        course: Row = dict.fromkeys(("start", "scores", "changes", "review_every"), NONE)
+        course["horizon"] = horizon
         self.plan.courses.append(course)
         if life is None:
             return
@@ -126,7 +128,9 @@ class CoursePlanner:
     def _move(self, name: str, to: str, move: Move) -> Row:
         place = f"{self.places[-1]}.to.{to}"
         form, rate = ("probability", move.probability) if move.per else ("rate", move.rate)
-        clock, regression = move.survival_clock, move.regression
+        clock, regression, ratio = move.survival_clock, move.regression, move.hazard_ratio
+        if move.multiplier:  # as a cycle shrinks, a multiple of its chance is one of the hazard
+            ratio = Formula.of("ratio * times", {"ratio": ratio, "times": move.multiplier}, low=0)
         return {
             "purpose": label(f"move\n{name}\n{to}"),
             "to": self.number[to],
@@ -134,11 +138,11 @@ class CoursePlanner:
             "per": move.per or 0,
             "distribution": self.catalogue.number(move.survival) if move.survival else NONE,
             "clock": CLOCKS.index(clock) if clock else NONE,
-            "hazard_ratio": self._formula(f"{place}.hazard_ratio", move.hazard_ratio, ONE),
+            "hazard_ratio": self._formula(f"{place}.hazard_ratio", ratio, ONE),
             "regression": self._formula(f"{place}.coefficients", regression),
             "cost": self._formula(f"{place}.cost", move.cost, ZERO),
             "qalys": self._formula(f"{place}.qalys", move.qalys, ZERO),
-            "bands": self._bands(filter(None, [rate, move.hazard_ratio, regression])),
+            "bands": self._bands(filter(None, [rate, ratio, regression])),
         }
 
     def _checks(self, state: str, life: Life) -> Iterable[Row]:

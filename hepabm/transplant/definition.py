@@ -11,9 +11,11 @@ from hepabm.files.errors import unknown
 from hepabm.survival.event_times import may_never_end, pieces
 from hepabm.transplant.availability import check_names
 from hepabm.transplant.blood import tier
+from hepabm.transplant.borrowed import with_life_strategies
+from hepabm.transplant.borrowing import with_lives_copied
 from hepabm.transplant.centres import MAX_CENTRES, weights
 from hepabm.transplant.description import Description, describe
-from hepabm.transplant.groups import Arrivals, Diagnosis, Group
+from hepabm.transplant.groups import Arrivals, Diagnosis, Group, LifeGroup
 from hepabm.transplant.names import within
 from hepabm.transplant.rates import Stepped, as_steps, draws
 from hepabm.transplant.sections import Sections
@@ -43,6 +45,20 @@ class Programme(Sections):
         return describe(self, {})
 
     @classmethod
+    def assemble(cls, data: dict[str, Any]) -> dict[str, Any]:
+        return with_lives_copied(data)
+
+    @classmethod
+    def inherit(
+        cls, strategy: str, changes: Mapping[str, Any], body: Mapping[str, Any]
+    ) -> Mapping[str, Any]:
+        return with_life_strategies(strategy, changes, body["groups"])
+
+    @property
+    def spare(self) -> set[str]:
+        return {name for group in self.groups.values() for name in _spare(group)}
+
+    @classmethod
     def expand(cls, strategy: Mapping[str, Any], body: Mapping[str, Any]) -> Mapping[str, Any]:
         """A strategy may say `ncrlm.pathway` for `groups.ncrlm.pathway`."""
         keys = cls.model_fields.keys() - (body["groups"].keys() & LATER_KEYS)
@@ -70,7 +86,10 @@ class Programme(Sections):
         return {f"groups.{name}": g for name, g in self.groups.items()} | {"livers": self.livers}
 
     def rate(self, source: Arrivals) -> Stepped:
-        return as_steps(source.per_year, self.burn_in)
+        rate = as_steps(source.per_year, self.burn_in)
+        if isinstance(source, LifeGroup) and source.share is not None:
+            return rate._replace(values=tuple(x * max(source.share, 0) for x in rate.values))
+        return rate
 
     @cached_property
     def expected_arrivals(self) -> float:
@@ -138,6 +157,12 @@ class Programme(Sections):
             for name, life in programme.description.lives.items()
         ]
         reached = {(name, state) for name, life in lives for state in life.pasts}
+        reached |= {
+            (name, state)
+            for programme in definitions.values()
+            for name, group in programme.groups.items()
+            for state in _spare(group)
+        }
         for name, life in lives:
             for state in life.states:
                 if (name, state) not in reached:
@@ -159,7 +184,7 @@ class Programme(Sections):
                     )
         for name, life in self.description.lives.items():
             with within(f"groups.{name}"):
-                life.check(self.horizon is not None)
+                life.check(bool(self.horizon or getattr(self.groups[name], "horizon", None)))
         check_names(self, self.description)
 
     def _check_size(self) -> None:
@@ -232,6 +257,10 @@ class Programme(Sections):
             )
             for blood in group.bloods
         )
+
+
+def _spare(group: Group) -> tuple[str, ...]:
+    return group.borrowed.spare if isinstance(group, LifeGroup) and group.borrowed else ()
 
 
 def _highest(rate: Stepped, since: float) -> float:

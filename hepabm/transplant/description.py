@@ -75,24 +75,38 @@ def describe(programme: Sections, parameters: Mapping[str, Any]) -> Description:
         labels = frozenset(value for value in values.values() if isinstance(value, str))
         variables |= dict.fromkeys([f"centre.{trait}", f"organ.centre.{trait}"], labels)
     scope = Scope(parameters, variables)
-    for name, table in programme.tables.items():
-        scope.define("tables", name, table)
-    for name, given in programme.formulas.items():
-        with within(f"formulas.{name}"), recording():  # to define a name is not to use it
-            formula = scope.formula(given, label=True)
-        scope.define("formulas", name, formula if formula.text else formula({}))
+    _define(programme, scope)
 
     drawn, lives = {}, {}
     for name, group in programme.groups.items():
         with within(f"groups.{name}"):
-            drawn[name] = _traits(group, scope)
+            local = _as_the_group(group, scope) if isinstance(group, LifeGroup) else scope
+            drawn[name] = _traits(group, local)
             if isinstance(group, LifeGroup):
-                lives[name] = _life(group, scope)
+                lives[name] = _life(group, local)
     with within("livers"):
         own = ["blood", "centre", *livers, *(f"centre.{trait}" for trait in places)]
         drawn["livers"] = _traits(programme.livers, _as_the_livers(own, scope))
     match = _match(programme, scope) if programme.matches_by_formula else None
     return Description(centres, places, variables, (*patients,), (*livers,), drawn, lives, match)
+
+
+def _define(owner: Sections | LifeGroup, scope: Scope) -> None:
+    for name, table in owner.tables.items():
+        scope.define("tables", name, table)
+    for name, given in owner.formulas.items():
+        with within(f"formulas.{name}"), recording():  # to define a name is not to use it
+            formula = scope.formula(given, label=True)
+        scope.define("formulas", name, formula if formula.text else formula({}))
+
+
+def _as_the_group(group: LifeGroup, scope: Scope) -> Scope:
+    own = Scope(scope, scope.variables)
+    own.named = dict(scope.named)
+    for name, value in group.covariates.items():
+        own.define("covariates", name, value)
+    _define(group, own)
+    return own
 
 
 def _built_in(programme: Sections) -> dict[str, Labels]:

@@ -16,7 +16,10 @@ from hepabm.scenario.fields import (
     bounded,
     check_shares,
 )
+from hepabm.scenario.formulas import AgeTable
 from hepabm.scenario.parameters import ParameterName
+from hepabm.states.entry import Share
+from hepabm.transplant.borrowed import Borrowed
 from hepabm.transplant.rates import Rate
 from hepabm.transplant.records import RecordedPatients
 from hepabm.transplant.severity import Severity
@@ -192,10 +195,26 @@ class LifeGroup(Group):
     states: dict[Name, Any]
     tests: Any = None
     severity: Any = None
+    horizon: PositiveDuration | None = None  # from each arrival
+    share: Share | None = None  # of per_year
+    # Names that only this group can read
+    covariates: dict[ParameterName, Number] = Field(default_factory=dict)
+    tables: dict[ParameterName, AgeTable] = Field(default_factory=dict)
+    formulas: dict[ParameterName, Any] = Field(default_factory=dict)
+    # What `life` leaves in its place, and which of its strategies is followed
+    borrowed: Borrowed | None = None
+    life_strategy: Name | None = None
 
     @model_validator(mode="after")
     def _no_clocks(self) -> Self:
-        own = {*Arrivals.model_fields, "recorded", "severity", "age", "start", "states", "tests"}
+        own = {*Arrivals.model_fields, "recorded", "severity"}
+        own |= LifeGroup.model_fields.keys() - Group.model_fields.keys()
+        if self.life_strategy and not self.borrowed:
+            raise ValueError("life_strategy: goes with life, the scenario to take a life from")
+        if self.share is not None and self.recorded:
+            raise ValueError(
+                "recorded: patients cannot be shared among a life's groups; give per_year"
+            )
         for key in sorted(self.model_fields_set - own):
             raise ValueError(
                 f"{key}: belongs to a group with clocks, but this one has states; "

@@ -67,12 +67,11 @@ class LifeState(State):
 
 
 def _check_continuous(move: Move) -> None:
-    for key, instead in (("multiplier", "hazard_ratio"), ("rest", "a rate")):
-        if getattr(move, key):
-            raise ValueError(
-                f"{key} acts on a cycle's probability, and a programme has no cycles; "
-                f"give {instead} instead"
-            )
+    """A life is a cohort model whose cycle has shrunk to nothing. Some moves have no such limit."""
+    if move.rest:
+        raise ValueError(
+            "rest moves people within a cycle, and a programme has no cycles; give a rate instead"
+        )
     if move.probability and not move.probability.variables and move.probability({}) == 1:
         raise ValueError(
             "a probability of 1 has no rate in continuous time; "

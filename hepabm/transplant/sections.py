@@ -63,6 +63,11 @@ class Offers(Section):
 
 
 def _group(given: Any, info: ValidationInfo) -> Group:
+    if isinstance(given, Mapping) and "life" in given:
+        raise ValueError(
+            "life: is the same under every strategy; give it in the scenario's own group, and "
+            "choose among its strategies with life_strategy"
+        )
     by_states = isinstance(given, Mapping) and given.keys() & {"start", "states", "tests"}
     return (LifeGroup if by_states else Group).model_validate(given, context=info.context)
 
