@@ -57,10 +57,11 @@ class Scenario:
             if not isinstance(data, Mapping):
                 raise ValueError("give a dictionary of sections, or read a file with hepabm.load")
             self._data = {"format": FORMAT} | with_tables_read(plain(data))
+            # A parameter may be incomplete until what it changes has been taken in.
+            model = validate(Header, part(self._data, Header) | {"parameters": {}}).model
+            self._definition: type[Definition] = resolve_name(DEFINITIONS[model])
+            self._data = self._definition.assemble(self._data)
             self._header = validate(Header, part(self._data, Header))
-            self._definition: type[Definition] = resolve_name(DEFINITIONS[self.model])
-            if (whole := self._definition.assemble(self._data)) is not self._data:
-                self._data, self._header = whole, validate(Header, part(whole, Header))
             for key in self._data:
                 if key not in self._keys:
                     raise ValueError(unknown("key", key, self._keys))
