@@ -83,5 +83,6 @@ cdef class Formulas:
     cdef object widths, complain
 
     cdef double value(self, int number) except? -1 nogil
+    cdef double unchecked(self, int number) except? -1 nogil
     cdef double choose(self, int choice, double u) except? -1 nogil
     cdef int stop(self, int formula, int choice, double value) except -1 with gil

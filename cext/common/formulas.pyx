@@ -55,15 +55,19 @@ cdef class Formulas:
         free(self.scratch)
 
     cdef double value(self, int number) except? -1 nogil:
+        cdef const Formula* formula = &self.formulas[number]
+        cdef double value = self.unchecked(number)
+        if not formula.low - ROUNDING <= value <= formula.high + ROUNDING:
+            self.stop(number, NONE, value)
+        return min(max(value, formula.low), formula.high)
+
+    cdef double unchecked(self, int number) except? -1 nogil:
         cdef int i
         cdef const Formula* formula = &self.formulas[number]
         self.sources[<int>NUMBERS] = &self.numbers[formula.first_number]
         for i in range(formula.count):
             self.scratch[i] = execute(self, &self.instructions[formula.first + i])
-        cdef double value = read(self, formula.result)
-        if not formula.low - ROUNDING <= value <= formula.high + ROUNDING:
-            self.stop(number, NONE, value)
-        return min(max(value, formula.low), formula.high)
+        return read(self, formula.result)
 
     cdef double choose(self, int choice, double u) except? -1 nogil:
         # The value of the option on which `u` falls. One that takes the rest comes last.

@@ -141,6 +141,11 @@ cdef inline void look_at(Charts self, Chart* chart, const Organ* organ, double n
     set_clocks(self, chart, now)
 
 
+cdef inline void show(Charts self, Chart* chart, Organ* organ, double now) noexcept nogil:
+    organ.facts[<int>DISTANCE] = distance(self, organ, chart)
+    look_at(self, chart, organ, now)
+
+
 cdef inline void set_clocks(Charts self, const Chart* chart, double now) noexcept nogil:
     self.clocks[<int>TIME] = now - chart.referred
     self.clocks[<int>AGE] = chart.facts[<int>FIRST_AGE] + self.clocks[<int>TIME]

@@ -50,6 +50,15 @@ cdef class Charts:
         if 0 <= i < self.patients and self.of[i] != NULL:
             return self.of[i].centre, [self.of[i].facts[column] for column in range(self.width)]
 
+    def origins(self, int i):
+        """The key of a patient's luck, and the dates of their referral and their latest spell."""
+        if 0 <= i < self.patients and self.of[i] != NULL:
+            return self.of[i].key, self.of[i].referred, self.of[i].spell.start
+
+    @property
+    def organ_key(self):
+        return self.liver.key
+
     def organ(self):
         """The centre and facts of the latest liver."""
         return self.liver.centre, [self.liver.facts[column] for column in range(self.organ_width)]

@@ -30,7 +30,7 @@ from .severity cimport HIGHEST, graft_hazard_ratio, review
 from .streams cimport branch, uniform
 from .waiting_list cimport (
     LINES, MAX_LISTINGS, NOBODY, TIER_BIT, Patient, empty, enlist, key_of, rerank, stand,
-    take_first,
+    take_first, touch,
 )
 
 cdef enum:
@@ -73,7 +73,7 @@ cdef class Simulation:
         release(&self.reviews)
         release(&self.donations)
         release(&self.happenings)
-        free(self.waiting.roll)
+        free(self.waiting.touched)
         free(self.waiting.patients)
         free(self.paths)
         free(self.pathways)
@@ -89,6 +89,8 @@ cdef class Simulation:
         clear(&self.donations)
         clear(&self.happenings)
         self.next_appointment, self.in_hand, self.extra_livers = INFINITY, False, 0
+        if self.offers is not None:
+            self.offers.match.lines.reset()
         if self.charts is not None:
             self.charts.reset()
             self.courses.awaited, self.work_at_start = 0, work(self)
@@ -190,8 +192,11 @@ cdef class Simulation:
             raise ValueError("no formulas rank this list; ask for each patient's place")
         if not self.in_hand:
             procure(self, -self.extra_livers - 1, blood)
-        self.offers.rank(&self.waiting, &self.charts.liver, NOBODY, self.now)
-        return [self.offers.next_candidate() for _ in range(self.offers.match.count)]
+        self.offers.match.begin(&self.waiting, &self.charts.liver, NOBODY, self.now)
+        candidates = []
+        while (i := self.offers.match.next()) != NOBODY:
+            candidates.append(i)
+        return candidates
 
     def place(self, int blood, int i):
         """What a patient is sorted by in a liver's queue, or None if they do not stand in it."""
@@ -275,7 +280,7 @@ cdef inline int refer(Simulation self, int i) except -1 nogil:
     cdef int pathway = NEVER_LISTED if person.drops_out else self.pathways[person.group]
     patient.dies, patient.operated, patient.settled = person.dies_untreated, INFINITY, INFINITY
     patient.blood, patient.urgent, patient.key = person.blood, person.urgent, 0
-    patient.enrolled = False
+    patient.touched = False
     patient.fate = UNTREATED if pathway == NEVER_LISTED else DIES_WAITING
     patient.score = self.referrals.diagnoses[person.diagnosis].exception_points
     if self.now < self.counted_until:
@@ -328,6 +333,7 @@ cdef int follow(Simulation self, int i) except -1 nogil:
     # For a life of states it is the other way round: bring the list and the agenda up to date.
     cdef Patient* patient = &self.waiting.patients[i]
     cdef Chart* chart = self.charts.of[i]
+    touch(&self.waiting, i)
     if chart == NULL or self.courses.states[chart.state].listing < ACTIVE:
         patient.key = 0
     if chart == NULL:
@@ -462,6 +468,7 @@ cdef int transplant(Simulation self, int i, const Organ* organ) except -1 nogil:
         self.courses.operate(chart, organ, self.now)
         return follow(self, i)
     operate(self, i)
+    touch(&self.waiting, i)
     cdef int fate = self.waiting.patients[i].fate
     cdef int state = GRAFTED_LABEL if fate == GRAFTED or fate == REGRAFTED else DEAD
     self.register.end_spell(
@@ -532,7 +539,7 @@ cdef bint all_settled(Simulation self) noexcept nogil:
 cdef inline int64_t work(Simulation self) noexcept nogil:
     return (
         self.events + self.courses.work + self.register.written
-        + (0 if self.offers is None else self.offers.work)
+        + (0 if self.offers is None else self.offers.match.lines.work)
     )
 
 

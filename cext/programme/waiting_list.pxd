@@ -10,8 +10,8 @@
 # A whole ranking is one integer, lowest first. From its highest bits down, it holds the tier, the
 # score (inverted), the number of the listing, and the line.
 #
-# Where formulas set the order, it differs from liver to liver, and lines cannot hold it. The list
-# is then only a roll of those who stand on it, which `Offers` ranks.
+# Where formulas set the order, these sixteen lines cannot hold it. The list then only notes whose
+# place may have changed, and `Lines` keeps the patients.
 
 from libc.math cimport INFINITY
 from libc.stdint cimport UINT64_MAX, uint64_t
@@ -37,7 +37,7 @@ cdef struct Patient:
     double settled  # the date of an operation that did not fail; infinite until then
     double score  # with any exception points
     uint64_t key  # of their entry; 0 while they are not on the list
-    int blood, urgent, fate, enrolled
+    int blood, urgent, fate, touched
 
 
 cdef struct WaitingList:
@@ -51,13 +51,13 @@ cdef struct WaitingList:
     uint64_t heads[LINES]  # the first key of each line, side by side for speed
     int sweep_at[LINES]
     int listings
-    int* roll
-    int enrolled, roll_capacity
+    int* touched
+    int touched_count, touched_capacity
 
 
 cdef inline int empty(WaitingList* waiting) except -1 nogil:
     cdef int line
-    waiting.listings = waiting.enrolled = 0
+    waiting.listings = waiting.touched_count = 0
     for line in range(LINES):
         clear(&waiting.lines[line])
         waiting.heads[line], waiting.sweep_at[line] = UINT64_MAX, FIRST_SWEEP
@@ -75,31 +75,22 @@ cdef inline uint64_t key_of(WaitingList* waiting, Patient* patient, int listing)
 cdef inline int stand(WaitingList* waiting, int i, uint64_t key) except -1 nogil:
     waiting.patients[i].key = key
     if waiting.by_formula:
-        return enrol(waiting, i)
+        return touch(waiting, i)
     waiting.heads[key % LINES] = min(waiting.heads[key % LINES], key)
     return push(&waiting.lines[key % LINES], Entry(key, i))
 
 
-cdef inline int enrol(WaitingList* waiting, int i) except -1 nogil:
-    if not waiting.patients[i].enrolled:
-        if waiting.enrolled == waiting.roll_capacity:
-            waiting.roll = <int*>resized(waiting.roll, 2 * waiting.enrolled + 128, sizeof(int))
-            waiting.roll_capacity = 2 * waiting.enrolled + 128
-        waiting.roll[waiting.enrolled], waiting.patients[i].enrolled = i, True
-        waiting.enrolled += 1
+cdef inline int touch(WaitingList* waiting, int i) except -1 nogil:
+    # Call this whenever a patient's key, date of death or chart changes, or is about to.
+    if waiting.by_formula and not waiting.patients[i].touched:
+        if waiting.touched_count == waiting.touched_capacity:
+            waiting.touched = <int*>resized(
+                waiting.touched, 2 * waiting.touched_count + 128, sizeof(int)
+            )
+            waiting.touched_capacity = 2 * waiting.touched_count + 128
+        waiting.touched[waiting.touched_count], waiting.patients[i].touched = i, True
+        waiting.touched_count += 1
     return 0
-
-
-cdef inline void call_roll(WaitingList* waiting, double now) noexcept nogil:
-    # Strike off those who have left, died or become inactive.
-    cdef int r, kept = 0
-    cdef Patient* patient
-    for r in range(waiting.enrolled):
-        patient = &waiting.patients[waiting.roll[r]]
-        patient.enrolled = (patient.key != 0) & (patient.dies > now)
-        waiting.roll[kept] = waiting.roll[r]
-        kept += patient.enrolled
-    waiting.enrolled = kept
 
 
 cdef inline int listing_of(const Patient* patient) noexcept nogil:
@@ -115,6 +106,7 @@ cdef inline int rerank(WaitingList* waiting, int i, double now) except -1 nogil:
     # After a change of score or urgency. The patient keeps their waiting time.
     cdef Patient* patient = &waiting.patients[i]
     cdef uint64_t key = key_of(waiting, patient, listing_of(patient))
+    touch(waiting, i)
     if patient.key and key != patient.key:
         stand(waiting, i, key)
         if size(&waiting.lines[key % LINES]) >= waiting.sweep_at[key % LINES]:

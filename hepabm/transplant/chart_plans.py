@@ -1,6 +1,6 @@
-"""Put centres, traits and the rules of a match into the numbers that the core reads."""
+"""Put centres and traits into the numbers that the core reads."""
 
-from math import inf, nan
+from math import nan
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,18 +32,6 @@ class ChartPlan(NamedTuple):
     states: int
 
 
-class OfferPlan(NamedTuple):
-    suitable: int
-    classes: list[int]
-    ranks: list[int]
-    considered: int
-    accepted: int
-    split: int
-    most: float
-    purposes: list[int]
-    centre_labels: list[int]
-
-
 def labels(description: Description) -> list[str]:
     """Every label of a programme. The core holds each as its place here."""
     fixed = (*BLOOD_GROUPS, *PARTS, *CLOCKED_STATES)
@@ -65,21 +53,6 @@ def columns(description: Description) -> dict[Source, list[str]]:
 def compiler_for(description: Description, origin: str) -> Compiler:
     codes = {name: code for code, name in enumerate(labels(description))}
     return Compiler(columns(description), description.variables, codes, origin)
-
-
-def offer_plan(programme: Programme, compiler: Compiler) -> OfferPlan | None:
-    if (match := programme.description.match) is None:
-        return None
-    numbers = {place: compiler.formula(place, formula) for place, formula in match.formulas()}
-    return OfferPlan(
-        numbers.get("allocation.suitable", NONE),
-        [numbers[f"allocation.classes.{i}"] for i in range(len(match.classes))],
-        [numbers[f"allocation.rank.{i}"] for i in range(len(match.rank))],
-        **{key: numbers.get(f"offers.{key}", NONE) for key in ("considered", "accepted", "split")},
-        most=(programme.offers and programme.offers.most) or inf,
-        purposes=[label(purpose) for purpose in ("considered", "accepted", "split")],
-        centre_labels=[label(name) for name in programme.description.centres],
-    )
 
 
 def chart_plan(programme: Programme, compiler: Compiler) -> ChartPlan:

@@ -112,10 +112,14 @@ class Compiler:
         self._formula_places: list[tuple[str, Formula]] = []
         self._choice_places: list[str] = []
 
-    def formula(self, place: str, formula: Formula | None) -> int:
+    def formula(
+        self, place: str, formula: Formula | None, places: Mapping[str, Operand] | None = None
+    ) -> int:
+        """`places` says where its variables will be, if not in their usual columns."""
         if formula is None:
             return NONE
-        made = program(formula.tree, tuple((v, self.places[v]) for v in sorted(formula.variables)))
+        places = places or self.places
+        made = program(formula.tree, tuple((v, places[v]) for v in sorted(formula.variables)))
         bounds = formula.low, formula.high
         self._formulas.append(
             (self._length, made.length, len(self._numbers), *made.result, *bounds)

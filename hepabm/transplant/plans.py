@@ -15,10 +15,11 @@ from hepabm._core.simulation import Pathway, Simulation
 from hepabm._core.streams import label
 from hepabm.survival.event_times import Catalogue, Piece
 from hepabm.transplant.blood import BLOOD_GROUPS, Rule, tier
-from hepabm.transplant.chart_plans import ChartPlan, OfferPlan, chart_plan, compiler_for, offer_plan
+from hepabm.transplant.chart_plans import ChartPlan, chart_plan, compiler_for
 from hepabm.transplant.course_plans import CoursePlan, CoursePlanner
 from hepabm.transplant.definition import Programme
 from hepabm.transplant.groups import Arrivals, Group, LifeGroup
+from hepabm.transplant.offer_plans import OfferPlan, offer_plan
 from hepabm.transplant.rates import Stepped
 from hepabm.transplant.records import RecordedPatients
 from hepabm.transplant.severity import HIGHEST, MAX_OPTIONS, Chances, Severity

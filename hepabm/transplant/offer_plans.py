@@ -1,0 +1,133 @@
+"""Put the rules of a match, and of its offers, into the numbers that the core reads."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+from math import inf
+from typing import Any, NamedTuple
+
+from hepabm._core.formulas import Source
+from hepabm._core.streams import label
+from hepabm.scenario.fields import LARGEST
+from hepabm.scenario.formulas import Formula
+from hepabm.scenario.trees import Node, node
+from hepabm.transplant.compiler import NONE, Compiler, Operand
+from hepabm.transplant.definition import Programme
+from hepabm.transplant.description import Match
+from hepabm.transplant.ranges import number
+from hepabm.transplant.splitting import Side, name_of, natures_of, split
+
+FEW = 40  # values of a trait
+ROWS = {Side.PATIENT: Source.PATIENT, Side.JOURNEY: Source.CENTRE, Side.LIVER: Source.ORGAN}
+
+
+class MatchPlan(NamedTuple):
+    """Formulas are given by their numbers."""
+
+    suitable: int
+    classes: list[int]
+    ranks: list[int]
+    of_patient: range  # the parts of the classes and ranks
+    of_journey: range
+    of_liver: range
+    bounds: list[tuple[int, int]]  # of each class and rank, given those parts
+    gaps: range
+    speeds: list[float]
+    largest: float = LARGEST
+
+
+class OfferPlan(NamedTuple):
+    match: MatchPlan
+    considered: int
+    accepted: int
+    split: int
+    most: float
+    purposes: list[int]
+    centre_labels: list[int]
+
+
+def offer_plan(programme: Programme, compiler: Compiler) -> OfferPlan | None:
+    if (match := programme.description.match) is None:
+        return None
+    numbers = {place: compiler.formula(place, formula) for place, formula in match.formulas()}
+    return OfferPlan(
+        _match_plan(programme, match, numbers, compiler),
+        **{key: numbers.get(f"offers.{key}", NONE) for key in ("considered", "accepted", "split")},
+        most=(programme.offers and programme.offers.most) or inf,
+        purposes=[label(purpose) for purpose in ("considered", "accepted", "split")],
+        centre_labels=[label(name) for name in programme.description.centres],
+    )
+
+
+def _match_plan(
+    programme: Programme, match: Match, numbers: Mapping[str, int], compiler: Compiler
+) -> MatchPlan:
+    def compiled(trees: Sequence[Node], places: Mapping[str, Operand] | None = None) -> range:
+        made = [compiler.formula("", Formula("", tree, {}, tree.names), places) for tree in trees]
+        return range(made[0], made[-1] + 1) if made else range(0)
+
+    rules = tuple(_in_numbers(rule, compiler.codes) for rule in (*match.classes, *match.rank))
+    read = frozenset[str]().union(*(rule.names for rule in rules))
+    parts, ranges, gaps = split(rules, read & with_few_values(programme, compiler.codes))
+    places = {name_of(s, i): (ROWS[s], i) for s in Side for i in range(len(parts[s]))}
+    bounds = [compiled([*dict.fromkeys(own)], places) for own in ranges]
+    return MatchPlan(
+        numbers.get("allocation.suitable", NONE),
+        [numbers[f"allocation.classes.{i}"] for i in range(len(match.classes))],
+        [numbers[f"allocation.rank.{i}"] for i in range(len(match.rank))],
+        compiled(parts[Side.PATIENT]),
+        compiled(parts[Side.JOURNEY]),
+        compiled(parts[Side.LIVER]),
+        [(own[0], own[-1]) for own in bounds],
+        compiled([gap.width for gap in gaps]),
+        [gap.speed for gap in gaps],
+    )
+
+
+def _in_numbers(formula: Formula, codes: Mapping[str, int]) -> Node:
+    """Its tree, with numbers in the place of parameters and labels."""
+    given = {
+        part: part.value if part.op == "label" else formula.numbers[part.value]
+        for part in formula.tree.parts
+        if part.op == "label" or (part.op == "name" and part.value not in formula.variables)
+    }
+    numbers = ((part, codes.get(x, -1) if isinstance(x, str) else x) for part, x in given.items())
+    return _written_in(formula.tree, tuple((part, float(x)) for part, x in numbers))
+
+
+@lru_cache(maxsize=4096)
+def _written_in(tree: Node, numbers: tuple[tuple[Node, float], ...]) -> Node:
+    new = {part: number(value) for part, value in numbers}
+    for part in tree.parts:
+        new.setdefault(part, node(part.op, *(new[p] for p in part.operands), value=part.value))
+    return new[tree]
+
+
+def with_few_values(programme: Programme, codes: Mapping[str, int]) -> frozenset[str]:
+    """The variables that seem to take few values. A wrong guess costs time, and nothing else."""
+
+    def scant(columns: Mapping[str, Iterable[Any]]) -> list[str]:
+        return [name for name, values in columns.items() if len(set(values)) <= FEW]
+
+    description = programme.description
+    few = {
+        "score",
+        "urgent",
+        "grafts",
+        *(n for n, labels in description.variables.items() if labels),
+    }
+    for trait in scant({t: values.values() for t, values in description.centre_traits.items()}):
+        few |= {f"centre.{trait}", f"organ.centre.{trait}"}
+    for name, source in (*programme.groups.items(), ("livers", programme.livers)):
+        prefix = "organ." if name == "livers" else ""
+        few.update(prefix + t for t in scant(source.population.traits if source.population else {}))
+        for trait, (how, _) in description.drawn[name].items():
+            if isinstance(how, dict) or _follows_from(how, frozenset(few), codes):
+                few.add(prefix + trait)
+    return frozenset(few - {"age"})
+
+
+def _follows_from(formula: Formula, few: frozenset[str], codes: Mapping[str, int]) -> bool:
+    if "#draw" in formula.variables:
+        return False
+    tree = _in_numbers(formula, codes)
+    return natures_of([tree], few)[tree].few
