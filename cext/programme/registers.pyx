@@ -72,7 +72,7 @@ cdef class Register:
     cdef int end_spell(self, Chart* chart, double now, Ending ending, double to,
                        const Organ* organ) except -1 nogil:
         chart.spell.lasts = False
-        if not wanted(self, chart, chart.spell.start, now):
+        if not (wanted(self, chart, chart.spell.start, now) or self.in_detail and chart.counted):
             return 0
         cdef double* row = begin_row(self, self.spells, chart)
         cdef int width = self.charts.width

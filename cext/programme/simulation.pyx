@@ -121,7 +121,12 @@ cdef class Simulation:
                 continue
             if self.pathways[chart.group] == BY_STATES:
                 self.courses.finish(chart, self.horizon if chart.counted else end)
-            elif chart.spell.lasts and dies < self.horizon:
+                continue
+            while chart.facts[<int>GRAFTS] == 0 and self.referrals.people[i].scored and (
+                self.paths[i].due < min(dies, self.horizon)
+            ):
+                rescore(self, i)  # a run ends once no liver can come in time, reviews or not
+            if chart.spell.lasts and dies < self.horizon:
                 self.register.end_spell(chart, dies, DIED, <int>DEAD, NULL)
             elif chart.spell.lasts:
                 self.register.end_spell(chart, end, STILL_WAITING, NAN, NULL)
@@ -398,13 +403,18 @@ cdef int keep_appointment(Simulation self) except -1 nogil:
         transplant(self, i, NULL)
         return LIVING_DONATION
     if patient.fate == DIES_WAITING:  # a score stops changing at the first operation
-        review(&self.paths[i])
-        patient.score = with_exception(self, &self.referrals.people[i], self.paths[i].score)
+        rescore(self, i)
         rerank(&self.waiting, i, self.now)
         book(self, &self.reviews, self.paths[i].due, i)
-        if self.charts is not None:
-            self.charts.of[i].facts[<int>SCORE] = patient.score
     return REVIEW
+
+
+cdef inline void rescore(Simulation self, int i) noexcept nogil:
+    review(&self.paths[i])
+    cdef double score = with_exception(self, &self.referrals.people[i], self.paths[i].score)
+    self.waiting.patients[i].score = score
+    if self.charts is not None:
+        self.charts.of[i].facts[<int>SCORE] = score
 
 
 cdef int procure(Simulation self, int64_t number, int blood) except -1 nogil:

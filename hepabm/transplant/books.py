@@ -58,6 +58,7 @@ class Books:
             self._yearbooks["spells"].add_livers(livers)
 
     def _post(self, kind: str, rows: Rows) -> None:
+        rows = _since_the_present(kind, rows)
         if book := self._yearbooks.get(kind):
             who = rows["cell"].astype(np.intp) // self.groups
             if kind == "stays":
@@ -102,7 +103,7 @@ class Books:
         """Each of these people's outcomes."""
         accounts = StateAccounts(len(people["cell"]), *self._terms)
         for kind in KINDS:
-            rows = self.of_the_counted(self.kept(kind))
+            rows = self.of_the_counted(_since_the_present(kind, self.kept(kind)))
             getattr(accounts, f"add_{kind}")(rows, self.places(rows, people))
         return accounts.totals
 
@@ -110,6 +111,11 @@ class Books:
         """Where each row's patient stands among `people`, who are in order of arrival."""
         own, all_of = (x["cell"] // self.groups * 2**32 + x["patient"] for x in (rows, people))
         return np.searchsorted(all_of, own)
+
+
+def _since_the_present(kind: str, rows: Rows) -> Rows:
+    """Earlier spells are kept only to tell the fates of those who were already there."""
+    return only(rows, rows["end"] >= 0) if kind == "spells" else rows
 
 
 def _in_order(rows: Rows) -> Rows:

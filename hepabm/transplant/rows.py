@@ -1,214 +1,143 @@
-"""The tables that have a row for each person or spell: as numbers from a batch, then as frames."""
+"""The rows of people and of spells, as the numbers that a batch returns. `frames` names them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hepabm._core.charts import Fact, OrganFact
+from hepabm._core.charts import Fact
 from hepabm._core.registers import Ending
 from hepabm._core.simulation import Fate
 from hepabm.scenario.scenario import Scenario
-from hepabm.transplant.accounts_of_states import Rows, only
-from hepabm.transplant.blood import BLOOD_GROUPS
+from hepabm.transplant.accounts_of_states import only
 from hepabm.transplant.books import Books
 from hepabm.transplant.chart_plans import labels
 from hepabm.transplant.definition import Programme
-from hepabm.transplant.names import PARTS
 
-FATES = (
-    *("never_listed", "died_waiting", "died_in_surgery", "grafted", "died_relisted"),
-    *("died_in_second_surgery", "regrafted"),
-)
-LATER_FATES = ("removed", "waiting")  # with states, or a horizon
-REMOVED, WAITING = len(FATES), len(FATES) + 1
-DONOR_FATES = {"never_listed": "did_not_donate", "grafted": "donated"}
-ENDINGS = ("transplant", "death", "removal", "waiting")
+REMOVED, WAITING = len(Fate), len(Fate) + 1  # the fates that only states or a horizon bring
+AGAIN = Fate.DIES_RELISTED - Fate.DIES_WAITING  # from a fate to the same after an earlier graft
 
 FACTS = ("replication", "strategy", "group", "blood", "person", "diagnosis", "urgent", "score")
 DATES = ("referred", "operated", "reoperated", "died")
 WHO = ("replication", "strategy", "group", "person", "spell", "blood", "centre")
 WHEN = ("start", "end", "score", "urgent", "end_score", "outcome", "to")
 GRAFT = ("organ_centre", "organ_blood", "part", "distance", "offer")
+TRAIT = "trait "  # before its name, which is the user's and might be that of one of our columns
+
+Columns = dict[Any, Any]
 
 
 class Layout:
-    """The columns of those tables, which hold the traits of every strategy."""
+    """Those tables' columns, which hold the traits of every strategy, and the labels in them."""
 
     def __init__(self, scenario: Scenario, groups: Sequence[str], outcomes: Sequence[str]) -> None:
-        self.scenario, self.groups = scenario, tuple(groups)
+        self.strategies, self.groups, self.outcomes = scenario.strategies, groups, outcomes
         self.programmes: list[Programme] = list(scenario.definitions.values())
-        sources = [group for p in self.programmes for group in p.groups.values()]
-        self.traits = list({name: 0 for group in sources for name in group.trait_names})
-        of_livers = {f"organ_{name}": 0 for p in self.programmes for name in p.livers.trait_names}
-        self.spells = (*WHO, *self.traits, *WHEN, *GRAFT, *of_livers)
-        centres = ["centre"] if any(p.centres for p in self.programmes) else []
-        self.described = (*centres, *self.traits)
+        of_patients: dict[str, str] = {}  # each column, and its name in a formula
+        of_livers: dict[str, str] = {}
+        for programme in self.programmes:
+            for group in programme.groups.values():
+                of_patients |= {TRAIT + name: name for name in group.trait_names}
+            of_livers |= {f"organ_{name}": f"organ.{name}" for name in programme.livers.trait_names}
+        self.spells = (*WHO, *of_patients, *WHEN, *GRAFT, *of_livers)
+        centre = ["centre"] if any(p.centres for p in self.programmes) else []
+        self.described = (*centre, *of_patients)
         self.people = (*FACTS, "fate", *DATES, *outcomes, *self.described)
+        self._names = of_patients | of_livers
 
-    def _who(self, s: int, rows: Rows, first: int) -> dict[str, Any]:
-        programme = self.programmes[s]
-        replication, group = np.divmod(rows["cell"].astype(np.intp), len(programme.groups))
-        numbers = np.array([self.groups.index(name) for name in programme.groups])
-        columns = {"replication": first + replication, "strategy": s, "group": numbers[group]}
-        for i, trait in enumerate(programme.description.patient_traits):
-            columns[trait] = rows["patient", Fact.FIRST_AGE + i]  # type: ignore[index]
-        return {**rows, **columns}
+    @cached_property
+    def labelled(self) -> set[str]:
+        """The columns that hold places in `words`."""
+        known = [programme.description.variables for programme in self.programmes]
+        own = (key for key, name in self._names.items() if any(k.get(name) for k in known))
+        return {"centre", "organ_centre", "to", *own}
+
+    @cached_property
+    def words(self) -> pd.Index:
+        """The centres, in the file's order, and every other label of any strategy."""
+        own = (x for p in self.programmes for x in (*(p.centres or ()), *labels(p.description)))
+        return pd.Index(dict.fromkeys(filter(None, own)))
 
     def spell_rows(self, s: int, books: Books, first: int) -> np.ndarray:
         programme, rows = self.programmes[s], books.kept("spells")
-        columns = self._who(s, only(rows, rows["start"] < programme.counted_years), first)
+        rows = only(rows, (rows["start"] < programme.counted_years) & (rows["end"] >= 0))
+        columns = dict[Any, Any](rows)
         traits = (f"organ_{name}" for name in programme.description.liver_traits)
-        for i, name in enumerate([*GRAFT[1:], *traits], start=OrganFact.ORGAN_BLOOD):
-            columns[name] = columns["organ", i]  # type: ignore[index]
-        return stacked(columns, self.spells)
+        columns |= {name: columns["organ", i] for i, name in enumerate([*GRAFT[1:], *traits])}
+        return stacked(self._who(s, columns, first), self.spells)
 
-    def life_rows(self, s: int, books: Books, first: int, outcomes: Sequence[str]) -> np.ndarray:
-        """A row for each counted person whose life is states."""
-        programme, people = self.programmes[s], books.of_the_counted(books.kept("people"))
-        columns = self._who(s, people, first) | {"diagnosis": people["state"]}
-        columns |= dict(zip(outcomes, books.by_person(people).T, strict=True))
-        fate, dates = np.zeros(len(people["cell"])), np.full((3, len(people["cell"])), np.nan)
+    def life_rows(self, s: int, books: Books, first: int) -> np.ndarray:
+        """A row for each counted person whose life is states. Their diagnosis is their first."""
+        people = books.of_the_counted(books.kept("people"))
+        columns = self._who(s, people, first) | _life_stories(books, people)
+        columns["diagnosis"] = self._in_words(people["state"], labels(books.programme.description))
+        columns |= dict(zip(self.outcomes, books.by_person(people).T, strict=True))
+        return stacked(columns, self.people)[columns["people"] > 0]
 
-        spells = books.of_the_counted(books.kept("spells"))
-        who, ending, grafts = books.places(spells, people), spells["outcome"], spells["grafts"]
-        dead = _dead_labels(programme)
-        fatal = np.isin(spells["to"], dead)
-        fates = np.select(
-            [ending == Ending.TRANSPLANT, ending == Ending.DEATH, ending == Ending.REMOVAL],
-            [np.where(fatal, Fate.DIES_IN_SURGERY, Fate.GRAFTED), Fate.DIES_WAITING, REMOVED],
-            WAITING,
-        )
-        fate[who] = fates + 3 * ((grafts > 0) & (fates < REMOVED))  # the last spell's stands
-        for graft in (0, 1):
-            operated = (ending == Ending.TRANSPLANT) & (grafts == graft)
-            dates[graft, who[operated]] = spells["end"][operated]
-        moments = books.of_the_counted(books.kept("moments"))
-        deaths = only(moments, np.isin(moments["count"], books.deaths))
-        dates[2, books.places(deaths, people)] = deaths["time"]
-        columns |= dict(
-            zip(DATES, programme.burn_in + np.array([people["referred"], *dates]), strict=True)
-        )
-        table = stacked(columns | {"fate": fate}, self.people)
-        return table[columns["people"] > 0]
+    def clock_rows(self, s: int, books: Books | None, first: int, columns: Columns) -> np.ndarray:
+        """Rows for people with clocks, whose centres and traits only the register knows."""
+        columns = dict.fromkeys(self.outcomes, 0) | columns
+        if books and books.programme.described:
+            keys = ["replication", "group", "person"]
+            arrivals = self._who(s, books.kept("people"), first)
+            own, known = (
+                pd.MultiIndex.from_arrays(stacked(x, keys).T) for x in (columns, arrivals)
+            )
+            places = known.get_indexer(own)  # -1 for a donor
+            for name in arrivals.keys() & self.described:
+                columns[name] = np.append(arrivals[name], np.nan)[places]
+        return stacked(columns, self.people)
 
-    def with_traits(self, s: int, books: Books, first: int, table: np.ndarray) -> np.ndarray:
-        """Fill in the centres and traits of people with clocks."""
-        keys = ["replication", "group", "person"]
-        arrivals = self._who(s, books.kept("people"), first)
-        known = pd.DataFrame(stacked(arrivals, [*keys, *self.described]))
-        own = pd.DataFrame(table[:, [self.people.index(key) for key in keys]])
-        table[:, len(self.people) - len(self.described) :] = own.merge(
-            known, "left", [0, 1, 2]
-        ).iloc[:, 3:]
-        return table
+    def _who(self, s: int, rows: Mapping[Any, Any], first: int) -> Columns:
+        """The register's rows, with traits by name, and numbers that all strategies share."""
+        programme = self.programmes[s]
+        replication, group = np.divmod(rows["cell"].astype(np.intp), len(programme.groups))
+        numbers = np.array([self.groups.index(name) for name in programme.groups])
+        columns = {**rows, "replication": first + replication, "strategy": s}
+        columns["group"] = numbers[group]
+        for i, name in enumerate(programme.description.patient_traits, Fact.FIRST_AGE):
+            columns[TRAIT + name] = rows["patient", i]
+        centres, others = list(programme.description.centres), labels(programme.description)
+        for name in self.labelled & columns.keys():
+            own = centres if name in ("centre", "organ_centre") else others
+            columns[name] = self._in_words(columns[name], own)
+        return columns
 
-    def spells_frame(self, rows: np.ndarray) -> pd.DataFrame:
-        table = pd.DataFrame(rows, columns=self.spells).sort_values(
-            list(WHO[:5]), ignore_index=True
-        )
-        unscored = ~self._of_groups(table, lambda group: group.scored)
-        table.loc[unscored, ["score", "end_score"]] = np.nan
-        part = table.part.fillna(len(BLOOD_GROUPS) - 1) - len(BLOOD_GROUPS)
-        return table.assign(
-            **self._decoded(
-                table,
-                [
-                    *self.traits,
-                    "centre",
-                    "to",
-                    *self.spells[-1 : -1 - self._liver_traits : -1],
-                    "organ_centre",
-                ],
-            ),
-            **self._labelled(table),
-            spell=table.spell.astype(int),
-            urgent=table.urgent == 1,
-            outcome=pd.Categorical.from_codes(table.outcome.astype(int), ENDINGS),
-            organ_blood=pd.Categorical.from_codes(
-                table.organ_blood.fillna(-1).astype(int), BLOOD_GROUPS
-            ),
-            part=pd.Categorical.from_codes(part.astype(int), PARTS),
-        )
-
-    @property
-    def _liver_traits(self) -> int:
-        return len(self.spells) - self.spells.index(GRAFT[-1]) - 1
-
-    def people_frame(self, rows: np.ndarray) -> pd.DataFrame:
-        table = pd.DataFrame(rows, columns=self.people)
-        patient = self._of_groups(table, lambda group: True)
-        by_states = self._of_groups(table, lambda group: hasattr(group, "states"))
-        diagnoses = np.full(len(table), None, dtype=object)
-        codes = table.diagnosis.to_numpy(int)
-        for s, programme in enumerate(self.programmes):
-            own = (table.strategy == s).to_numpy() & patient
-            names = [name or None for g in programme.groups.values() for name in g.prognoses()]
-            diagnoses[own & ~by_states] = np.array(names)[codes[own & ~by_states]]
-            if (own := own & by_states).any():
-                diagnoses[own] = np.array(labels(programme.description))[codes[own]]
-
-        later = bool(by_states.any()) or any(p.horizon for p in self.programmes)
-        fate = np.array([*FATES, *LATER_FATES], dtype=object)[table.fate.astype(int)]
-        fate[~patient] = [DONOR_FATES.get(name, name) for name in fate[~patient]]
-        table = table.assign(
-            **self._decoded(table, self.described),
-            **self._labelled(table),
-            diagnosis=pd.Categorical(diagnoses),
-            urgent=(table.urgent == 1) & patient,
-            score=table.score.where(self._of_groups(table, lambda group: group.scored)),
-            fate=pd.Categorical(fate, [*FATES, *(LATER_FATES * later), *DONOR_FATES.values()]),
-        )
-        first = ["replication", "strategy", "group", "person"]
-        return table[[*first, *(name for name in table if name not in (*first, "people"))]]
-
-    def _labelled(self, table: pd.DataFrame) -> dict[str, Any]:
-        names = {"strategy": self.scenario.strategies, "group": self.groups, "blood": BLOOD_GROUPS}
-        return {key: table[key].astype(int) for key in ("replication", "person")} | {
-            key: pd.Categorical.from_codes(table[key].astype(int), own)
-            for key, own in names.items()
-        }
-
-    def _of_groups(self, table: pd.DataFrame, test: Any) -> np.ndarray:
-        """Whether each row is of a group of patients that passes a test."""
-        passes = [
-            [name in p.groups and test(p.groups[name]) for name in self.groups]
-            for p in self.programmes
-        ]
-        return np.array(passes, bool)[table.strategy.to_numpy(int), table.group.to_numpy(int)]
-
-    def _decoded(self, table: pd.DataFrame, columns: Sequence[str]) -> dict[str, Any]:
-        """Those of these columns that hold labels. Each strategy numbers its own."""
-        decoded = {}
-        for column in columns:
-            name = {"to": "state"}.get(column, column)
-            name = name if column in self.traits else name.replace("organ_", "organ.", 1)
-            descriptions = [programme.description for programme in self.programmes]
-            if not any(d.variables.get(name) for d in descriptions):
-                continue
-            words = [
-                list(d.centres) if name in ("centre", "organ.centre") else labels(d)
-                for d in descriptions
-            ]
-            codes, strategy = table[column].fillna(-1).to_numpy(int), table.strategy.to_numpy(int)
-            known = pd.Index(dict.fromkeys(word for own in words for word in own if word))
-            for s, own in enumerate(words):
-                codes[strategy == s] = np.append(known.get_indexer(own), -1)[codes[strategy == s]]
-            decoded[column] = pd.Categorical.from_codes(codes, known).remove_unused_categories()
-        return decoded
+    def _in_words(self, codes: np.ndarray, own: Sequence[str]) -> np.ndarray:
+        """From places among one strategy's `own` labels. What is missing becomes -1."""
+        places = np.append(self.words.get_indexer(own), -1)
+        return places[np.nan_to_num(codes, nan=-1).astype(np.intp)]
 
 
-def stacked(columns: Any, names: Sequence[str]) -> np.ndarray:
+def _life_stories(books: Books, people: Mapping[str, np.ndarray]) -> Columns:
+    """Each person's dates, and their fate, which is how their last spell ended."""
+    programme, count = books.programme, len(people["cell"])
+    spells = books.of_the_counted(books.kept("spells"))
+    who, ending, grafts = books.places(spells, people), spells["outcome"], spells["grafts"]
+    lives, known = programme.description.lives.values(), labels(programme.description)
+    dead = [known.index(name) for life in lives for name, s in life.states.items() if s.dead]
+    operated = np.where(np.isin(spells["to"], dead), Fate.DIES_IN_SURGERY, Fate.GRAFTED)
+    fates = np.select(
+        [ending == Ending.TRANSPLANT, ending == Ending.DEATH, ending == Ending.REMOVAL],
+        [operated + AGAIN * (grafts > 0), Fate.DIES_WAITING + AGAIN * (grafts > 0), REMOVED],
+        WAITING,
+    )
+    columns = {name: np.full(count, np.nan) for name in DATES} | {"fate": np.zeros(count)}
+    columns["fate"][who], columns["referred"][:] = fates, people["referred"]
+    for graft, date in enumerate(("operated", "reoperated")):
+        own = (ending == Ending.TRANSPLANT) & (grafts == graft)
+        columns[date][who[own]] = spells["end"][own]
+    moments = books.of_the_counted(books.kept("moments"))
+    deaths = only(moments, np.isin(moments["count"], books.deaths))
+    columns["died"][books.places(deaths, people)] = deaths["time"]
+    return columns | {date: columns[date] + programme.burn_in for date in DATES}
+
+
+def stacked(columns: Columns, names: Sequence[str]) -> np.ndarray:
     """A row for each of the `cell`s; a column that is not given is NaN."""
     table = np.empty((len(columns["cell"]), len(names)))
     for i, name in enumerate(names):
         table[:, i] = columns.get(name, np.nan)
     return table
-
-
-def _dead_labels(programme: Programme) -> list[int]:
-    lives, known = programme.description.lives.values(), labels(programme.description)
-    return [
-        known.index(name) for life in lives for name, state in life.states.items() if state.dead
-    ]

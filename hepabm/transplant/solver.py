@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -20,7 +20,7 @@ from hepabm.transplant.accounts import BLOODS, Lives
 from hepabm.transplant.books import KINDS, Books
 from hepabm.transplant.definition import ENDING, Programme
 from hepabm.transplant.groups import Payoffs
-from hepabm.transplant.rows import Layout, stacked
+from hepabm.transplant.rows import Layout
 from hepabm.transplant.years import MAX_YEARS_SHOWN, YEARLY, Yearbook, YearlyLedger, years_counted
 
 if TYPE_CHECKING:
@@ -138,12 +138,10 @@ class TransplantSolver:
             if s in books:
                 books[s].post(history.simulation.register)
                 self._account_for_states(s, books[s], own)
-            rows = self._account_for_clocks(s, history, own, batch, asked)
-            if asked.people and s in books and self.programmes[s].described:
-                rows = [self.layout.with_traits(s, books[s], batch.start, part) for part in rows]
-                if books[s].by_states.any():
-                    rows.append(self.layout.life_rows(s, books[s], batch.start, self.outcomes))
-            people += rows
+            for columns in self._account_for_clocks(s, history, own, batch, asked):
+                people.append(self.layout.clock_rows(s, books.get(s), batch.start, columns))
+            if asked.people and s in books and books[s].by_states.any():
+                people.append(self.layout.life_rows(s, books[s], batch.start))
             if asked.spells:
                 spells.append(self.layout.spell_rows(s, books[s], batch.start))
         for name, parts in (("people", people), ("spells", spells)):
@@ -163,9 +161,9 @@ class TransplantSolver:
 
     def _account_for_clocks(
         self, s: int, history: History, own: Mapping[str, np.ndarray], batch: range, asked: Asked
-    ) -> list[np.ndarray]:
-        """Return the rows of their people, if those were asked for."""
-        programme, rows = self.programmes[s], []
+    ) -> list[dict[str, Any]]:
+        """Return the columns of each group's people, if those were asked for."""
+        programme, people = self.programmes[s], []
         window = accounts.window_of(programme)
         for name, lives, payoffs in accounts.groups(programme, history):
             if asked.years:
@@ -185,10 +183,9 @@ class TransplantSolver:
                 own["waits"][:, g] = waits
             if asked.people:
                 columns = accounts.by_person(lives, payoffs, programme, self.discounts)
-                columns = dict.fromkeys(self.outcomes, 0) | columns | {"strategy": s, "group": g}
                 columns["replication"] += batch.start
-                rows.append(stacked(columns, self.layout.people))
-        return rows
+                people.append(columns | {"strategy": s, "group": g})
+        return people
 
     def _check_ends(self, s: int, group: str, lives: Lives, cut_short: np.ndarray) -> None:
         programme = self.programmes[s]

@@ -10,6 +10,7 @@ from hepabm.economics.estimates import mean_and_se, ratio_and_se
 from hepabm.files.doubts import warn
 from hepabm.results.result import EVERYONE
 from hepabm.transplant.blood import BLOOD_GROUPS
+from hepabm.transplant.frames import people_frame, spells_frame
 from hepabm.transplant.rows import Layout
 from hepabm.transplant.years import years_table
 
@@ -17,7 +18,7 @@ TALLIES = ("used", "exported", "discarded", "split", "offers")  # the last three
 
 
 def tabulate(layout: Layout, arrays: Mapping[str, np.ndarray]) -> dict[str, pd.DataFrame]:
-    strategies = layout.scenario.strategies
+    strategies = layout.strategies
     if count := arrays["cut_short"].any(axis=1).sum():
         end = min(programme.arrivals_end for programme in layout.programmes)
         warn(
@@ -31,9 +32,9 @@ def tabulate(layout: Layout, arrays: Mapping[str, np.ndarray]) -> dict[str, pd.D
     if "years" in arrays:
         tables["years"] = years_table(strategies, arrays["years"])
     if "people" in arrays:
-        tables["people"] = layout.people_frame(arrays["people"])
+        tables["people"] = people_frame(layout, arrays["people"])
     if "spells" in arrays:
-        tables["spells"] = layout.spells_frame(arrays["spells"])
+        tables["spells"] = spells_frame(layout, arrays["spells"])
     return tables
 
 
@@ -57,6 +58,9 @@ def waits(strategies: Sequence[str], groups: Sequence[str], samples: np.ndarray)
 
 def livers(strategies: Sequence[str], samples: np.ndarray) -> pd.DataFrame:
     """Deceased donors' livers that came in the counted years."""
+    if samples.shape[2] == len(TALLIES):  # without [offers], a liver that is used had one
+        samples = samples.copy()
+        samples[:, :, -1] = np.maximum(samples[:, :, -1], samples[:, :, 0])
     samples = np.concatenate([samples[:, :, :3].sum(axis=2, keepdims=True), samples], axis=2)
     mean, se = mean_and_se(_with_total(samples, axis=3))
     labels = product(strategies, (*BLOOD_GROUPS, EVERYONE))

@@ -9,10 +9,14 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from transplant.programme_oracle import BLOODS, Oracle
+from transplant.programmes import SEVERITY
 from transplant.whole_programmes import (
     CLASSES,
+    DONORS,
+    PLACES,
     RANKS,
     SEEDS,
+    TRAITS,
     whole_programme,
     whole_programmes,
 )
@@ -105,7 +109,7 @@ def test_every_offer_spell_and_total_is_the_oracles(data, seed):
             "waitlist_deaths",
             "wait_days",
         )
-        for outcome in result.outcomes if "states" in group else some:
+        for outcome in result.outcomes if "states" in group else {*some} & {*result.outcomes}:
             expected = pytest.approx(oracle.totals[name][outcome], abs=1e-7)
             assert result.samples(outcome, name)[0, 0] == expected, (name, outcome)
     for row in result.years.itertuples():
@@ -114,6 +118,16 @@ def test_every_offer_spell_and_total_is_the_oracles(data, seed):
     livers = result.livers.set_index("blood")
     for outcome in (column for column in livers.columns[1:] if not column.endswith("_se")):
         assert [*livers[outcome][:4]] == [oracle.livers[blood, outcome] for blood in BLOODS]
+
+
+def test_a_score_is_reviewed_to_the_end_though_no_liver_will_come():
+    group = {"per_year": 20, "traits": TRAITS, "severity": SEVERITY}
+    group |= {"death_clock": {"fixed": 3}, "graft_survival": {"fixed": 1}}
+    data = {"model": "transplant", "counted_years": 1, "horizon": 2, "groups": {"y": group}}
+    data["livers"] = {"per_year": {"starts": [0, 0.5], "values": [9, 0]}, "traits": DONORS}
+    data["centres"] = PLACES
+    spells = hepabm.run(hepabm.Scenario(data), 1, 1, spells=True).spells
+    check_spells(spells, check_offers(data, 1, 2))
 
 
 @pytest.mark.parametrize("number", range(len(CLASSES) * ROUNDS))

@@ -15,7 +15,7 @@ PLACES = {
 FORMULAS = {
     "risk": "exp(0.015 * (organ.age - 45) + 0.4 * organ.dcd)",
     "sickness": "exp(0.08 * (score - 15))",
-    "points": "max(score, 24) if state == 'cancer' and waited > 0.25 else score",
+    "points": "max(score, 24) if grafts == 0 and waited > 0.25 else score",
 }
 SUITABLE = [
     "weight < 70 if organ.part == 'second' else organ.weight / weight < 1.3",
@@ -35,8 +35,8 @@ CLASSES = [
     ["urgent and distance <= 500", *RINGS],
     [f"({rule}) if year >= 0.5 else centre == organ.centre" for rule in ["urgent", *RINGS]],
     ["blood in ('O', 'B') and organ.blood == 'O'", "age < 45 and organ.age < 40", "grafts"],
-    ["waited > 0.5", "group == 'x' and sex != 'male'", "organ.part == 'second' and weight < 60"],
-    ["state == 'cancer' or organ.dcd", "year > 1"],
+    ["waited > 0.5", "blood != 'A' and sex != 'male'", "organ.part == 'second' and weight < 60"],
+    ["score > 30 or organ.dcd", "year > 1"],
 ]
 RANKS = [
     "score",
@@ -171,8 +171,10 @@ def whole_programme(rng, size=1):
         return one_of(usual * size, usual * size, steps)
 
     centres = dict(list(PLACES.items())[: one_of(1, 3, 5, 5)])
-    lives = {"x": with_states(one_of)} | one_of({}, {"y": with_clocks(one_of)})
-    lives |= one_of({}, {}, {"z": with_states(one_of)})
+    kinds = one_of("x", "xy", "xy", "xyz", "xz", "y")
+    lives = {name: (with_clocks if name == "y" else with_states)(one_of) for name in kinds}
+    if kinds == "y":
+        lives["y"]["severity"] = SEVERITY
     groups = {}
     for name, life in lives.items():
         more = some({"score": [[8, 15, 15.5, 33, 40]], "blood": [["O", "A", "A", "B", "AB"]]})
@@ -186,6 +188,8 @@ def whole_programme(rng, size=1):
     allocation = some({"suitable": SUITABLE, "ranking": ["score"]}) | {"abo": one_of(*RULES)}
     allocation |= {"classes": one_of(*CLASSES), "rank": one_of(*ranks)}
     allocation = {key: rule for key, rule in allocation.items() if one_of(True, True, True, False)}
+    if kinds == "xy" and "classes" in allocation:
+        allocation["classes"] = [*allocation["classes"], "state == 'cancer' or group == 'y'"]
     data = {
         "model": "transplant",
         "burn_in": one_of(0, 1),
