@@ -46,7 +46,7 @@ def calibrate(
         typer.Option(
             metavar="N",
             callback=options.given,
-            help="At each step: 1000, or 40 for fairness targets.",
+            help="At each step: 1000, or 40 for targets on fairness or spells.",
         ),
     ] = None,
     overwrite: Annotated[

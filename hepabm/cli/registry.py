@@ -85,8 +85,15 @@ def fairness(
         str, typer.Option(metavar="D1,D2", help="When to give the cumulative incidence.")
     ] = "90,365,730",
     bands: Annotated[
-        str, typer.Option(metavar="S1,S2", help="The scores at which a new band begins.")
-    ] = "15,20,25,30",
+        list[str] | None,
+        typer.Option(
+            metavar="[NAME=]S1,S2",
+            help="Where a new band of a trait begins; of the score, 15,20,25,30. May be repeated.",
+        ),
+    ] = None,
+    where: Annotated[
+        str | None, typer.Option(metavar="CONDITION", help="Which spells, as in 'start >= 2'.")
+    ] = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the incidence: .png, .svg or .pdf.")
     ] = None,
@@ -97,8 +104,12 @@ def fairness(
         Path | None, typer.Option(metavar="FILE", help="The extract's incidence, for `calibrate`.")
     ] = None,
     by: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="For plot and targets: all, blood, diagnosis, score."),
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="blood, diagnosis, score, group, a trait, centre or centre.TRAIT. May be "
+            "repeated; the plot and the targets take the first.",
+        ),
     ] = None,
     strategy: Annotated[
         str | None, typer.Option(metavar="NAME", help="For plot and targets: the first.")
@@ -129,7 +140,7 @@ def fairness(
     as_json: options.AsJson = False,
 ) -> None:
     """Show who gets a liver and who dies, in a model or a real list."""
-    from hepabm.experiments.equity.listings import require_waiting_list
+    from hepabm.experiments.equity.listings import DIVISIONS, is_plain, require_waiting_list
     from hepabm.experiments.saved.files import atomic, write_csv
     from hepabm.experiments.saved.inputs import check_not_input
 
@@ -139,23 +150,27 @@ def fairness(
     _check_outputs(kinds, [extract], overwrite)
     how = _reading(columns, day_first, units, formula, sheet, decimal, encoding)
     how |= {"outcomes": tables.pairs("--outcome", outcomes), "end": end}
-    how |= {"days": _numbers("--days", days), "bands": _numbers("--bands", bands)}
-    result = None
+    how |= {"days": _numbers("--days", days), "where": where}
+    named = tables.pairs("--bands", [x if "=" in x else f"score={x}" for x in bands or ()])
+    how["bands"] = {key: _numbers("--bands", edges) for key, edges in named.items()}
+    scenario, first = None, by[0] if by else None
     if name is not None:
         scenario = options.chosen_scenario(name, settings)
         require_waiting_list(scenario)
         check_not_input(filter(None, kinds), scenario)
-        result = hepabm.run(scenario, replications, seed, threads, people=True, progress=True)
-    found = hepabm.fairness(result, extract, **how)
+        how |= {"replications": replications, "seed": seed, "threads": threads, "progress": True}
+    if by and (len(by) > 1 or first not in DIVISIONS or (scenario and not is_plain(scenario))):
+        how["by"] = by
+    found = hepabm.fairness(scenario, extract, **how)
 
     if write_targets:
-        write_csv(found.targets(by, strategy), write_targets)
+        write_csv(found.targets(first, strategy), write_targets)
     if plot:
         from functools import partial
 
         from hepabm.report.gallery import picture
 
-        draw = partial(hepabm.plots.cumulative_incidence, by=by or "all", strategy=strategy)
+        draw = partial(hepabm.plots.cumulative_incidence, by=first or "all", strategy=strategy)
         image = picture(draw, found, plot.suffix.lower()[1:])[1]
         with atomic(plot) as file:
             file.write(image)

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from typing import Any, Unpack
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 
 from hepabm.economics.estimates import mean_and_se, ratio_and_se
 from hepabm.experiments.arguments import ScenarioSource
+from hepabm.experiments.equity.listings import is_plain
 from hepabm.experiments.jobs import Job, Options
 from hepabm.experiments.points import Simulator
 from hepabm.experiments.saved.journal import Arrays
@@ -17,8 +19,10 @@ from hepabm.files.doubts import noting
 from hepabm.files.errors import InputError, known_name
 from hepabm.results.findings import Findings
 from hepabm.results.result import EVERYONE, NET_BENEFIT
+from hepabm.scenario.fields import Steps
 from hepabm.scenario.files import as_scenario
 from hepabm.scenario.scenario import Scenario
+from hepabm.scenario.units import DAYS_PER_YEAR
 
 MAX_PERIODS = 200
 PEOPLE_AT_ONCE = 50  # replications, since each has a row for every person
@@ -86,18 +90,30 @@ def diagnose(
         return job.finish(found)
 
 
+def by_referral(scenario: Scenario) -> bool:
+    """Whether whole waits are known, and nothing is dated from the end of the burn-in."""
+    rates = (s.per_year for own in scenario.definitions.values() for s in own.sources.values())
+    return is_plain(scenario) and not any(isinstance(rate, Steps) for rate in rates)
+
+
 def _waits(job: Job, simulator: Simulator, count: int) -> tuple[list[Any], list[Any]]:
-    """Count everyone from year 0, so that the burn-in's own patients can be seen."""
     scenario = simulator.scenario
     programme = scenario.definitions[scenario.strategies[0]]
     burn_in, end = programme.burn_in, programme.burn_in + programme.counted_years
-    whole = {"burn_in": 0, "counted_years": end}
-    everyone = scenario.with_changes(
-        whole | {"strategies": dict.fromkeys(scenario.strategies, whole)}
-    )
-    years = np.arange(0, end, math.ceil(end / MAX_PERIODS))
     thirds = np.linspace(burn_in, end, 4)
-    work = partial(_tally, Simulator(everyone, simulator.seed, people=True), years, thirds)
+    if by_referral(scenario):
+        # Count everyone from year 0, so that the burn-in's own patients can be seen.
+        whole = {"burn_in": 0, "counted_years": end}
+        everyone = scenario.with_changes(
+            whole | {"strategies": dict.fromkeys(scenario.strategies, whole)}
+        )
+        years = np.arange(0, end, math.ceil(end / MAX_PERIODS))
+        work = partial(_tally, Simulator(everyone, simulator.seed, people=True), years, thirds)
+    else:
+        span = programme.counted_years
+        years = burn_in + np.arange(0, span - 1e-9, math.ceil(span / MAX_PERIODS))
+        listing = Simulator(scenario, simulator.seed, tables=["spells"])
+        work = partial(_time_listed, listing, np.append(years, end) - burn_in, thirds - burn_in)
     size = min(simulator.solver.chunk, PEOPLE_AT_ONCE)
     parts = []
     for part in job.map(work, (range(count)[i : i + size] for i in range(0, count, size))):
@@ -133,3 +149,30 @@ def _tally(simulator: Simulator, years: np.ndarray, thirds: np.ndarray, batch: r
         return np.stack([tally.reshape(shape) for tally in both], axis=1)
 
     return {"years": sums(years[1:]), "thirds": sums(thirds[:-1])}
+
+
+def _time_listed(
+    simulator: Simulator, years: np.ndarray, thirds: np.ndarray, batch: range
+) -> Arrays:
+    """As `_tally`, with the days spent listed in each period, and the spells that start in it.
+
+    By Little's law their ratio is the mean wait of a settled list, and no horizon cuts it short.
+    """
+    spells, strategies = (
+        simulator.solver.tabulate(simulator(((), batch)))["spells"],
+        simulator.scenario.strategies,
+    )
+    cell = (spells.replication - batch.start) * len(strategies)
+    cell += pd.Categorical(spells.strategy, strategies).codes
+    start, end = spells.start.to_numpy(), spells.end.to_numpy()
+
+    def sums(edges: np.ndarray) -> np.ndarray:
+        found = np.empty((len(batch), 2, len(strategies), len(edges) - 1))
+        for i, (low, high) in enumerate(pairwise(edges)):
+            days = (end.clip(low, high) - start.clip(low, high)) * DAYS_PER_YEAR
+            for k, weights in enumerate((days, (start >= low) & (start < high))):
+                own = np.bincount(cell, weights, len(batch) * len(strategies))
+                found[:, k, :, i] = own.reshape(len(batch), -1)
+        return found
+
+    return {"years": sums(years), "thirds": sums(np.append(0, thirds))}  # with an empty burn-in

@@ -21,6 +21,8 @@ from hepabm.report.plots.style import SIZE
 from hepabm.results.psa import PSA
 from hepabm.results.result import Result
 
+MAX_CURVES = 14
+
 Plot = Callable[..., Axes]
 
 
@@ -63,7 +65,10 @@ def plots_for(found: Any) -> Iterator[Plot]:
             yield plots.cumulative_incidence
             for by in found.shares.by.unique()[1:]:
                 yield partial(plots.fairness, by=by)
-                yield partial(plots.cumulative_incidence, by=by)
+                if found.shares.level[found.shares.by == by].nunique() <= MAX_CURVES:
+                    yield partial(plots.cumulative_incidence, by=by)
+                if len(found.gains) and (found.gains.by == by).any():
+                    yield partial(plots.gains, by=by)
         case Calibration():
             yield plots.calibration
 

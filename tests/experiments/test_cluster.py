@@ -11,6 +11,7 @@ from toy import toy
 import hepabm
 from hepabm.experiments import cluster
 from hepabm.experiments.saved.journal import Journal
+from hepabm.results.findings import differing_tables
 
 dask, distributed = map(pytest.importorskip, ["dask", "distributed"])
 
@@ -52,6 +53,10 @@ def test_a_cluster_that_loses_a_worker_gives_the_numbers_of_threads(workers, cli
     assert len(done) == 20
     assert len(client.nthreads()) == 1
     assert remote == cli(*command).json()
+
+    tables = {"years": True, "spells": True}
+    remote = hepabm.run("centres", 1, scheduler=client, **tables)
+    assert not differing_tables(remote, hepabm.run("centres", 1, **tables))
 
     remote = hepabm.psa("norway", 3, 2, scheduler=client)
     assert remote.to_json() == hepabm.psa("norway", 3, 2).to_json()

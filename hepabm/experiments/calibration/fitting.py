@@ -16,11 +16,11 @@ from hepabm.experiments.calibration.targets import (
     Targets,
     as_rows,
     need_own_tables,
-    need_people,
     read_targets,
+    tables_needed,
 )
 from hepabm.experiments.jobs import Job, Options
-from hepabm.experiments.points import Simulator
+from hepabm.experiments.points import Simulator, on_request
 from hepabm.files.doubts import listening, noting, warn
 from hepabm.files.errors import InputError, known_name, whole_number
 from hepabm.files.text import reading
@@ -46,6 +46,8 @@ def calibrate(
     method: str = "nelder-mead",
     max_evaluations: int | None = None,
     people: bool = False,
+    years: bool = False,
+    spells: bool = False,
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -56,7 +58,8 @@ def calibrate(
     `fit` maps names to (low, high), or lists names that have a `range`. The search starts from the
     scenario's values. `targets` is a file, a DataFrame, or a list of dictionaries and `Target`s.
     A simulation uses the same people at every step. `people=True` gives a target that is a
-    function `result.people`. There are 1000 `replications`, or 40 where people are needed.
+    function `result.people`, and so with `years` and `spells`. There are 1000 `replications`, or
+    40 where people or spells are needed.
     """
     scenario = as_scenario(scenario)
     bounds, goals = ranges_of(scenario, fit), read_targets(targets, sheet, decimal, encoding)
@@ -70,10 +73,12 @@ def calibrate(
     known_name("method", method, METHODS)
     limit = EVALUATIONS_EACH * len(bounds) if max_evaluations is None else max_evaluations
     limit = whole_number("max_evaluations", limit, 1, 10**7)
-    people = bool(people) or (scenario.model == "transplant" and need_people(goals))
+    needed = tables_needed(goals, scenario) | {
+        *on_request(people=people, years=years, spells=spells)
+    }
     if replications is None:
-        replications = REPLICATIONS_WITH_PEOPLE if people else REPLICATIONS
-    simulator = Simulator(scenario, seed, people)
+        replications = REPLICATIONS_WITH_PEOPLE if needed - {"years"} else REPLICATIONS
+    simulator = Simulator(scenario, seed, "people" in needed, sorted(needed - {"people"}))
     count = simulator.count(replications, seed_used=method == "differential-evolution")
     stochastic = simulator.solver.stochastic
     if not need_own_tables(goals):

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from hepabm.experiments.equity import lookup
+from hepabm.experiments.equity import figures, lookup
 from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError, finite_number
 from hepabm.files.tabular import Table, TableSource, read_table, units
@@ -20,6 +20,7 @@ from hepabm.files.tabular.cells import as_number, is_missing
 from hepabm.files.tabular.headings import BRACKETS, REMARKS, remark, spelt_as
 from hepabm.registry.reading import blood_group
 from hepabm.results.result import COMMON_TABLES, Result
+from hepabm.scenario.scenario import Scenario
 
 NUMBERS = ("value", "se", "weight")
 SYNONYMS = {
@@ -74,14 +75,19 @@ class Lookup:
 
     keys: Mapping[str, str]  # `table`, `column`, the values that pick a row, and each's `per_`
 
-    def __call__(self, result: Result) -> float:
+    @property
+    def terms(self) -> list[dict[str, str]]:
+        """The keys of the figure, and of any that it is divided by."""
         top = {key: text for key, text in self.keys.items() if not key.startswith(PER)}
         changes = {key[len(PER) :]: text for key, text in self.keys.items() if key not in top}
         if not changes:
-            return _figure(result, top)
+            return [top]
         elsewhere = changes.get("table", _table(top)) != _table(top)
-        below = _figure(result, changes if elsewhere else top | changes)
-        return _figure(result, top) / below if below else math.nan
+        return [top, changes if elsewhere else top | changes]
+
+    def __call__(self, result: Result) -> float:
+        top, *below = (_figure(result, keys) for keys in self.terms)
+        return top if not below else top / below[0] if below[0] else math.nan
 
 
 def _table(keys: Mapping[str, str]) -> str:
@@ -90,14 +96,16 @@ def _table(keys: Mapping[str, str]) -> str:
 
 def _figure(result: Result, keys: Mapping[str, str]) -> float:
     name = _table(keys)
+    if figures.from_spells(result.scenario, keys):
+        return figures.figure(result, keys)
     if name in lookup.TABLES and result.scenario.model == "transplant":
         table = lookup.table_for(result, name, keys)
     else:
         table = getattr(result, spelt_as("table", name, result.table_names))
-    figures = [column for column, dtype in table.dtypes.items() if dtype.kind in "fiu"]
-    if "column" not in keys and "mean" not in figures:
-        raise InputError(f"say which column of {name} is meant, from {', '.join(figures)}")
-    column = spelt_as(f"{name} column", keys.get("column", "mean"), figures)
+    numeric = [column for column, dtype in table.dtypes.items() if dtype.kind in "fiu"]
+    if "column" not in keys and "mean" not in numeric:
+        raise InputError(f"say which column of {name} is meant, from {', '.join(numeric)}")
+    column = spelt_as(f"{name} column", keys.get("column", "mean"), numeric)
     labels = {k: text for k, text in keys.items() if k not in ("table", "column")}
     terms = [np.ones(len(table), bool)]
     for key, text in labels.items():
@@ -250,10 +258,20 @@ def need_own_tables(targets: Iterable[Target]) -> bool:
     )
 
 
-def need_people(targets: Iterable[Target]) -> bool:
-    """Whether any target reads a table of fairness, which is made from a row for each person."""
-    named = (target.figure.keys for target in targets if isinstance(target.figure, Lookup))
-    return any(keys.get(key) in lookup.TABLES for keys in named for key in ("table", "per_table"))
+def tables_needed(targets: Iterable[Target], scenario: Scenario) -> set[str]:
+    """Those of `people`, `years` and `spells` that any target reads."""
+    needed = set()
+    lookups = (target.figure for target in targets if isinstance(target.figure, Lookup))
+    for keys in (keys for own in lookups for keys in own.terms if scenario.model == "transplant"):
+        if figures.from_spells(scenario, keys):
+            needed.add("spells")
+            if any("diagnosis" in text.lower() for pair in keys.items() for text in pair):
+                needed.add("people")
+        elif _table(keys) in lookup.TABLES:
+            needed.add("people")
+        elif _table(keys) == "years":
+            needed.add("years")
+    return needed
 
 
 def as_rows(targets: Iterable[Target]) -> list[dict[str, Any]]:

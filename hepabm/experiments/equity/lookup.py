@@ -25,7 +25,7 @@ def table_for(result: Result, name: str, keys: Mapping[str, str]) -> pd.DataFram
     strategy = spelt_as("strategy", keys.get("strategy", result.strategies[0]), result.strategies)
     by = spelt_as("division", keys.get("by", EVERYONE), DIVISIONS)
     bands = _bands(keys.get("level", "")) if by == "score" else BANDS
-    day = _day(keys) if name == "incidence" else None
+    day = day_of(keys) if name == "incidence" else None
     made = _made.setdefault(result, {})
     if strategy not in made:
         made[strategy] = Simulated.of(result, strategy)
@@ -37,7 +37,7 @@ def table_for(result: Result, name: str, keys: Mapping[str, str]) -> pd.DataFram
     return made[key]
 
 
-def _day(keys: Mapping[str, str]) -> float:
+def day_of(keys: Mapping[str, str]) -> float:
     try:
         return finite_number("day", as_number(keys.get("day", ""), "."), low=0)
     except ValueError:

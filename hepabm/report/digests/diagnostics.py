@@ -1,7 +1,7 @@
 """Diagnostics in brief."""
 
 from hepabm.economics.estimates import margin
-from hepabm.experiments.diagnostics import Diagnostics
+from hepabm.experiments.diagnostics import Diagnostics, by_referral
 from hepabm.report.digests import parts
 from hepabm.report.digests.parts import Block, Digest
 from hepabm.report.numbers import figure
@@ -19,7 +19,10 @@ def digest(found: Diagnostics) -> Digest:
         for year, own in list(waits.groupby("year"))[:: -(-waits.year.nunique() // SHOWN_YEARS)]:
             phase = "counted" if own.counted.all() else "burn-in"
             rows.append([f"{year:g}", phase, *map(figure, own.days, own.days_se)])
-        blocks.append(Block("Mean days waited, by year of referral", rows, 2))
+        title = "Mean days waited, by year of referral"
+        if not by_referral(found.scenario):
+            title = "Days spent on the list in each year, for each listing in it"
+        blocks.append(Block(title, rows, 2))
 
     means = found.running_means
     counts = means.replications.unique()

@@ -14,7 +14,8 @@ from hepabm.results.result import EVERYONE
 
 DIVISIONS = {"blood": "blood group", "score": "score when listed"}
 HEADINGS = ["% transplanted", "% died", "% removed"]
-MAX_WARNINGS = 5
+GAINS = {"life_years": "life-years", "qalys_discounted": "QALYs*", "cost_discounted": "cost*"}
+SHOWN_LEVELS = 20
 
 
 def digest(found: Fairness) -> Digest:
@@ -26,30 +27,53 @@ def digest(found: Fairness) -> Digest:
             f"{parts.counted(int(own.patients), 'patient')}, up to the longest follow-up."
         )
     blocks = []
-    for by, table in found.shares.groupby("by", sort=False):
+    for by in found.shares.by.unique():
+        table, whom = _largest(found, found.shares, by)
         rows = [["", "strategy", *HEADINGS, "mean days waited"]]
         for row in _grouped(table, "level"):
             wait = figure(row["wait_days"], row["wait_days_se"])
             rows.append([row["level"], row["strategy"], *_percentages(row), wait])
-        title = "How waits end" + f", by {DIVISIONS.get(by, by)}" * (by != EVERYONE)
-        blocks.append(Block(title, rows, 2))
+        blocks.append(Block(f"How waits end{whom}", rows, 2))
     rows = [["by day", "strategy", *HEADINGS]]
     for row in _grouped(found.incidence[found.incidence.by == EVERYONE], "day"):
         rows.append([f"{row['day']:g}", row["strategy"], *_percentages(row)])
     blocks.append(Block("Cumulative incidence", rows, 2))
+    if len(found.differences):
+        compared = found.differences.by.unique()
+        blocks += [_changes(found, by) for by in found.shares.by.unique() if by in compared]
     title = parts.title_of(found) if found.scenario else "A waiting-list extract"
-    return Digest(title, " ".join(methods), [], blocks, _warnings(found.incidence))
+    return Digest(title, " ".join(methods), [], blocks)
 
 
-def _warnings(incidence: pd.DataFrame) -> list[str]:
-    carried = incidence[~incidence.followed].drop_duplicates(["by", "level"])
-    if (carried.by == EVERYONE).any():
-        carried = carried[carried.by == EVERYONE]
-    return [
-        ("Nobody" if row.by == EVERYONE else f"Nobody with {row.by} {row.level}")
-        + f" was followed to day {row.day:g} in the extract, so its estimate stays as it last was."
-        for row in carried.head(MAX_WARNINGS).itertuples()
-    ]
+def _whom(by: str) -> str:
+    return f", by {DIVISIONS.get(by, by)}" * (by != EVERYONE)
+
+
+def _largest(found: Fairness, table: pd.DataFrame, by: str) -> tuple[pd.DataFrame, str]:
+    """A table's rows for a division, and what to say if some of its levels had to go."""
+    own = found.shares[found.shares.by == by].groupby("level").patients.sum()
+    table = table[table.by == by]
+    if len(own) <= SHOWN_LEVELS:
+        return table, _whom(by)
+    cut = f" (the {SHOWN_LEVELS} largest of {len(own):,}; the tables have all)"
+    return table[table.level.isin(own.nlargest(SHOWN_LEVELS).index)], _whom(by) + cut
+
+
+def _changes(found: Fairness, by: str) -> Block:
+    ends, whom = _largest(found, found.differences[found.differences.day.isna()], by)
+    cells: dict[tuple[str, str], dict[str, str]] = {}
+    for row in _grouped(ends[ends.outcome.isin(OUTCOMES[:2])], "level"):
+        change = figure(100 * row["mean"], 100 * row["se"], sign=True)
+        cells.setdefault((row["level"], row["strategy"]), {})[row["outcome"]] = change
+    headings = dict(zip(OUTCOMES[:2], HEADINGS, strict=False))
+    for row in found.gains[found.gains.by == by].to_dict("records"):
+        change = figure(row["per_person"], row["per_person_se"], sign=True)
+        cells.get((row["level"], row["strategy"]), {})[row["outcome"]] = change
+        headings |= GAINS
+    rows = [["", "strategy", *headings.values()]]
+    rows += [[*key, *(own.get(name, "-") for name in headings)] for key, own in cells.items()]
+    each = " (health and cost per person; * discounted)" * (len(headings) > 2)
+    return Block(f"Changes from {found.strategies[0]}{whom}{each}", rows, 2)
 
 
 def _grouped(table: pd.DataFrame, column: str) -> list[dict[str, Any]]:

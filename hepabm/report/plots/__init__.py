@@ -1,7 +1,7 @@
 """Plots of what experiments found. Each draws on `ax`, or a new figure, and returns the Axes."""
 
 from hepabm.report.plots.checks import burn_in, calibration, running_means
-from hepabm.report.plots.equity import cumulative_incidence, fairness
+from hepabm.report.plots.equity import cumulative_incidence, fairness, gains
 from hepabm.report.plots.outcomes import plane, spillover, waits, years
 from hepabm.report.plots.sensitivity import sweep, threshold, tornado
 from hepabm.report.plots.states import density, incidence, trace
@@ -17,6 +17,7 @@ __all__ = [
     "evppi",
     "expected_loss",
     "fairness",
+    "gains",
     "incidence",
     "plane",
     "running_means",

@@ -6,7 +6,7 @@ from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 from hepabm.economics.estimates import margin
 from hepabm.experiments.calibration.fitting import BATCHES
 from hepabm.experiments.calibration.outcome import Calibration
-from hepabm.experiments.diagnostics import Diagnostics
+from hepabm.experiments.diagnostics import Diagnostics, by_referral
 from hepabm.files.errors import InputError
 from hepabm.report.plots import style
 
@@ -22,7 +22,8 @@ def burn_in(found: Diagnostics, ax: Axes | None = None) -> Axes:
         middle = own.year + (own.year.diff().iloc[-1] if len(own) > 1 else 1) / 2
         style.band(ax, middle, own.days, own.days_se, found.replications, name, **style.line(i))
     ax.set_ylim(bottom=0)
-    title = f"Waits by year of referral{style.intervals(found)}"
+    what = "Waits by year of referral" if by_referral(found.scenario) else "Days listed per listing"
+    title = f"{what}{style.intervals(found)}"
     return style.finish(ax, title, "Years since the list was empty", "Mean wait (days)")
 
 

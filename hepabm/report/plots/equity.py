@@ -1,4 +1,4 @@
-"""Plots of who gets a liver. Each takes a Fairness, or a Result with its people."""
+"""Plots of who gets a liver. Each takes a Fairness, or a Result with its people or spells."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from hepabm.experiments.equity import fairness as equity
 from hepabm.experiments.equity.fairness import Fairness
 from hepabm.experiments.equity.incidence import OUTCOMES
 from hepabm.experiments.equity.listings import OBSERVED
-from hepabm.files.errors import known_name
+from hepabm.files.errors import InputError, known_name
 from hepabm.report.digests.fairness import DIVISIONS
 from hepabm.report.plots import style
 from hepabm.report.plots.outcomes import bars
@@ -29,7 +29,7 @@ def fairness(
     found: Fairness | Result, outcome: str = "transplant", by: str = "blood", ax: Axes | None = None
 ) -> Axes:
     """The share with an outcome, or `wait_days`, for each level under each strategy."""
-    found = _estimated(found)
+    found = _estimated(found, by)
     scale = 1 if known_name("outcome", outcome, FIGURES) == "wait_days" else 100
     table = _divided(found.shares, by)
     order = {"index": list(found.strategies), "columns": table.level.unique()}
@@ -44,11 +44,43 @@ def fairness(
     bars(ax, order["columns"], dict(enumerate(found.strategies)), means, margins)
     if scale == 100:
         ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= 100])
-    if sum(map(len, order["columns"])) > 60:
-        ax.tick_params(axis="x", labelrotation=90)
+    _fit_labels(ax, order["columns"])
     what, division = FIGURES[outcome].split(" (")[0], DIVISIONS.get(by, by)
     title = f"{what}, by {division}, with 95% intervals"
     return style.finish(ax, title, division.capitalize(), FIGURES[outcome])
+
+
+def gains(
+    found: Fairness | Result,
+    outcome: str = "qalys_discounted",
+    by: str = "blood",
+    ax: Axes | None = None,
+) -> Axes:
+    """Who gains and who loses: each level's change per person from the first strategy."""
+    found = _estimated(found, by)
+    if found.gains.empty:
+        raise InputError("gains need two strategies, and a run with people=True")
+    table = _divided(found.gains, by)
+    table = table[table.outcome == known_name("outcome", outcome, table.outcome.unique())]
+    order = {"index": table.strategy.unique(), "columns": table.level.unique()}
+    means, errors = (
+        table.pivot(index="strategy", columns="level", values=name).reindex(**order).values
+        for name in ("per_person", "per_person_se")
+    )
+    ax = style.canvas(ax)
+    strategies = dict(enumerate(order["index"], 1))
+    bars(ax, order["columns"], strategies, means, margin(errors, found.replications))
+    style.zero(ax)
+    _fit_labels(ax, order["columns"])
+    division = DIVISIONS.get(by, by)
+    title = f"Who gains, against {found.strategies[0]}, by {division}, with 95% intervals"
+    change = f"Change in {style.unit(found, outcome)}, per person"
+    return style.finish(ax, title, division.capitalize(), change)
+
+
+def _fit_labels(ax: Axes, levels: Any) -> None:
+    if sum(map(len, levels)) > 60:
+        ax.tick_params(axis="x", labelrotation=90, labelsize=min(10, 400 / len(levels)))
 
 
 def cumulative_incidence(
@@ -63,7 +95,7 @@ def cumulative_incidence(
     Everyone has a curve for each outcome; the levels of a division have one each, for transplant
     unless another `outcome` is named.
     """
-    found = _estimated(found)
+    found = _estimated(found, by)
     strategy = known_name("strategy", strategy or found.strategies[0], found.strategies)
     outcomes = OUTCOMES if by == EVERYONE else OUTCOMES[:1]
     if outcome is not None:
@@ -110,8 +142,10 @@ def _count(found: Fairness, strategy: str) -> int | None:
     return None if strategy == OBSERVED else found.replications
 
 
-def _estimated(found: Fairness | Result) -> Fairness:
-    return found if isinstance(found, Fairness) else equity.fairness(found)
+def _estimated(found: Fairness | Result, by: str) -> Fairness:
+    if isinstance(found, Fairness):
+        return found
+    return equity.fairness(found, by=by if "spells" in getattr(found, "tables", ()) else None)
 
 
 def _divided(table: pd.DataFrame, by: str) -> pd.DataFrame:
