@@ -1,6 +1,6 @@
 """A state's formulas and distributions, worked out on a grid of times."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 from dataclasses import replace
 from typing import Any
 
@@ -8,10 +8,11 @@ import numpy as np
 
 from hepabm.scenario.distributions import Distribution
 from hepabm.scenario.formulas import Formula
+from hepabm.scenario.trees import Values
 from hepabm.states.definition import blaming
 from hepabm.states.endings import deadlines, first_due, tunnel
 from hepabm.states.grid import CELL, DRAW, STEP, Grid, table, whole_steps
-from hepabm.states.jumps import STAY, Span, mean, pieces
+from hepabm.states.jumps import STAY, Span, jumps, mean, pieces
 from hepabm.states.sections import Move, State
 
 MAX_TABLE = 30_000_000
@@ -99,8 +100,8 @@ class StateTables:
         """Cost and utility over so many cycles after each point, and then over those before it."""
         with blaming(f"states.{name}"):
             return [
-                table(mean(payoff, self._beside(payoff.clocks, reach, side, exact)))
-                for reach, side in ((after, 1), (before, -1))
+                table(mean(payoff, self._beside(payoff, after, before, side, exact)))
+                for side in (1, -1)
                 for payoff in (self.state.cost, self.state.utility)
             ]
 
@@ -158,55 +159,61 @@ class StateTables:
         fits = self._size(clocks, lasts) <= max(self._size(clocks), SMALL_TABLE)
         return lasts if fits and (whole_too or (lasts % 1).any()) else 1.0
 
-    def _span(self, offsets: dict[str, Any], lengths: dict[str, Any], at: Any) -> Span:
-        """`offsets` and `lengths` are in steps, of time and of time in state."""
+    def _span(self, clocks: Set[str], offsets: Values, lengths: Values, at: Values) -> Span:
+        """These are in steps, of time and of time in state; smooth parts are read `at` a share."""
         step, starts, spans, points = self.grid.step, {}, {}, {}
-        for clock, start in self._starts.items():
+        for clock in clocks | {"time"} if len(clocks) > 1 else clocks:
             key = STAY if clock == STAY else "time"
-            spans[clock] = lengths[key] * step
-            starts[clock] = start + offsets[key] * step if np.any(offsets[key]) else start
-            if starts[clock] is not start:  # none may begin before its clock does
-                early = np.maximum(self._origins[clock] - starts[clock], 0)
-                starts[clock], spans[clock] = (
-                    starts[clock] + early,
-                    np.maximum(spans[clock] - early, 0),
-                )
-            points[clock] = starts[clock] + at[key] * spans[clock]
+            start, length = self._starts[clock], lengths[key] * step
+            if np.any(offsets[key]):
+                start = start + offsets[key] * step
+                early = np.maximum(self._origins[clock] - start, 0)  # before its clock begins
+                start, length = start + early, np.maximum(length - early, 0)
+            starts[clock], spans[clock], points[clock] = start, length, start + at[key] * length
         return Span(starts, spans, points, self._tunnel, (-1, 1) if self.grid.read_at else (1,))
 
-    def _ahead(self, clocks: Iterable[str]) -> Span:
+    def _ahead(self, clocks: Set[str]) -> Span:
         """Each step, or the part of it that a stay lasts."""
         lasts = self._lasts_for(clocks)
-        if np.ndim(lasts) == 0:
-            lengths = dict.fromkeys(self._starts, self.grid.step)
-            leanings = (-1, 1) if self.grid.read_at else (1,)
-            return Span(self._starts, lengths, self.clocks, self._tunnel, leanings)
-        return self._span(_both(0), _both(np.where(lasts > 0, lasts, 1)), _both(self.grid.read_at))
+        length = np.where(lasts > 0, lasts, 1) if np.ndim(lasts) else 1
+        return self._span(clocks, _both(0), _both(length), _both(self.grid.read_at))
 
-    def _beside(self, clocks: frozenset[str], reach: np.ndarray, side: int, exact: bool) -> Span:
+    def _beside(
+        self, payoff: Formula, after: np.ndarray, before: np.ndarray, side: int, exact: bool
+    ) -> Span:
         """The time that a cycle's point stands for, after it (side 1) or before it (-1)."""
+        clocks, reach = payoff.clocks, after if side > 0 else before
         lasts = self._lasts_for(clocks)
         ahead = np.where(lasts > 0, lasts, 1)
         ended = np.where(abs(lasts + 0.5) < 0.5, lasts, 0)  # so long ago, in the last cycle
         weights = np.minimum(reach, 1).reshape(1, -1, 1, 1)
-        if clocks == {STAY} and reach.any():
-            used = weights[weights > 0]
+        if clocks == {STAY}:  # even weights need not give the table a row for each step
+            used = weights[weights > 0] if reach.any() else weights
             if np.ptp(used) < 1e-9 or self._size(clocks, weights) > SMALL_TABLE:
                 weights = used.mean()
-        elif clocks == {STAY}:
-            weights = np.zeros(())
         length = weights * (ahead if side > 0 else 1 + ended)
         offsets = _both(0 if side > 0 else ended - length)
         lengths, at = _both(length), _both(side < 0)
-        if (
-            not exact
-        ):  # entrants are spread over a cycle, so a cell stands for a cycle of their stay
+        if not exact:  # entrants are spread over a cycle, so a cell stands for a cycle of stay
             offsets[STAY], lengths[STAY], at[STAY] = 0, ahead, 0
+            if jumps(payoff, STAY) and not self.deadlines and np.ptp(before[1:]) > 1e-9:
+                offsets[STAY], lengths[STAY] = self._stay_so_far(clocks, after, before)
         elif side < 0:
             past_tunnel = (np.arange(self.cells) > self._last).reshape(1, 1, -1, 1)
             offsets[STAY], at[STAY] = np.where(past_tunnel, 0, offsets[STAY]), ~past_tunnel
-        span = self._span(offsets, lengths, at)
+        span = self._span(clocks, offsets, lengths, at)
         return replace(span, leanings=(0,)) if exact else span
+
+    def _stay_so_far(
+        self, clocks: frozenset[str], after: np.ndarray, before: np.ndarray
+    ) -> tuple[Any, Any]:
+        """Uneven weights shift and stretch a cell's cycle, by the weights since its entry."""
+        if self._size(clocks | {"time"}) > SMALL_TABLE:
+            return 0, 1
+        point, cell = np.arange(self.rows).reshape(1, -1, 1, 1), np.arange(self.cells)[:, None]
+        counted = (cell < point) & (cell <= self._last)
+        shift = before[np.maximum(point - cell, 0)] - before[point]
+        return np.where(counted, shift, 0), np.where(counted, (after + before)[point], 1)
 
     def _at_ending(self, clocks: frozenset[str], to: str, exact: bool | None) -> Span:
         lasts, read_at = self._lasts_for(clocks, whole_too=True), self.grid.read_at
@@ -222,7 +229,7 @@ class StateTables:
             # A cycle's entrants came before its point; a step's came on both sides of it.
             offsets[other] = wait - due * (read_at or other == "time")
             lengths[other] = np.where(due, 1, lengths[other])
-        return self._span(offsets, lengths, _both(read_at))
+        return self._span(clocks, offsets, lengths, _both(read_at))
 
     def _between(self, move: Move, to: str, span: Span, begin: Any, end: Any) -> np.ndarray:
         """The hazard of `survival` times the step, between two shares of each span."""

@@ -78,12 +78,13 @@ def test_the_textbook_hiv_model_has_one_icer(clock):
     assert round(hepabm.run(model).icers.icer.max()) == 6276
 
 
-@pytest.mark.parametrize("rule", ["start", "end", "trapezoid"])
-def test_those_who_enter_later_are_charged_for_the_same_stay(rule):
-    ill = {"cost": "1000 * (time_in_state <= 2.5)"}
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("years", [1, 2.5])
+def test_those_who_enter_later_are_charged_for_the_same_stay(rule, years):
+    ill = {"cost": f"1000 * (time_in_state <= {years})"}
     states = {"well": {"to": {"ill": {"rate": "0.4 * (time < 3)"}}}, "ill": ill}
     result = hepabm.run(scenario(states, weights=rule))
-    assert total(result, "cost") == approx(2500 * -np.expm1(-1.2))
+    assert total(result, "cost") == approx(1000 * years * -np.expm1(-1.2))
 
 
 @pytest.mark.parametrize("solver", ["cohort", "sojourn"])
