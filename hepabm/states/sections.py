@@ -86,7 +86,8 @@ class Move(Section):
 
     @property
     def ratio_formulas(self) -> list[Formula]:
-        return [self.hazard_ratio, *(term for _, term in self._terms)]
+        terms = self._terms if self.coefficients else ()  # a private attribute is slow to reach
+        return [self.hazard_ratio, *(term for _, term in terms)]
 
     @property
     def ratio_clocks(self) -> frozenset[str]:
@@ -112,8 +113,9 @@ class Move(Section):
     @property
     def clocks(self) -> set[str]:
         """Everything that the move's chance or its payoffs depend on."""
-        formulas = (value for value in self.__dict__.values() if isinstance(value, Formula))
-        used = {*self.ratio_clocks, *(clock for formula in formulas for clock in formula.clocks)}
+        own = self.rate, self.probability, self.multiplier, self.rest, self.cost, self.qalys
+        varying = [one for one in (*own, *self.ratio_formulas) if one and one.variables]
+        used = {clock for formula in varying for clock in formula.clocks}
         return used | {self.survival_clock} if self.survival_clock else used
 
 
