@@ -1,4 +1,6 @@
+from .agents.participants import Centre as Centre
 from .agents.participants import Donor as Donor
+from .agents.participants import Offer as Offer
 from .agents.participants import Organ as Organ
 from .agents.participants import Patient as Patient
 from .agents.state_model import Person as Person

@@ -67,6 +67,7 @@ cdef struct Chart:
     double referred
     int patient, group, centre
     bint counted, awaited
+    bint withdrawn  # by Python: off the list, whatever their state says
 
     # Where a life of states has got to, and what comes next
     int state, happenings, next_move, next_check, last_test
@@ -115,6 +116,7 @@ cdef class Charts:
     cdef int patients, capacity, made_count, made_capacity
     cdef Organ liver  # in hand
     cdef double* no_organ
+    cdef const double* given  # by Python, for one arrival: a centre and facts, NaN where drawn
 
     cdef void reset(self) noexcept nogil
     cdef Chart* open(self, int group, Key key, int row, int blood, double now) except NULL nogil

@@ -4,7 +4,7 @@ A programme without traits, centres, formulas or states keeps no charts.
 """
 
 cimport cython
-from libc.math cimport NAN
+from libc.math cimport NAN, isnan
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
@@ -135,6 +135,13 @@ cdef int copy_row(
     cdef const Population* population = &self.populations[side]
     cdef const double* cells = &self.cells[population.first_cell + row * (population.width + 1)]
     memcpy(facts, cells + 1, population.width * sizeof(double))
+    cdef int column
+    if self.given != NULL:
+        for column in range(population.width):
+            if not isnan(self.given[column + 1]):
+                facts[column] = self.given[column + 1]
+        if not isnan(self.given[0]):
+            return <int>self.given[0]
     if cells[0] != NOWHERE:
         return <int>cells[0]
     cdef Py_ssize_t period = passed(self.periods, self.period_count, now) - 1
@@ -149,6 +156,8 @@ cdef int draw_traits(Charts self, int side, Key key, double* facts) except -1 no
     cdef int i
     for i in range(population.first_step, population.first_step + population.steps):
         step = &self.steps[i]
+        if self.given != NULL and step.column != NONE and not isnan(self.given[step.column + 1]):
+            continue
         self.clocks[<int>DRAW] = uniform(key ^ step.purpose, 0)
         if side < self.groups:
             self.clocks[<int>AGE] = facts[<int>FIRST_AGE]

@@ -74,4 +74,7 @@ cdef class Courses:
     cdef int begin(self, Chart* chart) except -1 nogil
     cdef int go_on(self, Chart* chart) except -1 nogil
     cdef int operate(self, Chart* chart, const Organ* organ, double now) except -1 nogil
+    cdef int move(self, Chart* chart, int to, double now) except -1 nogil
+    cdef int interrupt(self, Chart* chart, double now) except -1 nogil
+    cdef int redraw(self, Chart* chart, Key occasion, double now) except -1 nogil
     cdef int finish(self, Chart* chart, double now) except -1 nogil

@@ -103,6 +103,29 @@ cdef class Courses:
         enter(self, chart, to, now, cost, 0, True)
         return run_ahead(self, chart, now)
 
+    cdef int move(self, Chart* chart, int to, double now) except -1 nogil:
+        # At Python's bidding, as are the next two.
+        self.interrupt(chart, now)
+        chart.withdrawn = False
+        enter(self, chart, to, now, 0, 0, True)
+        return run_ahead(self, chart, now)
+
+    cdef int interrupt(self, Chart* chart, double now) except -1 nogil:
+        # Before a fact is changed.
+        new_leg(self, chart)
+        return pay_up_to(self, chart, now)
+
+    cdef int redraw(self, Chart* chart, Key occasion, double now) except -1 nogil:
+        # After it. The hazard that a move has yet to take is memoryless, so it may be drawn anew.
+        cdef const State* state = &self.states[chart.state]
+        cdef int m
+        for m in range(state.moves):
+            chart.hazards[m] = -log(
+                uniform(chart.key ^ self.moves[state.first_move + m].purpose, occasion)
+            )
+        find_move(self, chart, now)
+        return run_ahead(self, chart, now)
+
     cdef int finish(self, Chart* chart, double now) except -1 nogil:
         # Close a life at the horizon, at death, or when nobody needs to know any more of it.
         now = min(now, chart.ends)
@@ -194,7 +217,7 @@ cdef int enter(
     )
     if state.listing == UNLISTED:
         chart.review_due = INFINITY
-    elif not chart.spell.lasts:
+    elif not (chart.spell.lasts or chart.withdrawn):
         begin_spell(self, chart, now)
     for m in range(state.moves):
         chart.hazards[m] = -log(

@@ -20,6 +20,7 @@ cdef class Offers:
     cdef Organ second  # its second part
     cdef int made  # offers of the liver in hand, and of its parts
     cdef bint anyone  # stood on its match list
+    cdef object ask  # if Python has the last word on each centre's and each patient's answer
     cdef readonly Rows log  # of those offers, if Python is watching
 
     cdef int place(self, WaitingList* waiting, Organ* organ, int but, double now) except -2 nogil

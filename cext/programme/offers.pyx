@@ -46,14 +46,14 @@ cdef class Offers:
             organ.facts[<int>OFFER] = offers + 1
             if not self.asked[chart.centre]:
                 self.asked[chart.centre] = True
-                if not comes_up(
+                if not agrees(
                     self, self.considered, luck ^ self.considered_purpose,
-                    self.centre_labels[chart.centre],
+                    self.centre_labels[chart.centre], i, True,
                 ):
                     self.match.pass_over(chart.centre)
                     continue
             offers, self.made = offers + 1, self.made + 1
-            taken = comes_up(self, self.accepted, luck ^ self.accepted_purpose, chart.key)
+            taken = agrees(self, self.accepted, luck ^ self.accepted_purpose, chart.key, i, False)
             if self.log is not None:
                 write_down(self.log.add(), i, organ, taken)
             if taken:
@@ -76,6 +76,17 @@ cdef class Offers:
 
 cdef inline int comes_up(Offers self, int chance, Key stream, Key whose) except -1 nogil:
     return chance == NONE or uniform(stream, whose) < self.charts.formulas.value(chance)
+
+
+cdef inline int agrees(
+    Offers self, int chance, Key stream, Key whose, int i, bint centre
+) except -1 nogil:
+    # Whether patient i, or their centre, says yes.
+    if self.ask is None:
+        return comes_up(self, chance, stream, whose)
+    cdef double p = 1 if chance == NONE else self.charts.formulas.value(chance)
+    with gil:
+        return self.ask(i, centre, p, uniform(stream, whose))
 
 
 cdef inline void write_down(double* row, int i, const Organ* organ, bint taken) noexcept nogil:

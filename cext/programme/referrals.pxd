@@ -85,6 +85,8 @@ cdef class Referrals:
 
     cdef int restart(self, Key replication) except -1 nogil
     cdef int draw_more(self) except -1 nogil
+    cdef int insert(self, int i, int group, int64_t number, int blood, double now) except -1
+    cdef double redraw_death(self, Person* person, Path path, Key occasion, double now) except -1
     cdef double given_score(self, Person* person) noexcept nogil
     cdef Path path_of(self, Person* person) noexcept nogil
     cdef int donor_dies(self, Person* person, bint donates, double* dies) except -1 nogil

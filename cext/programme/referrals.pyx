@@ -6,7 +6,7 @@ Strategies that differ only in what they do with people share one `Referrals`.
 cimport cython
 from libc.math cimport INFINITY, NAN
 from libc.stdlib cimport free
-from libc.string cimport memset
+from libc.string cimport memmove, memset
 
 from .arrivals cimport move_on, read_rate, release_arrivals, start
 from .buffers cimport doubles, resized
@@ -112,6 +112,33 @@ cdef class Referrals:
                 add_score_hazard(self, &self.people[i])
         return 0
 
+    cdef int insert(self, int i, int group, int64_t number, int blood, double now) except -1:
+        # Someone extra, whom Python refers. Their blood group is drawn if it is given as -1.
+        self.times.deliver()
+        if self.count == self.capacity:
+            self.people = <Person*>resized(self.people, 2 * self.count, sizeof(Person))
+            self.capacity = 2 * self.count
+        cdef Person* person = &self.people[i]
+        memmove(person + 1, person, (self.count - i) * sizeof(Person))
+        memset(person, 0, sizeof(Person))
+        self.count += 1
+        person.referred, person.group, person.number = now, group, number
+        draw_person(self, person)
+        self.times.deliver()
+        if blood >= 0:
+            person.blood = blood
+        if person.scored:
+            add_score_hazard(self, person)
+        return 0
+
+    cdef double redraw_death(self, Person* person, Path path, Key occasion, double now) except -1:
+        # For a score that Python has changed. The death that their clock sets still stands.
+        cdef Person unscored = person[0]
+        draw_person(self, &unscored)
+        self.times.deliver()
+        cdef double u = uniform(path.stream, occasion)
+        return death_along(path, u, now, unscored.dies_untreated)
+
     cdef double given_score(self, Person* person) noexcept nogil:
         # The first score, if it comes from a record or a table; otherwise NaN.
         cdef Group* group = &self.groups[person.group]
@@ -200,7 +227,7 @@ cdef inline int draw_person(Referrals self, Person* person) except -1 nogil:
 
 cdef void add_score_hazard(Referrals self, Person* person) noexcept nogil:
     cdef double u = draw(&self.groups[person.group], person, SCORE_DEATH)
-    person.dies_untreated = death_along(self.path_of(person), u, person.dies_untreated)
+    person.dies_untreated = death_along(self.path_of(person), u, 0, person.dies_untreated)
 
 
 cdef int read_group(Group* group, plan, double horizon) except -1:

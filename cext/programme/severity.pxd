@@ -63,9 +63,11 @@ cdef inline void review(Path* path) noexcept nogil:
     schedule(path)
 
 
-cdef inline double death_along(Path path, double u, double sooner_than) noexcept nogil:
+cdef inline double death_along(
+    Path path, double u, double since, double sooner_than
+) noexcept nogil:
     # When the hazard along the path adds up to -log(u), unless `sooner_than` comes first.
-    cdef double death, rate, left = -log(u), now = path.modelled_from
+    cdef double death, rate, left = -log(u), now = max(since, path.modelled_from)
     while path.reviews < path.recorded:
         review(&path)
     while True:

@@ -73,6 +73,7 @@ cdef class Simulation:
     cdef readonly int second_recipient  # of the latest liver
     cdef bint in_hand  # a liver has come, and Python has yet to place it
     cdef int64_t extra_livers
+    cdef readonly int withdrawals  # of patients with clocks, by Python
 
     cdef public object on_pause  # is called now and then in a long run, with the GIL
     cdef object complain
@@ -81,6 +82,18 @@ cdef class Simulation:
     cdef int reset(self, Key replication) except -1 nogil
     cdef int run(self, Key replication) except -1 nogil
     cdef int wind_up(self) except -1 nogil
+
+    # For `Chronicle`, which drives the same loop
+    cdef double next_date(self) noexcept
+    cdef int do_next(self) except -1
+    cdef int admit(self) except -1
+    cdef int offer(self, int blood) except -2
+    cdef int give(self, int blood, int recipient, int offers, bint refused) except -1
+
+
+cdef int follow(Simulation self, int i) except -1 nogil
+cdef int book(Simulation self, Queue* agenda, double time, int i) except -1 nogil
+cdef int procure(Simulation self, int64_t number, int blood) except -1 nogil
 
 
 cdef inline bint has_donor(Referrals referrals, Person* person) noexcept nogil:

@@ -1,7 +1,7 @@
 """The event loop: one strategy, in one replication.
 
-A batch calls `run`, without the GIL. The Mesa model calls `step` and `allocate`, an event at a
-time. Both come down to the same `next_event` and `give_liver`.
+A batch calls `run`, without the GIL. A replay, and the Mesa model's `Chronicle`, go an event at a
+time. All come down to the same `next_event` and `place_liver`.
 
 In a group with clocks, a death is not an event. Each patient carries the date on which they will
 die as things stand, and the waiting list passes over those whose date has come. A life of states
@@ -9,7 +9,7 @@ is `Courses`' affair, and comes here only when it touches the list.
 """
 
 cimport cython
-from libc.math cimport INFINITY, NAN
+from libc.math cimport INFINITY, NAN, isnan
 from libc.stdint cimport UINT64_MAX, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
@@ -132,7 +132,30 @@ cdef class Simulation:
                 self.register.end_spell(chart, end, STILL_WAITING, NAN, NULL)
         return 0
 
-    # The rest of this class is the same loop, for Python to drive.
+    # The rest of this class is the same loop, an event at a time.
+
+    cdef double next_date(self) noexcept:
+        return min(next_referral(self), self.next_appointment, next_arrival(self))
+
+    cdef int do_next(self) except -1:
+        return next_event(self)
+
+    cdef int admit(self) except -1:
+        # Someone whom Python has put at the head of those to come.
+        self.subject = self.next_person
+        self.next_person += 1
+        return refer(self, self.subject)
+
+    cdef int offer(self, int blood) except -2:
+        return place_liver(self, blood)
+
+    cdef int give(self, int blood, int recipient, int offers, bint refused) except -1:
+        # Where Python has gone down the list itself.
+        tally(self, OFFERS_MADE, blood, offers)
+        if not refused:
+            return give_liver(self, blood, recipient, offers)
+        tally(self, DISCARDED_LIVERS, blood, 1)
+        return 0 if self.charts is None else self.register.liver(self.now, DISCARDED)
 
     def begin(self, Key seed, Key replication):
         self.follows_everyone = True
@@ -151,7 +174,7 @@ cdef class Simulation:
     def next_time(self):
         if self.referrals.count == 0:
             raise RuntimeError("call begin first")
-        return min(next_referral(self), self.next_appointment, next_arrival(self))
+        return self.next_date()
 
     def wait_until(self, double time):
         """Move the clock on, but not past the next event."""
@@ -160,41 +183,27 @@ cdef class Simulation:
     def step(self):
         """Do the next event. Return it and its patient or, for a liver, its blood group."""
         self.wait_until(self.now)
-        event = Event(next_event(self))
+        event = Event(self.do_next())
         self.referrals.times.deliver()
         self.in_hand = event == LIVER
         return event, self.subject
 
     def allocate(self, int blood):
         """Offer the liver that has come, or an extra one. Return who gets it, or None."""
-        self.bring(blood)
-        self.in_hand = False
-        cdef int i = place_liver(self, blood)
-        self.referrals.times.deliver()
-        return None if i == NOBODY else i
-
-    def give(self, int blood, recipient):
-        """Give a liver to a patient who stands in its queue, or export it if that is None."""
-        self.bring(blood)
-        if recipient is not None and self.place(blood, recipient) is None:
-            raise ValueError(f"patient {recipient} is not in the queue for this liver")
-        self.in_hand = False
-        give_liver(self, blood, NOBODY if recipient is None else recipient)
-        self.referrals.times.deliver()
-        return recipient
-
-    def bring(self, int blood):
-        """Have a liver in hand: an extra one, unless one has just come."""
         check_index(blood, BLOOD_GROUPS)
         if not self.in_hand:
-            self.extra_livers, self.in_hand = self.extra_livers + 1, True
+            self.extra_livers += 1
             procure(self, -self.extra_livers, blood)
+        self.in_hand = False
+        cdef int i = self.offer(blood)
+        self.referrals.times.deliver()
+        return None if i == NOBODY else i
 
     def match_list(self, int blood):
         """Where formulas rank: the candidates for the liver in hand, or for the next extra one."""
         check_index(blood, BLOOD_GROUPS)
         if self.offers is None:
-            raise ValueError("no formulas rank this list; ask for each patient's place")
+            raise ValueError("no formulas rank this list")
         if not self.in_hand:
             procure(self, -self.extra_livers - 1, blood)
         self.offers.match.begin(&self.waiting, &self.charts.liver, NOBODY, self.now)
@@ -203,39 +212,9 @@ cdef class Simulation:
             candidates.append(i)
         return candidates
 
-    def place(self, int blood, int i):
-        """What a patient is sorted by in a liver's queue, or None if they do not stand in it."""
-        check_index(blood, BLOOD_GROUPS)
-        check_index(i, self.next_person)
-        cdef Patient* patient = &self.waiting.patients[i]
-        cdef uint64_t key = self.waiting.tiers[blood][patient.key % LINES] | patient.key
-        return key if patient.key and patient.dies > self.now and key != UINT64_MAX else None
-
-    def make_urgent(self, int i):
-        check_index(i, self.next_person)
-        self.waiting.patients[i].urgent = True
-        if self.charts is not None and self.charts.of[i] != NULL:
-            self.charts.of[i].facts[<int>URGENT] = True
-        rerank(&self.waiting, i, self.now)
-
     def patient(self, int i):
         check_index(i, self.next_person)
         return self.waiting.patients[i]
-
-    def own_score(self, int i):
-        """A patient's score without exception points, or None if their group has no scores."""
-        check_index(i, self.next_person)
-        if self.referrals.people[i].scored:
-            return self.paths[i].score
-
-    def donor_dies(self, int i):
-        """The date of death of a patient's living donor, or None if they will have none."""
-        check_index(i, self.next_person)
-        cdef double dies
-        cdef Person* person = &self.referrals.people[i]
-        if has_donor(self.referrals, person):
-            self.referrals.donor_dies(person, self.pathways[person.group] == LIVING_DONOR, &dies)
-            return dies
 
 
 cdef int check_index(int i, int count) except -1:
@@ -316,6 +295,8 @@ cdef int open_chart(Simulation self, int i, int pathway) except -1 nogil:
     if pathway == BY_STATES:
         self.waiting.patients[i].fate = UNTREATED
         chart.first_score = self.referrals.given_score(person)
+        if self.charts.given != NULL and not isnan(self.charts.given[1 + <int>SCORE]):
+            chart.first_score = chart.facts[<int>SCORE]
         self.courses.begin(chart)
         return follow(self, i)
     update_chart(self, i, WAITING if pathway == WAITING_LIST else WORK_UP)
@@ -338,15 +319,18 @@ cdef int follow(Simulation self, int i) except -1 nogil:
     # For a life of states it is the other way round: bring the list and the agenda up to date.
     cdef Patient* patient = &self.waiting.patients[i]
     cdef Chart* chart = self.charts.of[i]
+    cdef bint active = (
+        chart != NULL and chart.spell.lasts and self.courses.states[chart.state].listing >= ACTIVE
+    )
     touch(&self.waiting, i)
-    if chart == NULL or self.courses.states[chart.state].listing < ACTIVE:
+    if not active:
         patient.key = 0
     if chart == NULL:
         return 0
     if chart.spell.lasts and chart.spell.listing == 0:
         self.waiting.listings += 1
         chart.spell.listing, patient.key = self.waiting.listings, 0
-    if self.courses.states[chart.state].listing >= ACTIVE:
+    if active:
         patient.score, patient.urgent = chart.facts[<int>SCORE], chart.facts[<int>URGENT] > 0
         if patient.key:
             rerank(&self.waiting, i, self.now)
@@ -402,7 +386,8 @@ cdef int keep_appointment(Simulation self) except -1 nogil:
     if agenda == &self.donations:
         transplant(self, i, NULL)
         return LIVING_DONATION
-    if patient.fate == DIES_WAITING:  # a score stops changing at the first operation
+    # A score stops changing at the first operation. Python may have booked a review twice.
+    if patient.fate == DIES_WAITING and self.paths[i].due == self.now:
         rescore(self, i)
         rerank(&self.waiting, i, self.now)
         book(self, &self.reviews, self.paths[i].due, i)
@@ -430,7 +415,7 @@ cdef inline int place_liver(Simulation self, int blood) except -2 nogil:
     cdef int first
     if self.offers is None:
         first = take_first(&self.waiting, blood, self.now)
-        give_liver(self, blood, first)
+        give_liver(self, blood, first, 1)
         return first
 
     self.offers.made, self.offers.anyone, self.second_recipient = 0, False, NOBODY
@@ -450,7 +435,7 @@ cdef inline int place_liver(Simulation self, int blood) except -2 nogil:
     return first
 
 
-cdef inline int give_liver(Simulation self, int blood, int recipient) except -1 nogil:
+cdef inline int give_liver(Simulation self, int blood, int recipient, int offer) except -1 nogil:
     # With no offers: the choice is made, and is accepted.
     tally(self, EXPORTED_LIVERS if recipient == NOBODY else USED_LIVERS, blood, 1)
     if self.charts is None:
@@ -460,7 +445,7 @@ cdef inline int give_liver(Simulation self, int blood, int recipient) except -1 
     self.register.liver(self.now, EXPORTED if recipient == NOBODY else USED)
     if recipient == NOBODY:
         return 0
-    liver.facts[<int>OFFER] = 1
+    liver.facts[<int>OFFER] = offer
     liver.facts[<int>DISTANCE] = distance(self.charts, liver, self.charts.of[recipient])
     return transplant(self, recipient, liver)
 

@@ -1,21 +1,41 @@
-"""Batches in which some strategy's policy is written in Python."""
+"""Batches that need agents: for a policy in Python, or a Mesa model of the user's."""
 
+from collections.abc import Callable, Mapping
+from inspect import signature
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from hepabm._core.chronicles import Settle
 from hepabm._core.histories import History, run_batch
+from hepabm._core.simulation import Tally
+from hepabm.agents.journal import Core
+from hepabm.agents.state_model import StateModel
+from hepabm.agents.stepping import SteppedModel
 from hepabm.agents.transplant_model import TransplantModel
+from hepabm.files.errors import InputError
+from hepabm.results.solver import stop_if_unwanted
 from hepabm.scenario.scenario import Scenario
+from hepabm.states.agents import AgentsSolver, Records
 from hepabm.transplant.plans import Plan
 from hepabm.transplant.solver import Asked, TransplantSolver
 
+Maker = Callable[..., Any]  # a model's class, or a `partial` of it
+KEYWORDS = "scenario, strategy, rng and replication"
+
 
 class SolverWithAgents(TransplantSolver):
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, model: Maker | None = None) -> None:
         super().__init__(scenario)
-        self.chunk = 1
+        self.chunk, self.model = 1, model
+        self.may_discard |= model is not None
 
     def _simulate(
         self, compiled: list[History], seed: int, batch: range, asked: Asked
     ) -> list[History]:
-        plain = [h for h, p in zip(compiled, self.programmes, strict=True) if not p.needs_agents]
+        pairs = zip(compiled, self.programmes, strict=True)
+        plain = [h for h, p in pairs if not (p.needs_agents or self.model)]
         run_batch(plain, seed, batch, asked.people)
         return [
             history if history in plain else self._with_agents(strategy, plan, seed, batch.start)
@@ -26,11 +46,80 @@ class SolverWithAgents(TransplantSolver):
 
     def _with_agents(self, strategy: str, plan: Plan, seed: int, replication: int) -> History:
         """The agents are needed only until the list is settled."""
-        model = TransplantModel(self.scenario, strategy, seed, replication=replication, _plan=plan)
-        core = model._mirror.core
+        origin = self.scenario, strategy, seed, replication
+        model = _made(self.model or TransplantModel, TransplantModel, *origin)
+        core: Core = model._mirror.core
+        whom = Settle.EVERYONE if plan.of_everyone else Settle.COUNTED
         try:
-            while not core.settled and core.next_time < float("inf"):
-                model.advance(core.next_time)
+            if model.acts_by_steps:
+                _run(model, lambda: core.settled(whom))
+            else:
+                model._warn_if_unstepped()
+            model._mirror.advance(inf, whom)
         finally:
             model.release()
-        return model._history()
+        history = core.history(plan) if plan.of_everyone or plan.in_detail else core.close()
+        if not (model._mirror.asking or any(programme.offers for programme in self.programmes)):
+            history.livers[:, Tally.OFFERS_MADE] = 0
+        return history
+
+    def tabulate(self, arrays: Mapping[str, np.ndarray]) -> dict[str, Any]:
+        # A user's model has the columns of offers only if its agents answered them.
+        livers = arrays["livers"]
+        answered = livers[:, :, Tally.DISCARDED_LIVERS :].any()
+        if not (answered or any(programme.offers for programme in self.programmes)):
+            arrays = {**arrays, "livers": livers[:, :, : Tally.DISCARDED_LIVERS]}
+        return super().tabulate(arrays)
+
+
+class SolverWithPeople(AgentsSolver):
+    def __init__(self, scenario: Scenario, model: Maker) -> None:
+        super().__init__(scenario)
+        self.chunk, self.model, self._scenario = 1, model, scenario
+
+    def solve(self, seed: int, replications: range, people: bool = False) -> dict[str, np.ndarray]:
+        records = Records(self, replications, people)
+        for strategy in self._scenario.strategies:
+            for row, replication in enumerate(replications):
+                model = _made(self.model, StateModel, self._scenario, strategy, seed, replication)
+                try:
+                    _run(model, lambda: False)
+                finally:
+                    model.release()
+                model._record(records, row)
+        return records.arrays()
+
+
+def _made(
+    maker: Maker, base: type, scenario: Scenario, strategy: str, seed: int, replication: int
+) -> Any:
+    given = {"scenario": scenario, "strategy": strategy, "rng": seed, "replication": replication}
+    name = getattr(maker, "__name__", repr(maker))
+    own = getattr(maker, "func", maker)
+    wanted = f"model is {name}, but must be a subclass of hepabm.{base.__name__}"
+    if not callable(own) or (isinstance(own, type) and not issubclass(own, base)):
+        raise InputError(f"{wanted}: the class itself, or a functools.partial of it")
+    try:
+        signature(maker).bind(**given)
+    except TypeError as fault:
+        raise InputError(f"{wanted} that takes the keywords {KEYWORDS} ({fault})") from None
+    model = maker(**given)
+    found = [getattr(model, key, None) for key in ("scenario", "strategy", "seed", "replication")]
+    if not isinstance(model, base) or found != [*given.values()]:
+        raise InputError(f"{wanted} that passes on {KEYWORDS} unchanged, and sets no parameter")
+    return model
+
+
+def _run(model: SteppedModel, enough: Callable[[], bool]) -> None:
+    if type(model).run_model is not SteppedModel.run_model:
+        model.run_model()
+    elif type(model).step is SteppedModel.step:
+        model._warn_if_unstepped()
+    while model.running and not enough():
+        stop_if_unwanted()
+        model.step()
+    if not (model.finished or enough()):
+        raise InputError(
+            f"{type(model).__name__} stopped running in year {model.now:g}, before the counted "
+            "had been followed to their end; leave `running` alone, and give a horizon instead"
+        )

@@ -1,237 +1,261 @@
-"""Keep a model's agents in step with the core, one event at a time."""
+"""Between a model's agents and its core: make agents when they are needed, and hear them out."""
 
-from __future__ import annotations
-
-import heapq
+from collections import defaultdict
 from collections.abc import Callable
-from functools import partial
-from itertools import count
-from math import inf
-from typing import TYPE_CHECKING
+from typing import Any
 
-from hepabm._core import simulation as core
-from hepabm.agents.participants import Donor, Event, Organ, Participant, Patient
+import mesa
+import numpy as np
+
+from hepabm._core.cases import Case, Giver, Graft, Record
+from hepabm._core.chronicles import Settle
+from hepabm.agents.actions import Actions, blood_number
+from hepabm.agents.journal import Core
+from hepabm.agents.overriding import overrides
+from hepabm.agents.participants import Centre, Donor, Offer, Organ, Participant, Patient
+from hepabm.agents.vocabulary import Vocabulary
 from hepabm.files.errors import InputError
 from hepabm.transplant.blood import BLOOD_GROUPS
 
-if TYPE_CHECKING:
-    from hepabm.agents.transplant_model import TransplantModel
+CLASSES = {Case: "patient_class", Giver: "donor_class", Graft: "organ_class"}
+KINDS = Patient, Donor, Organ
 
-ON_REFERRAL = {"waiting_list": "waiting", "living_donor": "work_up"}
-AFTER_SURGERY = {
-    core.Fate.GRAFTED: "grafted",
-    core.Fate.REGRAFTED: "grafted",
-    core.Fate.DIES_RELISTED: "relisted",
-}
+
+class Agents(dict[Record | None, Any]):
+    """Each record's agent, which is made when it is first asked for."""
+
+    model: mesa.Model
+
+    def __missing__(self, record: Record | None) -> Any:
+        if record is None:
+            return None
+        own = getattr(self.model, CLASSES[type(record)])
+        agent = self[record] = own.__new__(own)
+        agent._record = record
+        agent.__init__(self.model, record.blood)
+        return agent
 
 
 class Mirror:
-    """The core decides everything. This makes the agents, and tells them what it decided."""
+    def __init__(self, model: mesa.Model, core: Core) -> None:
+        self.model, self.core = model, core
+        self.words = Vocabulary(model.scenario.definitions[model.strategy])
+        self.actions = Actions(core, self.words)
+        self.agents = Agents()
+        self.agents.model = model
+        self.centres: list[Centre] = []
 
-    def __init__(self, model: TransplantModel, simulation: core.Simulation) -> None:
-        self.model, self.core = model, simulation
-        self.programme = model.scenario.definitions[model.strategy]
-        self.groups = list(self.programme.groups.items())
-        self.diagnoses = [name or None for _, group in self.groups for name in group.prognoses()]
-        self.patients: dict[int, Patient] = {}  # the living, by their index in the core
-        self.listed: dict[int, Patient] = {}
-        self.departed: list[Participant] = []
-        self.counted_alive = 0  # and counted donors who are yet to come forward
-        # The core needs no event for a death, but an agent must hear of it when it happens.
-        self._diary: list[tuple[float, int, Callable[[], object]]] = []
-        self._entries = count()
-        self._news: list[tuple[Participant, Event]] = []
-        self._places: dict[str, dict[Patient, int]] | None = None
+        classes = [getattr(model, name) for name in CLASSES.values()]
+        # A constructor of the user's may draw or count, so it runs as its agent arrives.
+        self.heard = [
+            overrides(own, "on_event") or own.__init__ is not Participant.__init__
+            for own in classes
+        ]
+        core.do("listen", *self.heard)
+        self.asks_centres = overrides(model.centre_class, "considers")
+        self.asking = self.asks_centres or overrides(model.patient_class, "accepts")
+        self.deciding = False  # an agent is answering an offer
+        self.placing = 0  # livers in hand
+        self._deferred: list[tuple[str, Record | float, tuple[Any, ...]]] = []
 
-    @property
-    def next_time(self) -> float:
-        return min(self.core.next_time, self._diary[0][0] if self._diary else inf)
+        # Mesa's own sets of agents are kept up only once someone has looked at them.
+        self.watched = False
+        self._enrolled = self._struck_off = self._gone = 0
+        self._views: dict[str, Any] = {}
+        self._views_as_of = -1, 0.0
 
-    def next_event(self) -> None:
-        if self._diary and self._diary[0][0] <= self.core.next_time:
-            time, _, happen = heapq.heappop(self._diary)
-            self.core.wait_until(time)
-            happen()
+    def heed(self, agent: mesa.Agent, method: str) -> None:
+        """One agent has been given a method of its own."""
+        if method == "on_event":
+            self.heard = [h or isinstance(agent, k) for h, k in zip(self.heard, KINDS, strict=True)]
+            self.core.do("listen", *self.heard)
         else:
-            event, subject = self.core.step()
-            if event == core.Event.REFERRAL:
-                self._refer(subject)
-            elif event == core.Event.LIVER:
-                self.offer(BLOOD_GROUPS[subject])
-            elif event == core.Event.LIVING_DONATION:
-                self._donate(self.patients[subject])
-            elif subject in self.patients and self.patients[subject].waited_until is None:
-                self._note(self.patients[subject], "reviewed")
+            self.asking = True
+            self.asks_centres |= method == "considers"
+
+    def advance(self, until: float, to_settle: Settle = Settle.NO_ONE) -> None:
+        self.not_deciding("step the model")
+        self._gone = len(self.core.departed)
+        core, model = self.core, self.model
+        while True:
+            by_hand = self.asking or model.policy is not None or self.heard[1] or self.heard[2]
+            stopped_for = core.do("advance", until, by_hand, to_settle)
+            if stopped_for is None:
+                break
+            if stopped_for is True:
+                self._announce()
+            else:
+                self.place(stopped_for)
         self._announce()
 
-    def offer(self, blood: str) -> Organ:
-        """A deceased donor's liver arrives, and goes at once to a patient or abroad."""
-        donor = self._new_donor(blood, living=False)
-        organ = self._procure(donor)
-        self._leave(donor, "dead")
+    def act(self, action: str, subject: Any, *arguments: Any) -> None:
+        if self.deciding:  # the list must hold still while a liver goes down it
+            self._deferred.append((action, subject, arguments))
+            return
+        getattr(self.actions, action)(subject, *arguments)
+        if action == "set_score":
+            self.model._check_scores_count(subject)
         self._announce()
-        liver = BLOOD_GROUPS.index(blood)
-        if self.model.policy is None:
-            recipient = self.core.allocate(liver)
+
+    def not_deciding(self, deed: str) -> None:
+        if self.deciding:
+            raise InputError(f"accepts and considers cannot {deed}; do so in on_event or step")
+
+    def arrive(self, action: str, *arguments: Any) -> Any:
+        self.not_deciding("bring a patient or a liver")
+        record = getattr(self.actions, action)(*arguments)
+        if isinstance(record, Graft):
+            self.place(record)
+        self._announce()
+        return self.agents[record]
+
+    def place(self, liver: Graft) -> None:
+        """A deceased donor's liver goes at once to a patient, abroad or to waste."""
+        core = self.core
+        self.placing += 1
+        self._announce()
+        if self.model.policy is None and not (self.asking and core.plan.offers is None):
+            core.decide = self._answer_core
+            core.do("place", liver.serial, self.asking)
         else:
-            recipient = self.core.give(liver, self._ask(self.model.policy, organ))
-        if recipient is None:
-            self._leave(organ, "exported", "exported")
-            self.model.exported += 1
-        else:
-            self._operate(self.patients[recipient], organ)
-        self._announce()
-        return organ
-
-    def make_urgent(self, patient: Patient) -> None:
-        self.core.make_urgent(patient._index)
-        self._note(patient, "made_urgent")
+            core.do("give", liver.serial, self._go_down_list(liver))
+        self.placing -= 1
+        while self._deferred:
+            action, subject, arguments = self._deferred.pop(0)
+            getattr(self.actions, action)(subject, *arguments)
         self._announce()
 
-    def queue(self, blood: str) -> list[Patient]:
-        liver = BLOOD_GROUPS.index(blood)
-        ranked = [(place, i) for i in self.listed if (place := self.core.place(liver, i))]
-        return [self.listed[i] for _, i in sorted(ranked)]
+    def _go_down_list(self, liver: Graft) -> list[tuple[int, bool, bool]]:
+        """Where a policy sets the order, or the scenario makes no offers of its own."""
+        core, policy = self.core, self.model.policy
+        queue = core.queue(BLOOD_GROUPS.index(liver.blood), liver)
+        answers: list[tuple[int, bool, bool]] = []
+        considered, number = set(), 0
+        while queue and (case := queue[0] if policy is None else self._choose(liver, queue)):
+            if not self.asking:
+                return [(case.serial, False, True)]
+            if self.asks_centres and case.centre not in considered:
+                considered.add(case.centre)
+                distance, luck = core.terms(liver, case, True)
+                if not self._answer(True, liver, case, number + 1, distance, 1.0, luck):
+                    answers.append((case.serial, True, False))
+                    queue = [other for other in queue if other.centre != case.centre]
+                    continue
+            number += 1
+            distance, luck = core.terms(liver, case, False)
+            accepted = self._answer(False, liver, case, number, distance, 1.0, luck)
+            answers.append((case.serial, False, accepted))
+            if accepted:
+                break
+            queue.remove(case)
+        return answers
 
-    def places(self) -> dict[str, dict[Patient, int]]:
-        if self._places is None:
-            self._places = {
-                blood: {patient: place for place, patient in enumerate(self.queue(blood), start=1)}
-                for blood in BLOOD_GROUPS
-            }
-        return self._places
-
-    def _ask(self, policy: Callable[..., Patient | None], organ: Organ) -> int | None:
-        if not (suitable := self.queue(organ.blood)):
-            return None
-        occasion = f"{organ!r} in year {self.core.now:.3f} of replication {self.model.replication}"
+    def _choose(self, liver: Graft, queue: list[Case]) -> Case | None:
+        organ, patients = self.agents[liver], [*map(self.agents.__getitem__, queue)]
+        changes = self.core.changes
         try:
-            chosen = policy(organ, list(suitable))
+            chosen = self.model.policy(organ, patients)
         except Exception as fault:
-            fault.add_note(f"The allocation policy raised this when offered {occasion}.")
+            fault.add_note(f"The allocation policy raised this when offered {self._when(liver)}.")
             raise
-        if chosen is None:
-            return None
-        if not (isinstance(chosen, Patient) and chosen in suitable and chosen.on_list):
+        if self.core.changes != changes:  # the policy has intervened
+            still = set(self.core.queue(BLOOD_GROUPS.index(liver.blood), liver))
+            queue[:] = [case for case in queue if case in still]
+        if chosen is not None and not (isinstance(chosen, Patient) and chosen._record in queue):
             raise InputError(
-                f"the allocation policy chose {chosen!r} for {occasion}; "
+                f"the allocation policy chose {chosen!r} for {self._when(liver)}; "
                 "it must return one of the patients that it was given, or None"
             )
-        return chosen._index
+        return None if chosen is None else chosen._record
 
-    def _refer(self, index: int) -> None:
-        person, now = self.core.referrals.person(index), self.core.now
-        patient = self.model.patient_class(self.model, BLOOD_GROUPS[person["blood"]])
-        patient.group, group = self.groups[person["group"]]
-        patient.person, patient.diagnosis = person["number"], self.diagnoses[person["diagnosis"]]
-        patient.counted = self.programme.burn_in <= now < self.programme.counted_until
-        patient.referred, patient._index = now, index
-        self.patients[index] = patient
-        self.counted_alive += patient.counted
+    def _answer_core(self, *question: Any) -> bool:
+        answer = self._answer(*question)
+        self.core.answers.append(answer)
+        return answer
 
-        state = "unlisted" if person["drops_out"] else ON_REFERRAL.get(group.pathway, "unlisted")
-        self._move(patient, state)
-        self._note(patient, "referred")
-        if state == "unlisted":
-            patient.waited_until = now
-        elif state == "waiting":
-            self._note(patient, "listed")
-        self._expect_death(patient)
-        if (dies := self.core.donor_dies(index)) is not None:
-            self.counted_alive += patient.counted
-            if group.pathway != "living_donor":
-                self._expect(person["worked_up"], partial(self._come_forward, patient, dies))
+    def _answer(self, of_centre: bool, liver: Graft, case: Case, *terms: Any) -> bool:
+        if of_centre and not self.asks_centres:
+            return terms[-1] < terms[-2]  # the luck, and the chance
+        patient = self.agents[case]
+        method = self.centres[case.centre].considers if of_centre else patient.accepts
+        name = "considers" if of_centre else "accepts"
+        self.deciding = True
+        try:
+            answer = method(Offer(self.agents[liver], patient, *terms))
+        except Exception as fault:
+            fault.add_note(f"`{name}` raised this when offered {self._when(liver)}.")
+            raise
+        finally:
+            self.deciding = False
+        if answer is True or answer is False:
+            return answer
+        if not (isinstance(answer, np.bool_ | int | float) and answer in (0, 1)):
+            raise InputError(
+                f"`{name}` returned {answer!r} for {self._when(liver)}, but must return True or "
+                "False; to go by a chance p, return offer.luck < p"
+            )
+        return bool(answer)
 
-    def _donate(self, patient: Patient) -> None:
-        dies = self.core.donor_dies(patient._index)
-        donor = self._come_forward(patient, dies)
-        self._operate(patient, self._procure(donor))
-        if dies is None:  # the scenario does not follow this group's donors
-            self._leave(donor, "alive")
-
-    def _come_forward(self, patient: Patient, dies: float | None) -> Donor:
-        donor = self._new_donor(patient.blood, living=True)
-        donor.patient, donor.counted = patient, patient.counted and dies is not None
-        self._note(donor, "came_forward")
-        if dies is not None:
-            self._expect(dies, partial(self._die, donor))
-        return donor
-
-    def _new_donor(self, blood: str, living: bool) -> Donor:
-        donor = self.model.donor_class(self.model, blood)
-        donor.living, donor.state = living, "alive"
-        return donor
-
-    def _procure(self, donor: Donor) -> Organ:
-        organ = self.model.organ_class(self.model, donor.blood)
-        organ.donor, organ.state, donor.organ = donor, "offered", organ
-        self._note(donor, "donated")
-        self._note(organ, "offered")
-        return organ
-
-    def _operate(self, patient: Patient, organ: Organ) -> None:
-        first = patient.organ is None
-        patient.organ, organ.recipient, organ.state = organ, patient, "grafted"
-        if first:
-            patient.waited_until = self.core.now
-        self.model.transplants += first
-        self.model.retransplants += not first
-        self._note(organ, "transplanted")
-        self._note(patient, "transplanted" if first else "retransplanted")
-
-        state = AFTER_SURGERY.get(self.core.patient(patient._index)["fate"])
-        if state is None:
-            self._die(patient)
-            return
-        self._move(patient, state)
-        self._expect_death(patient)
-        if state == "relisted":
-            self._leave(organ, "failed", "failed")
-            self._note(patient, "graft_failed")
-            self._note(patient, "listed")
-
-    def _move(self, patient: Patient, state: str) -> None:
-        patient.state = state
-        self.listed.pop(patient._index, None)
-        if patient.on_list:
-            self.listed[patient._index], patient.listed = patient, self.core.now
-
-    def _expect(self, time: float, happening: Callable[[], object]) -> None:
-        heapq.heappush(self._diary, (time, next(self._entries), happening))
-
-    def _expect_death(self, patient: Patient) -> None:
-        self._expect(self.core.patient(patient._index)["dies"], partial(self._due, patient._index))
-
-    def _due(self, index: int) -> None:
-        # An operation since may have put the date off.
-        if index in self.patients and self.core.patient(index)["dies"] <= self.core.now:
-            self._die(self.patients[index])
-
-    def _die(self, person: Patient | Donor) -> None:
-        if isinstance(person, Patient):
-            if person.waited_until is None:
-                person.waited_until = self.core.now
-                self.model.waitlist_deaths += 1
-            if person.organ and person.organ.state == "grafted":
-                self._leave(person.organ, "dead", "died")
-            self._move(person, "dead")
-            del self.patients[person._index]
-        self.counted_alive -= person.counted
-        self._leave(person, "dead", "died")
-
-    def _leave(self, agent: Participant, state: str, kind: str | None = None) -> None:
-        agent.state = state
-        self.departed.append(agent)
-        if kind:
-            self._note(agent, kind)
-
-    def _note(self, agent: Participant, kind: str) -> None:
-        agent.history.append(event := Event(self.core.now, kind))
-        self._news.append((agent, event))
-        self._places = None
+    def _when(self, liver: Graft) -> str:
+        replication = self.model.replication
+        return f"{self.agents[liver]!r} in year {self.core.now:.3f} of replication {replication}"
 
     def _announce(self) -> None:
         # Agents react only once an event is whole, so that they may safely act on the model.
-        while self._news:
-            agent, event = self._news.pop(0)
-            agent.on_event(event)
+        news = self.core.news
+        if self.watched:
+            self.watch()
+        for record, _ in news:
+            self.agents[record]
+        while news:
+            record, event = news.pop(0)
+            self.agents[record].on_event(event)
+
+    def watch(self) -> None:
+        """Bring Mesa's sets up to date. Those who have left stay in them until the next step."""
+        core, self.watched = self.core, True
+        if self._enrolled == len(core.records) and self._struck_off == self._gone:
+            return
+        gone, self._struck_off = core.departed[self._struck_off : self._gone], self._gone
+        new, self._enrolled = core.records[self._enrolled :], len(core.records)
+        unseen = set(gone).intersection(new)
+        for record in new:
+            if record is not None and record not in unseen:
+                self.enrol(self.agents[record], record.serial)
+        for record in gone:
+            if record not in unseen:
+                self.agents[record].remove()
+
+    def enrol(self, agent: mesa.Agent, serial: int) -> None:
+        mesa.Model.register_agent(self.model, agent)
+        agent.unique_id = serial
+
+    def queue(self, blood: str) -> list[Case]:
+        if self.core.plan.offers is not None:
+            self.not_deciding("rank the list, which offer.number has done")
+        return self.core.queue(blood_number(blood))
+
+    def places(self) -> dict[str, dict[Case, int]]:
+        def find() -> dict[str, dict[Case, int]]:
+            queues = {blood: self.queue(blood) for blood in BLOOD_GROUPS}
+            return {b: {case: i for i, case in enumerate(own, 1)} for b, own in queues.items()}
+
+        return self._view("places", find)
+
+    def lists(self) -> dict[str, list[Case]]:
+        """Those on the list, by the name of their centre."""
+
+        def find() -> dict[str, list[Case]]:
+            lists = defaultdict(list)
+            for case in self.core.on_list():
+                lists[self.centres[case.centre].name].append(case)
+            return lists
+
+        return self._view("lists", find)
+
+    def _view(self, name: str, find: Callable[[], Any]) -> Any:
+        if self._views_as_of != (moment := (self.core.changes, self.core.now)):
+            self._views, self._views_as_of = {}, moment
+        if name not in self._views:
+            self._views[name] = find()
+        return self._views[name]

@@ -1,79 +1,189 @@
-"""Patients, donors and organs, as Mesa agents.
+"""Patients, donors, organs and centres, as Mesa agents.
 
-An agent holds only what has already happened. What is to come stays in the core.
+An agent is a view of the core's record, which holds only what has already happened.
 """
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterator, Mapping, MutableMapping
+from types import MappingProxyType
+from typing import Any, ClassVar, NamedTuple
 
 import mesa
 
+from hepabm._core.cases import Case, Event, Giver, Graft, Record
+from hepabm.agents.overriding import Fact, hook
+from hepabm.agents.vocabulary import LIVERS
+from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError
 from hepabm.scenario.units import DAYS_PER_YEAR
 
-if TYPE_CHECKING:
-    from hepabm.agents.transplant_model import TransplantModel
+__all__ = ["Centre", "Donor", "Event", "Offer", "Organ", "Participant", "Patient"]
+
+MOVE = "use a patient's move_to(state) or leave_list()"
+ARRIVE = "use model.refer(group, blood=...) or model.add_liver(blood)"
 
 
-class Event(NamedTuple):
-    time: float  # in years since the list opened
-    kind: str
+class Offer(NamedTuple):
+    """A liver, put to a patient; or to a centre, as it reaches the first of its patients."""
+
+    organ: Organ
+    patient: Patient
+    number: int  # from 1
+    distance: float  # in kilometres
+    chance: float  # of a yes, by the scenario's formula; 1 if it has none
+    luck: float  # a uniform draw, which is the same for this pair under every strategy
+
+
+class Answer(NamedTuple):
+    patient: Patient
+    distance: float
+    accepted: bool
+
+
+def _agent(link: str) -> Any:
+    """An attribute that is another agent, made when it is first asked for."""
+    return Fact(lambda self: self.model._mirror.agents[getattr(self._record, link)])
 
 
 class Participant(mesa.Agent):
-    """What every agent here has: a blood group, a state and a history."""
+    """What patients, donors and organs all have: a blood group, a state and a history."""
 
-    model: TransplantModel
+    _RECORD: ClassVar[type[Record]] = Record
+    unique_id: int
+    _record: Any = None  # the model sets it before `__init__`
 
-    def __init__(self, model: TransplantModel, blood: str) -> None:
+    blood = Fact("blood", ARRIVE)
+    state = Fact("state", MOVE)
+    history = Fact("history")
+
+    def __init__(self, model: mesa.Model, blood: str) -> None:
+        if self._record is None:
+            warn(f"{type(self).__name__}(model, ...) takes no part in the simulation; {ARRIVE}")
+            self._record = self._RECORD(blood)
         super().__init__(model)
-        self.blood = blood
-        self.state = ""
-        self.history: list[Event] = []
+        self.unique_id = self._record.serial or self.unique_id
 
+    @hook
     def on_event(self, event: Event) -> None:
         """Called as each of this agent's events happens. A subclass may react to it here."""
+
+    def remove(self) -> None:
+        if getattr(self._record, "followed", False) or self._record.state == "offered":
+            warn(f"remove() only hides an agent from Mesa, and its life goes on; {MOVE}")
+        self.model._mirror.watch()
+        super().remove()
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.unique_id}: blood {self.blood}, {self.state}>"
 
 
-class Patient(Participant):
+class Described(Participant):
+    """One that has traits and a centre. Changes to them reach the core."""
+
+    @property
+    def traits(self) -> Any:
+        return vars(self).get("traits", Traits(self))
+
+    @traits.setter
+    def traits(self, traits: Any) -> None:
+        if Traits(self):
+            Traits(self).update(traits)
+        else:
+            self._keep("traits", traits)
+
+    @property
+    def centre(self) -> Any:
+        """A `Centre`; None in a scenario without centres, or for a living donor's liver."""
+        mirror, number = self.model._mirror, self._record.centre
+        known = mirror.words.centres and self._record.facts
+        return mirror.centres[number] if known else vars(self).get("centre")
+
+    @centre.setter
+    def centre(self, centre: Any) -> None:
+        if self.model._mirror.words.centres:
+            self.model._mirror.act("set_centre", self._record, centre)
+        else:
+            self._keep("centre", centre)
+
+    def _keep(self, name: str, value: Any) -> None:
+        warn(f"{name}: the scenario has none, so only your own code will read what you set")
+        self.__dict__[name] = value
+
+
+class Traits(MutableMapping[str, Any]):
+    """A patient's age is as of now, or of their death."""
+
+    def __init__(self, agent: Described) -> None:
+        self._mirror, self._record = agent.model._mirror, agent._record
+        self._side = getattr(self._record, "group", LIVERS)
+
+    def __getitem__(self, name: str) -> Any:
+        record = self._record
+        if record.facts is None or name not in self._mirror.words.columns[self._side]:
+            raise KeyError(f"{name} is not a trait of this agent, which has {[*self] or 'none'}")
+        value = self._mirror.words.decode(self._side, name, record.facts)
+        if name == "age" and self._side != LIVERS:
+            until = self._mirror.core.now if record.alive else record.course[-1][0]
+            return value + (until - record.referred)
+        return value
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        self._mirror.act("set_trait", self._record, name, value)
+
+    def __delitem__(self, name: str) -> None:
+        raise InputError(f"the trait {name!r} can be changed, but not deleted")
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._mirror.words.columns[self._side] if self._record.facts else ())
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
+
+
+class Patient(Described):
     """Someone referred for a transplant.
 
-    `state` is "unlisted", "work_up", "waiting", "relisted", "grafted" or "dead".
+    `state` is one of their group's states. In a group with clocks, it is "unlisted", "work_up",
+    "waiting", "relisted", "grafted" or "dead".
     """
 
-    # Set by the model, before the first event.
-    group: str
-    person: int  # their number in the group, as in `Result.people`
-    diagnosis: str | None
-    counted: bool
-    referred: float
-    listed: float | None = None  # the latest listing, from which the queue counts their wait
-    waited_until: float | None = None  # the first operation, or death
-    organ: Organ | None = None  # the latest that they were given
-    _index: int
+    _RECORD = Case
+    _READ_BY_CORE: ClassVar = {
+        "score": "assign to patient.score, or give the model a policy",
+        "own_score": "assign to patient.score",
+        "urgent": "use make_urgent()",
+        "centre": "assign to patient.centre",
+        "traits": "assign to patient.traits[name]",
+        "blood": ARRIVE,
+        **dict.fromkeys(["state", "on_list"], MOVE),
+    }
 
-    @property
-    def on_list(self) -> bool:
-        return self.state in ("waiting", "relisted")
-
-    @property
-    def urgent(self) -> bool:
-        return bool(self.model._mirror.core.patient(self._index)["urgent"])
+    group = Fact("group", ARRIVE)
+    person = Fact("person")  # their number in the group, as in `Result.people`
+    diagnosis = Fact("diagnosis")
+    counted = Fact("counted")
+    referred = Fact("referred")
+    listed = Fact("listed")  # the latest listing, from which the queue counts their wait
+    waited_until = Fact("waited_until")  # the end of their first wait
+    alive = Fact("alive", MOVE)
+    on_list = Fact("on_list", MOVE)  # the inactive are too
+    urgent = Fact("urgent", "use make_urgent()")
+    own_score = Fact("own_score", "assign to score")  # without exception points
+    course = Fact("course")  # when each state was entered
+    organ = _agent("organ")  # the latest that they were given
 
     @property
     def score(self) -> float | None:
         """The score that allocation sees, with any exception points."""
-        score = self.model._mirror.core.patient(self._index)["score"]
-        return score if score or self.own_score is not None else None
+        return self._record.score
 
-    @property
-    def own_score(self) -> float | None:
-        """The score that sets their hazards; None in a group without severity."""
-        return self.model._mirror.core.own_score(self._index)
+    @score.setter
+    def score(self, score: float) -> None:
+        self.model._mirror.act("set_score", self._record, score)
 
     @property
     def donor(self) -> Donor | None:
@@ -82,27 +192,39 @@ class Patient(Participant):
 
     @property
     def wait_days(self) -> float:
-        """From referral until now, or until a first operation or death. 0 if never listed."""
-        until = self.model.now if self.waited_until is None else self.waited_until
-        return (until - self.referred) * DAYS_PER_YEAR
+        """The length of their first wait, so far. 0 if they were never listed."""
+        start, until = self._record.first_listed, self._record.waited_until
+        if start is None:
+            return 0.0
+        return ((self.model.now if until is None else until) - start) * DAYS_PER_YEAR
 
     @property
     def places(self) -> dict[str, int]:
         """Their place, from 1, in the queue of each liver blood group that they stand in."""
         queues = self.model._mirror.places() if self.on_list else {}
-        return {liver: queue[self] for liver, queue in queues.items() if self in queue}
+        return {liver: own[self._record] for liver, own in queues.items() if self._record in own}
 
     @property
     def place(self) -> int | None:
         """Their best place in any queue; None if they stand in none."""
         return min(self.places.values(), default=None)
 
+    @hook
+    def accepts(self, offer: Offer) -> bool:
+        """Whether they take a liver. A subclass may decide otherwise."""
+        return offer.luck < offer.chance
+
     def make_urgent(self) -> None:
         """Move ahead of all who are not urgent, keeping the time already waited."""
-        if not self.on_list:
-            raise InputError(f"{self!r} is not on the list, so cannot be made urgent")
-        if not self.urgent:
-            self.model._mirror.make_urgent(self)
+        self.model._mirror.act("make_urgent", self._record)
+
+    def move_to(self, state: str) -> None:
+        """Enter one of their group's states now, with its entry payoffs."""
+        self.model._mirror.act("move_to", self._record, state)
+
+    def leave_list(self) -> None:
+        """Get no more offers. Their illness takes its course."""
+        self.model._mirror.act("leave_list", self._record)
 
 
 class Donor(Participant):
@@ -112,18 +234,98 @@ class Donor(Participant):
     the operation, and has an `organ` only under those in which it takes place.
     """
 
-    living: bool
-    counted: bool = False
-    organ: Organ | None = None
-    patient: Patient | None = None  # for whom a living donor came forward
+    _RECORD = Giver
+
+    living = Fact("living")
+    counted = Fact("counted")
+    organ = _agent("organ")
+    patient = _agent("patient")  # for whom a living donor came forward
 
     @property
     def recipient(self) -> Patient | None:
         return self.organ.recipient if self.organ else None
 
 
-class Organ(Participant):
-    """A liver. `state` is "offered", "grafted", "failed", "exported" or "dead"."""
+class Organ(Described):
+    """A liver, or the second part of one.
 
-    donor: Donor
-    recipient: Patient | None = None
+    `state` is "offered", "grafted", "failed", "exported", "discarded" or "dead"; or "unused", for
+    a second part that nobody took.
+    """
+
+    _RECORD = Graft
+    _READ_BY_CORE: ClassVar = {"blood": ARRIVE, "traits": "assign to organ.traits[name]"}
+
+    part = Fact("part")
+    donor = _agent("donor")
+    recipient = _agent("recipient")
+
+    @property
+    def answers(self) -> list[Answer]:
+        """To each offer so far."""
+        agents = self.model._mirror.agents
+        return [Answer(agents[case], *rest) for case, *rest in self._record.offers or ()]
+
+    @property
+    def refused_by(self) -> list[Centre]:
+        """The centres that would not consider it."""
+        return [self.model._mirror.centres[number] for number in self._record.refusals or ()]
+
+
+class Centre(mesa.Agent):
+    """A place where patients are listed or livers arise. It equals its own `name`."""
+
+    _READ_BY_CORE: ClassVar = dict.fromkeys(["traits", "at"], "change the scenario's [centres]")
+    _name = None  # the model sets it before `__init__`
+
+    name = Fact(lambda self: self._name)
+    at = Fact(lambda self: self._description.centres[self.name].at, _READ_BY_CORE["at"])
+
+    def __init__(self, model: mesa.Model, name: str) -> None:
+        if self._name is None:
+            warn(f"{type(self).__name__}(model, ...) takes no part; add it to [centres]")
+        self._name = name
+        super().__init__(model)
+
+    @property
+    def _description(self) -> Any:
+        return self.model._mirror.words.programme.description
+
+    @property
+    def traits(self) -> Mapping[str, Any]:
+        """As the scenario gives them. Keep what a centre learns in attributes of your own."""
+        every = self._description.centre_traits.items()
+        return MappingProxyType({t: own[self.name] for t, own in every if self.name in own})
+
+    @property
+    def patients(self) -> list[Patient]:
+        """Those on its list."""
+        mirror = self.model._mirror
+        return [mirror.agents[case] for case in mirror.lists()[self.name]]
+
+    @property
+    def waiting(self) -> int:
+        return len(self.model._mirror.lists()[self.name])
+
+    @hook
+    def considers(self, offer: Offer) -> bool:
+        """Whether its patients are offered a liver at all. A subclass may decide otherwise."""
+        return offer.luck < offer.chance
+
+    def __eq__(self, other: object) -> bool:
+        return other is self or (isinstance(other, str) and other == self._name)
+
+    def __hash__(self) -> int:
+        return hash(self._name)
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return _named, (type(self), self._name), vars(self)  # Mesa hashes it before it is whole
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self._name!r}>"
+
+
+def _named(own: type[Centre], name: str) -> Centre:
+    centre = own.__new__(own)
+    centre._name = name
+    return centre

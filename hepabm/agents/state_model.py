@@ -4,15 +4,16 @@ import heapq
 import os
 from collections import Counter
 from dataclasses import fields, replace
-from functools import partial
-from itertools import count
+from functools import cached_property, partial
 from typing import Any
 
 import mesa
 import numpy as np
 
 from hepabm._core.streams import key
+from hepabm.agents.overriding import Fact
 from hepabm.agents.stepping import SteppedModel
+from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError, known_name
 from hepabm.results.result import Result
 from hepabm.results.solver import assemble
@@ -32,13 +33,19 @@ class Person(mesa.Agent):
         super().__init__(model)
         self.group: str = individuals.group
         self.history: list[tuple[float, str]] = []  # when each state was entered
-        self._individuals = individuals
         self._spans = [row]  # a new one begins whenever the user intervenes
         self._future: list[tuple[float, str]] = []  # last first
 
+    state = Fact(lambda self: self.history[-1][1], "use move_to(state)")
+
     @property
-    def state(self) -> str:
-        return self.history[-1][1]
+    def _individuals(self) -> Individuals:
+        return self.model._solver.parts[self.model.strategy, self.group][0]
+
+    def remove(self) -> None:
+        if self.alive and not self.model.finished:
+            warn("remove() only hides a person from Mesa, and their life goes on; use move_to")
+        super().remove()
 
     @property
     def alive(self) -> bool:
@@ -82,6 +89,7 @@ class StateModel(SteppedModel):
     """
 
     kind = "states"
+    person_class: type[Person] = Person
 
     def __init__(
         self,
@@ -91,20 +99,21 @@ class StateModel(SteppedModel):
         *,
         replication: int = 0,
         step_days: float = 365.25 / 12,
-        person_class: type[Person] = Person,
+        step_agents: bool | None = None,
+        person_class: type[Person] | None = None,
         **values: float,
     ) -> None:
-        super().__init__(scenario, strategy, rng, replication, step_days, values)
+        super().__init__(scenario, strategy, rng, replication, step_days, step_agents, values)
+        person_class = person_class or self.person_class
         self.register_class(person_class, Person)
         definition = self.scenario.definitions[self.strategy]
         if definition.cohort_size * len(definition.cohorts) > MAX_AGENTS:
             raise InputError(f"a Mesa model may have {MAX_AGENTS:,} people; lower cohort_size")
         self.now = 0.0  # in years
         self.horizon: float = definition.horizon
-        self._solver = AgentsSolver(self.without_other_strategies())
         self._counts: Counter[tuple[str, str]] = Counter()
         self._agenda: list[tuple[float, int, Person, list[tuple[float, str]]]] = []
-        self._turns = count()
+        self._turns = 0
         self._members: dict[str, list[Person]] = {}
         for (_, group), (individuals, _) in self._solver.parts.items():
             drawn = individuals.draw(self.seed, self.replication, 0, definition.cohort_size)
@@ -137,11 +146,21 @@ class StateModel(SteppedModel):
         """The outcomes of a finished run, as `hepabm.run` gives them, interventions included."""
         scenario = self.strategy_alone().with_changes({"solver": "agents"})
         records = Records(self._solver, range(self.replication, self.replication + 1), False)
+        self._record(records, 0)
+        return assemble(scenario, self._solver, self.seed, [records.arrays()])
+
+    def _record(self, records: Records, row: int) -> None:
         for group, members in self._members.items():
             spans = [span for person in members for span in person._spans]
             places = np.repeat(np.arange(len(members)), [len(p._spans) for p in members])
-            records.follow(self.strategy, group, _together(spans), places)
-        return assemble(scenario, self._solver, self.seed, [records.arrays()])
+            records.follow(self.strategy, group, _together(spans), row * len(members) + places)
+
+    @cached_property
+    def _solver(self) -> AgentsSolver:
+        return AgentsSolver(self.without_other_strategies())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_solver"}
 
     def _foresee(self, members: list[Person]) -> None:
         """Work out the rest of some lives. People do not interact, so nothing can upset them."""
@@ -160,7 +179,8 @@ class StateModel(SteppedModel):
         person.history.append(person._future.pop())
         self._counts[person.group, person.state] += 1
         if future := person._future:
-            heapq.heappush(self._agenda, (future[-1][0], next(self._turns), person, future))
+            self._turns += 1
+            heapq.heappush(self._agenda, (future[-1][0], self._turns, person, future))
         if left is not None:
             self._counts[person.group, left] -= 1
             person.on_move(left)

@@ -1,21 +1,25 @@
 """What our Mesa models share: a scenario, one of its strategies, a seed and a clock in years."""
 
+import copy
 import math
 import os
+from collections.abc import Iterable
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import mesa
 import numpy as np
 
 from hepabm._core.streams import key
 from hepabm.files.doubts import warn
-from hepabm.files.errors import InputError, finite_number, unknown, whole_number
-from hepabm.scenario.files import as_scenario
+from hepabm.files.errors import InputError, finite_number, known_name, unknown, whole_number
+from hepabm.scenario.files import for_agents
 from hepabm.scenario.scenario import Scenario
 from hepabm.scenario.units import DAYS_PER_YEAR
 
 MAX_KEY = 2**64 - 1
+SETTINGS = ("scenario", "strategy", "replication")
+OWN = ("time", "steps", "now", "horizon", "running", "step_days", "finished", "seed")
 HAS_CLOCK = hasattr(mesa.Model, "run_until")  # from Mesa 3.5
 
 
@@ -24,6 +28,9 @@ class SteppedModel(mesa.Model):
 
     kind: str  # of the scenarios that it runs
     scenario: Scenario = None  # type: ignore[assignment]  # hides Mesa's property of this name
+    step_agents: bool | None = None  # whether each step calls the agents' own `step`
+    _MID_RUN = "make a new model with it"
+    _fixed: ClassVar[dict[str, Any]] = {}
 
     def __init__(
         self,
@@ -32,9 +39,10 @@ class SteppedModel(mesa.Model):
         rng: Any,
         replication: int,
         step_days: float,
+        step_agents: bool | None,
         values: dict[str, Any],
     ) -> None:
-        scenario = as_scenario(scenario)
+        scenario = for_agents(scenario)
         if scenario.model != self.kind:
             raise InputError(
                 f"{scenario.name} is a {scenario.model} scenario, "
@@ -59,6 +67,10 @@ class SteppedModel(mesa.Model):
         self._days: float = 0.0
         self._last_day: float = math.inf  # while `run_until` is under way
         self.time: float = 0.0
+        self.step_agents = self.step_agents if step_agents is None else step_agents
+        self._classes: list[type] = []
+        settings = {name: vars(self)[name] for name in SETTINGS}
+        vars(self)["_fixed"] = {**self.scenario.values, **settings}
         if HAS_CLOCK:  # which would take a step to be one unit of time
             self._default_schedule.stop()
             self.step = self._do_step  # type: ignore[method-assign]
@@ -66,6 +78,42 @@ class SteppedModel(mesa.Model):
     def __repr__(self) -> str:
         where = f"{self.scenario.name!r} under {self.strategy!r}"
         return f"<{type(self).__name__}: {where}, year {self.now:.2f}>"
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # Mesa's own names, and ours, come before a parameter's.
+        if name in self._fixed and (name in SETTINGS or not hasattr(type(self), name)):
+            if name not in OWN and not np.array_equal(value, self._fixed[name]):
+                warn(f"{name}: setting it does not reach a model once made; {self._MID_RUN}")
+            if name in SETTINGS:
+                return
+        super().__setattr__(name, value)
+
+    def parameter(self, name: str) -> float:
+        """A parameter's value under this strategy."""
+        values, prefix = self.scenario.input_values, f"{self.strategy}."
+        own = {key.removeprefix(prefix): x for key, x in values.items() if key.startswith(prefix)}
+        values = {**self.scenario.values, **own}
+        return values[known_name("parameter", name, values)]
+
+    def fork(self) -> Self:
+        """A copy, agents and all, which has the same future until someone intervenes."""
+        return copy.deepcopy(self)
+
+    def __copy__(self) -> Self:
+        return self.fork()  # two models cannot share one clock
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        twin = memo[id(self)] = object.__new__(type(self))
+        memo.update({id(part): part for part in self._unchanging()})
+        twin.__dict__.update(copy.deepcopy(self.__getstate__(), memo))
+        return twin
+
+    def _unchanging(self) -> list[Any]:
+        """What a copy may share."""
+        return [self.scenario, *self.scenario.definitions.values()]
 
     def advance(self, until: float) -> bool:
         """Do all that happens up to a time in years. Return whether the run is then over."""
@@ -76,6 +124,8 @@ class SteppedModel(mesa.Model):
         self._days = min(self._days + self.step_days, self._last_day)
         try:
             self.finished = self.advance(self._days / DAYS_PER_YEAR)
+            if self.step_agents and not self.finished:
+                self._step_agents()
         except BaseException:
             self.running = False  # an event is half done
             raise
@@ -86,6 +136,35 @@ class SteppedModel(mesa.Model):
             self.running = False
             self.release()
         self.datacollector.collect(self)
+
+    def _step_agents(self) -> None:
+        agents = [agent for agent in self._steppers() if type(agent).step is not mesa.Agent.step]
+        self.random.shuffle(agents)
+        for agent in agents:
+            if getattr(agent, "alive", True):
+                agent.step()
+
+    def _steppers(self) -> Iterable[mesa.Agent]:
+        return self.agents
+
+    @property
+    def acts_by_steps(self) -> bool:
+        """Whether anything of the user's may happen as it steps, and not only at events."""
+        names = "step", "run_model", "advance"
+        own = [getattr(type(self), name).__module__ for name in names]
+        others = any(not module.startswith("hepabm.agents") for module in own)
+        return bool(self.step_agents or others or getattr(self, "_event_list", None))
+
+    def _warn_if_unstepped(self) -> None:
+        while self._classes:
+            own = self._classes.pop()
+            if self.step_agents is None and own.step is not mesa.Agent.step:  # type: ignore[attr-defined]
+                warn(f"{own.__name__}.step: nothing calls it; give the model step_agents=True")
+
+    def run_model(self) -> None:
+        if type(self).step is SteppedModel.step:
+            self._warn_if_unstepped()
+        super().run_model()
 
     def run_until(self, end_time: float) -> None:
         """Step to a time in years, or to the end of the run. The last step may be short."""
@@ -112,9 +191,10 @@ class SteppedModel(mesa.Model):
             raise InputError(f"{own!r} must be a subclass of hepabm.{base.__name__}")
         placeholder: Any = object.__new__(own)
         placeholder.unique_id = 0
-        self.register_agent(placeholder)
+        mesa.Model.register_agent(self, placeholder)
         self.deregister_agent(placeholder)
-        self.agents_by_type[base] = self.agents_by_type[own]
+        self._agents_by_type[base] = self._agents_by_type[own]
+        self._classes.append(own)
 
     def strategy_alone(self) -> Scenario:
         """The scenario without its other strategies, for the result of a finished run."""

@@ -1,25 +1,35 @@
 """The Mesa model: the batch runner's own event loop, a step at a time."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from math import inf
 from typing import Any
 
 import mesa
 
-from hepabm._core.histories import History
+from hepabm._core.cases import Case
+from hepabm.agents.journal import Core
 from hepabm.agents.mirror import Mirror
-from hepabm.agents.participants import Donor, Organ, Patient
+from hepabm.agents.overriding import check_subclass
+from hepabm.agents.participants import Centre, Donor, Organ, Participant, Patient, _named
 from hepabm.agents.stepping import SteppedModel
-from hepabm.files.errors import InputError, unknown
+from hepabm.files.doubts import warn
+from hepabm.files.errors import InputError
 from hepabm.results.result import Result
 from hepabm.results.solver import assemble
 from hepabm.scenario.scenario import Scenario
-from hepabm.transplant import plans
-from hepabm.transplant.blood import BLOOD_GROUPS
 from hepabm.transplant.solver import Asked, TransplantSolver
 
 Policy = Callable[[Organ, list[Patient]], Patient | None]
 TALLIES = ("transplants", "retransplants", "waitlist_deaths", "exported")
+
+
+def _tally(name: str) -> Any:
+    return property(
+        lambda model: getattr(model._mirror.core, name),
+        lambda model, count: model._mirror.core.do("__setattr__", name, count),
+        doc="So far, of everyone, whether counted or not.",
+    )
 
 
 class TransplantModel(SteppedModel):
@@ -27,10 +37,21 @@ class TransplantModel(SteppedModel):
 
     With `rng=S` and `replication=R`, it has the people and livers of replication R of
     `hepabm.run(scenario, seed=S)`. Any other keyword sets a parameter of the scenario.
-    It stops running when the last counted person dies.
+    It stops running when the last counted person dies, or at the horizon.
     """
 
     kind = "transplant"
+    _MID_RUN = "make a new model with it, or use set_supply(per_year)"
+
+    # A subclass may set these, in place of the arguments.
+    patient_class: type[Patient] = Patient
+    donor_class: type[Donor] = Donor
+    organ_class: type[Organ] = Organ
+    centre_class: type[Centre] = Centre
+    policy: Any = None
+
+    transplants, retransplants, waitlist_deaths, exported = map(_tally, TALLIES)
+    removals, discarded = _tally("removals"), _tally("discarded")
 
     def __init__(
         self,
@@ -40,30 +61,36 @@ class TransplantModel(SteppedModel):
         *,
         replication: int = 0,
         step_days: float = 7,
+        step_agents: bool | None = None,
         policy: Policy | None = None,
-        patient_class: type[Patient] = Patient,
-        donor_class: type[Donor] = Donor,
-        organ_class: type[Organ] = Organ,
-        _plan: plans.Plan | None = None,
+        patient_class: type[Patient] | None = None,
+        donor_class: type[Donor] | None = None,
+        organ_class: type[Organ] | None = None,
+        centre_class: type[Centre] | None = None,
         **values: float,
     ) -> None:
-        super().__init__(scenario, strategy, rng, replication, step_days, values)
-        if not (policy is None or callable(policy)):
-            raise InputError(f"policy is {policy!r}, but must be a function of organ and patients")
+        super().__init__(scenario, strategy, rng, replication, step_days, step_agents, values)
         programme = self.scenario.definitions[self.strategy]
-        self.policy = policy or programme.allocation.policy
-        self.patient_class, self.donor_class = patient_class, donor_class
-        self.organ_class = organ_class
-        for own, base in ((patient_class, Patient), (donor_class, Donor), (organ_class, Organ)):
+        self.policy = policy or self.policy or programme.allocation.policy
+        self._check_policy()
+        self.patient_class = patient_class or self.patient_class
+        self.donor_class = donor_class or self.donor_class
+        self.organ_class = organ_class or self.organ_class
+        self.centre_class = centre_class or self.centre_class
+        placed = programme.centres or self.centre_class is not Centre
+        classes = {Patient: self.patient_class, Donor: self.donor_class, Organ: self.organ_class}
+        for base, own in (classes | ({Centre: self.centre_class} if placed else {})).items():
             self.register_class(own, base)
+            check_subclass(own, base, self.policy is not None)
 
-        # So far, of everyone, whether counted or not.
-        self.transplants = self.retransplants = self.waitlist_deaths = self.exported = 0
-
-        origin = f"{self.scenario.name}: under strategy {self.strategy!r}: "
-        (simulation,) = plans.simulations([_plan or plans.plan(programme, origin, in_detail=True)])
-        simulation.begin(self.seed, self.replication)
-        self._mirror = Mirror(self, simulation)
+        self._mirror = Mirror(self, Core((self.scenario, self.strategy, self.seed, replication)))
+        # Without [centres], a class of the user's gets the one place that all are in.
+        self.centres = {
+            n: _named(self.centre_class, n) for n in programme.centres or [""] if placed
+        }
+        self._mirror.centres += self.centres.values()
+        for name, centre in self.centres.items():
+            centre.__init__(self, name)  # type: ignore[misc]
         reporters = {"year": "now", "waiting": "waiting"} | {name: name for name in TALLIES}
         self.datacollector = mesa.DataCollector(reporters)
         self.datacollector.collect(self)
@@ -75,46 +102,107 @@ class TransplantModel(SteppedModel):
 
     @property
     def waiting(self) -> int:
-        """How many are on the list."""
-        return len(self._mirror.listed)
+        """How many are on the list, the inactive too."""
+        return self._mirror.core.waiting
+
+    @property
+    def supply(self) -> float:
+        """Livers a year, as of now."""
+        steps = zip(*self._mirror.actions.supply, strict=True)
+        return [rate for start, rate in steps if start <= self.now][-1]
+
+    def set_supply(self, per_year: float) -> None:
+        """From now on. It only adds or drops livers: the others keep their dates and their luck."""
+        self._mirror.act("set_supply", per_year)
 
     def queue(self, blood: str) -> list[Patient]:
-        """Who would be offered a liver of this blood group, in order."""
-        return self._mirror.queue(_known(blood))
+        """Who would be offered a liver of this blood group, in order.
 
-    def add_liver(self, blood: str) -> Organ:
+        Where formulas read the liver, it is the one that `add_liver(blood)` would bring.
+        """
+        return [self._mirror.agents[case] for case in self._mirror.queue(blood)]
+
+    def add_liver(self, blood: str, centre: Centre | str | None = None, **traits: Any) -> Organ:
         """Bring in an extra liver now. It is allocated at once; see its `recipient`."""
-        return self._mirror.offer(_known(blood))
+        return self._mirror.arrive("bring", blood, centre, traits)
+
+    def refer(
+        self,
+        group: str | None = None,
+        blood: str | None = None,
+        centre: Centre | str | None = None,
+        score: float | None = None,
+        **traits: Any,
+    ) -> Patient:
+        """Bring in an extra patient now. Whatever is not given is drawn, as for their group."""
+        return self._mirror.arrive("refer", group, blood, centre, score, traits)
 
     def advance(self, until: float) -> bool:
-        mirror = self._mirror
-        while mirror.departed:
-            mirror.departed.pop().remove()
-        while mirror.next_time <= until:
-            mirror.next_event()
-        mirror.core.wait_until(until)
-        if until < mirror.programme.counted_until:
+        core, programme = self._mirror.core, self._mirror.words.programme
+        self._check_policy()
+        if self.steps == 2 and not self._mirror.watched:
+            self._warn_if_unstepped()
+        self._mirror.advance(until)
+        if until >= programme.stop - 1e-9:
+            self._mirror.advance(programme.stop)
+            return True
+        if until < programme.counted_until:
             return False
-        if mirror.counted_alive and mirror.next_time == float("inf"):
+        if core.counted_alive and core.next_time == inf and programme.horizon is None:
             raise InputError("someone will neither die nor be matched; give their clock a cap")
-        return not mirror.counted_alive
+        return not core.counted_alive
 
-    def result(self, people: bool = False) -> Result:
-        """The outcomes of a finished run, as `hepabm.run` gives them."""
-        solver = TransplantSolver(self.strategy_alone())
+    def result(self, people: bool = False, years: bool = False, spells: bool = False) -> Result:
+        """The outcomes of a finished run, as `hepabm.run` gives them, interventions included."""
+        solver, asked = TransplantSolver(self.strategy_alone()), Asked(people, years, spells)
+        solver.may_discard |= self._mirror.asking
         batch = range(self.replication, self.replication + 1)
-        books = solver.open_books(1, Asked(people))
-        arrays = solver.account([self._history()], books, batch, Asked(people))
+        history = self._mirror.core.history(*solver.plans_for(asked))
+        arrays = solver.account([history], solver.open_books(1, asked), batch, asked)
         return assemble(solver.scenario, solver, self.seed, [arrays])
 
-    def _history(self) -> History:
-        history = History(self._mirror.core)
-        history.begin(1, True)
-        history.record()
-        return history
+    # Mesa's sets of agents are filled when they are first looked at.
 
+    @property
+    def agents(self) -> Any:
+        self._mirror.watch()
+        return super().agents
 
-def _known(blood: str) -> str:
-    if blood not in BLOOD_GROUPS:
-        raise InputError(unknown("blood group", blood, BLOOD_GROUPS))
-    return blood
+    @property
+    def agents_by_type(self) -> Any:
+        self._mirror.watch()
+        return super().agents_by_type
+
+    def register_agent(self, agent: mesa.Agent) -> None:
+        if isinstance(agent, Participant) and agent._record.serial:
+            agent.unique_id = agent._record.serial
+        else:
+            self._mirror.enrol(agent, self._mirror.core.do("reserve"))
+
+    def _steppers(self) -> Iterable[mesa.Agent]:
+        departed = set(self._mirror.core.departed[self._mirror._gone :])
+        return (a for a in self.agents if getattr(a, "_record", None) not in departed)
+
+    def _check_policy(self) -> None:
+        if self.policy is None:
+            return
+        if not callable(self.policy):
+            raise InputError(
+                f"policy is {self.policy!r}, but must be a function of organ and patients"
+            )
+        if self.scenario.definitions[self.strategy].offers:
+            raise InputError(
+                "policy: chooses the recipient itself, so [offers] would be ignored; remove one of "
+                "them, and let a Patient's `accepts` decline"
+            )
+
+    def _check_scores_count(self, case: Case) -> None:
+        plan = self._mirror.core.plan
+        read = plan.by_score or plan.high_score < inf or plan.offers or self.policy
+        if not (read or case.own_score is not None):
+            warn('score: nothing reads it; set allocation.ranking = "score", or give a policy')
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self._mirror.deciding or self._mirror.core.news or self._mirror.placing:
+            raise InputError("a model cannot be copied in the midst of an event; do so in `step`")
+        return self.__dict__

@@ -1,14 +1,28 @@
 """Checks on the arguments that experiments share."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError, finite_number, known_name
+from hepabm.scenario.files import as_scenario, for_agents
 from hepabm.scenario.scenario import Scenario
 
 ScenarioSource: TypeAlias = Scenario | str | os.PathLike[str]
+
+
+def scenario_for(source: ScenarioSource, model: Any, options: Mapping[str, Any]) -> Scenario:
+    """The scenario as a Mesa `model` of the user's will run it, if one is given."""
+    if model is None:
+        return as_scenario(source)
+    if options.get("out") is not None:
+        raise InputError(
+            "out: a saved run must be repeatable from its folder, which cannot hold your model's "
+            "code; leave out `out`, and save the tables that you need"
+        )
+    scenario = for_agents(source)
+    return scenario if scenario.solver == "agents" else scenario.with_changes({"solver": "agents"})
 
 
 def values_of(scenario: Scenario, parameter: str, values: Any) -> list[float]:
@@ -32,12 +46,13 @@ def range_of(scenario: Scenario, parameter: str, given: Any = None) -> tuple[flo
     return ends[0], ends[1]
 
 
-def ranges_of(scenario: Scenario, given: Any) -> dict[str, tuple[float, float]]:
+def ranges_of(scenario: Scenario, given: Any, model: Any = None) -> dict[str, tuple[float, float]]:
     """Read a name, a list of names, or a mapping of names to their ends (or to None)."""
     names = [given] if isinstance(given, str) else list(given)
     ranges = {
         name: range_of(scenario, name, given[name] if hasattr(given, "keys") else None)
         for name in names
     }
-    warn(*scenario.misses(ranges, "varying it"))
+    if model is None:  # which may read any parameter
+        warn(*scenario.misses(ranges, "varying it"))
     return ranges

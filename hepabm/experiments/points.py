@@ -25,7 +25,12 @@ class Simulator:
     """Does one task: some replications at one point. It can be sent to another process."""
 
     def __init__(
-        self, scenario: Scenario, seed: int, people: bool = False, tables: Sequence[str] = ()
+        self,
+        scenario: Scenario,
+        seed: int,
+        people: bool = False,
+        tables: Sequence[str] = (),
+        model: Any = None,
     ) -> None:
         """`tables` are those of a transplant programme that are made only on request."""
         if tables and scenario.model != "transplant":
@@ -39,7 +44,8 @@ class Simulator:
         self._seed_as_given = seed
         self.people = people
         self._tabulating = True
-        self.solver = solver_for(scenario)
+        self.model = model
+        self.solver = solver_for(scenario, model)
         self.at = lru_cache(maxsize=16)(self._at)
 
     def _at(self, point: Point) -> tuple[Scenario, Solver]:
@@ -47,7 +53,7 @@ class Simulator:
             return self.scenario, self.solver
         try:
             scenario = self.scenario.at(dict(point))
-            return scenario, solver_for(scenario)
+            return scenario, solver_for(scenario, self.model)
         except InputError as fault:
             raise InputError(f"{fault} {_where(point)}") from None
 
@@ -70,7 +76,7 @@ class Simulator:
         return self.at(point)[1].solve(self.seed, replications, people=self.people, **asked)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Simulator, (self.scenario, self.seed, self.people, self.tables)
+        return Simulator, (self.scenario, self.seed, self.people, self.tables, self.model)
 
     @property
     def totals_each(self) -> int:

@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from hepabm.experiments.arguments import ScenarioSource
+from hepabm.experiments.arguments import ScenarioSource, scenario_for
 from hepabm.experiments.jobs import Job, Options
 from hepabm.experiments.points import MAX_TOTALS, Simulator
 from hepabm.experiments.saved.journal import Arrays
@@ -17,7 +17,6 @@ from hepabm.files.errors import InputError, known_name, whole_number
 from hepabm.results.psa import PSA, checked_wtp
 from hepabm.results.result import EVERYONE, MEASURES
 from hepabm.results.solver import Solver, solver_for
-from hepabm.scenario.files import as_scenario
 from hepabm.scenario.scenario import Scenario
 
 DRAWS_AT_ONCE = 1_000  # for a solver that takes arrays of draws
@@ -36,6 +35,7 @@ def psa(
     wtp: float | Iterable[float] | None = None,
     measure: str | None = None,
     fixed: Iterable[str] = (),
+    model: Any = None,
     **options: Unpack[Options],
 ) -> PSA:
     """Draw the parameters from their priors, and solve the scenario at each draw.
@@ -44,8 +44,8 @@ def psa(
     is one threshold or several; by default, the scenario's. `measure` is "qalys" or "life_years".
     The `fixed` parameters keep their values, whatever their priors.
     """
-    scenario = as_scenario(scenario)
-    simulator = Simulator(scenario, seed)
+    scenario = scenario_for(scenario, model, options)
+    simulator = Simulator(scenario, seed, model=model)
     solver = simulator.solver
     measures = [name for name in MEASURES if f"{name}_discounted" in solver.outcomes]
     measure = known_name("measure", measure or next(iter(measures), MEASURES[0]), measures)
@@ -70,7 +70,7 @@ def psa(
         )
     # A drawn parameter does not follow its formula, so what that names has no say through it.
     drawn = scenario.at({name: scenario.input_values[name] for name in inputs})
-    warn(*drawn.misses(inputs, "its prior"), *_values_lost(scenario, inputs))
+    warn(*drawn.misses(() if model else inputs, "its prior"), *_values_lost(scenario, inputs))
     if _takes_arrays(solver):
         step = DRAWS_AT_ONCE
     else:
@@ -158,7 +158,7 @@ def _by_perspective(totals: np.ndarray) -> np.ndarray:
 
 def _solver_at(simulator: Simulator, values: Mapping[str, float]) -> Solver:
     try:
-        return solver_for(simulator.scenario.at(values))
+        return solver_for(simulator.scenario.at(values), simulator.model)
     except InputError as fault:
         raise _out_of_bounds(fault) from None
 

@@ -1,14 +1,13 @@
 """Run a scenario."""
 
-from typing import Unpack
+from typing import Any, Unpack
 
-from hepabm.experiments.arguments import ScenarioSource
+from hepabm.experiments.arguments import ScenarioSource, scenario_for
 from hepabm.experiments.jobs import Job, Options
 from hepabm.experiments.points import Simulator, on_request
 from hepabm.files.doubts import noting
 from hepabm.results.result import Result
 from hepabm.results.solver import assemble
-from hepabm.scenario.files import as_scenario
 
 __all__ = ["assemble", "run"]
 
@@ -23,17 +22,19 @@ def run(
     people: bool = False,
     years: bool = False,
     spells: bool = False,
+    model: Any = None,
     **options: Unpack[Options],
 ) -> Result:
     """Run every strategy of a scenario on the same people.
 
     The numbers depend on `seed` and `replications`, never on `threads`, which by default uses
     every processor. `people=True` adds `result.people`, a row for each person. For a transplant
-    programme, `years=True` and `spells=True` add the tables of those names. Like every
-    experiment, it also takes `out`, `overwrite`, `scheduler` and `progress`.
+    programme, `years=True` and `spells=True` add the tables of those names. `model` is a Mesa
+    model's class, to be run for each strategy and replication. Like every experiment, it also
+    takes `out`, `overwrite`, `scheduler` and `progress`.
     """
     tables = on_request(years=years, spells=spells)
-    simulator = Simulator(as_scenario(scenario), seed, bool(people), tables)
+    simulator = Simulator(scenario_for(scenario, model, options), seed, bool(people), tables, model)
     count = simulator.count(replications)
     settings = {"replications": count, "seed": simulator.seed, "people": simulator.people}
     settings |= dict.fromkeys(tables, True)

@@ -10,13 +10,12 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from hepabm.experiments.arguments import ScenarioSource, values_of
+from hepabm.experiments.arguments import ScenarioSource, scenario_for, values_of
 from hepabm.experiments.jobs import Job, Options
 from hepabm.experiments.points import Simulator
 from hepabm.files.doubts import noting, warn
 from hepabm.files.errors import InputError
 from hepabm.results.findings import Findings
-from hepabm.scenario.files import as_scenario
 from hepabm.scenario.scenario import Scenario
 
 MAX_POINTS = 100_000
@@ -61,13 +60,15 @@ def sweep(
     replications: int = 1000,
     seed: int = 1,
     threads: int | None = None,
+    *,
+    model: Any = None,
     **options: Unpack[Options],
 ) -> Sweep:
     """Run every combination of the values in `vary`, all on the same people.
 
     Each point has the numbers that `hepabm.run` gives for its values.
     """
-    scenario = as_scenario(scenario)
+    scenario = scenario_for(scenario, model, options)
     if not (isinstance(vary, Mapping) and vary):
         raise InputError('vary: give each parameter its values, as in {"rate": [0.1, 0.2]}')
     # Spans such as 1:5,5:20:5 meet at a value, which is one point.
@@ -75,9 +76,10 @@ def sweep(
     if (size := math.prod(map(len, grid.values()))) > MAX_POINTS:
         raise InputError(f"the grid has {size:,} points, but may have {MAX_POINTS:,}; thin it out")
     points = [tuple(zip(grid, values, strict=True)) for values in product(*grid.values())]
-    simulator = Simulator(scenario, seed)
+    simulator = Simulator(scenario, seed, model=model)
     count = simulator.count(replications)
-    warn(*scenario.misses(grid, "varying it"))
+    if model is None:  # which may read any parameter
+        warn(*scenario.misses(grid, "varying it"))
     ends = product(*(dict.fromkeys([min(values), max(values)]) for values in grid.values()))
     simulator.check(tuple(zip(grid, values, strict=True)) for values in ends)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hepabm.economics.estimates import lead_and_se, margin, ratio_and_se
-from hepabm.experiments.arguments import ScenarioSource, ranges_of
+from hepabm.experiments.arguments import ScenarioSource, ranges_of, scenario_for
 from hepabm.experiments.decisions import QUADRANTS, Decision
 from hepabm.experiments.jobs import Job, Options
 from hepabm.experiments.points import Simulator
@@ -16,7 +16,6 @@ from hepabm.files.doubts import noting
 from hepabm.files.errors import InputError
 from hepabm.results.findings import Findings
 from hepabm.results.result import EVERYONE, Result
-from hepabm.scenario.files import as_scenario
 from hepabm.scenario.scenario import Scenario
 
 
@@ -58,6 +57,7 @@ def tornado(
     versus: str | None = None,
     perspective: str = EVERYONE,
     wtp: float | None = None,
+    model: Any = None,
     **options: Unpack[Options],
 ) -> Tornado:
     """Show how far each parameter moves the comparison of two strategies, on the same people.
@@ -65,12 +65,12 @@ def tornado(
     `vary` names parameters, or maps them to (low, high); by default, all that have a `range`.
     The strategies are by default the two with the highest net benefit.
     """
-    scenario = as_scenario(scenario)
+    scenario = scenario_for(scenario, model, options)
     ranged = [name for name, parameter in scenario.inputs.items() if parameter.range]
-    ranges = ranges_of(scenario, ranged if vary is None else vary)
+    ranges = ranges_of(scenario, ranged if vary is None else vary, model)
     if not ranges:
         raise InputError(f"{scenario.origin}: no parameter has a range; add range = [LOW, HIGH]")
-    simulator = Simulator(scenario, seed)
+    simulator = Simulator(scenario, seed, model=model)
     simulator.skip_tables()
     decision = Decision.checked(simulator, perspective, wtp, strategy, versus)
     count = simulator.count(replications)

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Iterable, Mapping
 from concurrent.futures import CancelledError
 from pkgutil import resolve_name
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -39,9 +39,10 @@ class Solver(Protocol):
         """Make the tables that are particular to this kind of model."""
 
 
-def solver_for(scenario: Scenario) -> Solver:
-    if any(definition.needs_agents for definition in scenario.definitions.values()):
-        return resolve_name(WITH_AGENTS[scenario.model])(scenario)
+def solver_for(scenario: Scenario, model: Any = None) -> Solver:
+    """`model` is a Mesa model's class, to run in place of the scenario's solver."""
+    if model is not None or any(each.needs_agents for each in scenario.definitions.values()):
+        return resolve_name(WITH_AGENTS[scenario.model])(scenario, model)
     return resolve_name(SOLVERS[scenario.model][scenario.solver])(scenario)
 
 

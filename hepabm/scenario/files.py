@@ -104,3 +104,11 @@ def _read_toml(path: Path) -> dict[str, Any]:
             advice = 'use straight quotes (")'
         shown = f" in {line[:120]!r}" if line else ""
         raise InputError(f"{path}: is not valid TOML: {fault}{shown}; {advice}") from None
+
+
+def for_agents(source: Scenario | str | os.PathLike[str]) -> Scenario:
+    """For a Mesa model, which reads `cohort_size` whatever the scenario's own solver."""
+    with listening() as said:
+        scenario = as_scenario(source)
+    warn(*(text for text in said if "and for a StateModel" not in text))
+    return scenario

@@ -14,7 +14,10 @@ DEFINITIONS = {
 }
 # Each yields what is doubtful in one strategy's definition, under a solver.
 DOUBTS = {"transplant": "hepabm.transplant.doubts:doubts", "states": "hepabm.states.doubts:doubts"}
-WITH_AGENTS = {"transplant": "hepabm.agents.batches:SolverWithAgents"}
+WITH_AGENTS = {
+    "transplant": "hepabm.agents.batches:SolverWithAgents",
+    "states": "hepabm.agents.batches:SolverWithPeople",
+}
 # A kind's first solver is its default.
 SOLVERS = {
     "transplant": {"agents": "hepabm.transplant.solver:TransplantSolver"},

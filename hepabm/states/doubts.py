@@ -163,7 +163,11 @@ def _reads(state: State, table: AgeTable) -> bool:
 
 
 def _unread_settings(model: StateDefinition, solver: str) -> Iterator[Doubt]:
-    unread = {} if solver == "agents" else {"cohort_size": 'it is for solver = "agents"'}
+    unread = (
+        {}
+        if solver == "agents"
+        else {"cohort_size": 'it is for solver = "agents", and for a StateModel'}
+    )
     # A file that gives both, alike, is written for any solver, and loses nothing under each.
     if not ({"cycle", "step"} <= model.model_fields_set and model.cycle == model.step):
         if solver == "cohort":

@@ -17,7 +17,7 @@ from hepabm.transplant.accounts_of_states import only
 from hepabm.transplant.blood import BLOOD_GROUPS
 from hepabm.transplant.definition import Programme
 from hepabm.transplant.groups import LifeGroup, LivingDonor, Payoffs
-from hepabm.transplant.rows import DATES, WAITING
+from hepabm.transplant.rows import DATES, REMOVED, WAITING
 
 BLOODS = len(BLOOD_GROUPS)
 COUNTED_BY_FATE = {
@@ -66,9 +66,20 @@ def groups(
 
     for i, (name, group) in enumerate(programme.groups.items()):
         if not isinstance(group, LifeGroup):
-            yield name, with_fate(history.patients[i].columns()), group.payoffs
+            lives = with_fate(history.patients[i].columns())
+            yield (
+                name,
+                _with_left(lives) if history.simulation.withdrawals else lives,
+                group.payoffs,
+            )
         if group.donor:
             yield group.donor.group, with_fate(history.donors[i].columns()), group.donor
+
+
+def _with_left(lives: Lives) -> Lives:
+    """Mark those whom a Mesa model took off the list. `grafted` is when it did."""
+    waited = np.isin(lives["fate"], [Fate.DIES_WAITING, Fate.DIES_RELISTED])
+    return {**lives, "left": waited & (lives["grafted"] < lives["died"])}
 
 
 def window_of(programme: Programme) -> Window:
@@ -122,6 +133,11 @@ def outcomes(
                 found[name] = ledger.count(np.isin(lives["fate"], own) & ledger.covers(lives[date]))
             else:
                 found[name] = fates[:, own].sum(axis=1)
+        if "left" in lives:
+            left = lives["left"] & (lives["fate"] == Fate.DIES_WAITING)
+            died, removed = (left & ledger.covers(lives[date]) for date in ("died", "grafted"))
+            found["waitlist_deaths"] = found["waitlist_deaths"] - ledger.count(died)
+            found["removals"] = ledger.count(removed)
     return found
 
 
@@ -148,7 +164,10 @@ def by_person(
     for name, date in zip(DATES, dates, strict=True):
         columns[name] = np.where(date < end, date + programme.burn_in, np.nan)
     waits = np.isin(fate, [Fate.DIES_WAITING, Fate.DIES_RELISTED]) & (lives["died"] >= end)
-    return columns | {"fate": np.where(waits, WAITING, fate)}
+    fate = np.where(waits, WAITING, fate)
+    if "left" in lives:
+        fate = np.where(lives["left"], REMOVED, fate)
+    return columns | {"fate": fate}
 
 
 def account(ledger: Ledger, lives: Lives, payoffs: Payoffs | LivingDonor) -> None:
@@ -166,6 +185,9 @@ def account_for_patients(ledger: Ledger, lives: Lives, payoffs: Payoffs) -> None
         (payoffs.waiting, operated),
         (payoffs.relisted or payoffs.waiting, grafted),
     ]
+    if "left" in lives:
+        grafted = np.where(lives["left"], died, grafted)
+        phases.append((payoffs.unlisted or payoffs.waiting, grafted))
     *earlier, last = payoffs.graft.values()
     elapsed = 0.0
     for stage in earlier:

@@ -53,6 +53,7 @@ class TransplantSolver:
         self.discounts = discounts(scenario.economics.discounting)
         work = sum(p.expected_arrivals * DESCRIBED_WORK**p.described for p in self.programmes)
         self.chunk = int(np.clip(CHUNK_ARRIVALS / (work + 1), 1, 1_000))
+        self.may_discard = any(programme.offers for programme in self.programmes)
         self._plans: dict[Asked, list[plans.Plan]] = {}
         self._idle = _IDLE.setdefault("histories", deque())
 
@@ -122,7 +123,7 @@ class TransplantSolver:
     ) -> dict[str, np.ndarray]:
         """Add up the histories of a batch, one for each strategy."""
         shape = len(batch), len(self.programmes)
-        tallies = None if any(programme.offers for programme in self.programmes) else 2
+        tallies = None if self.may_discard else 2
         arrays = {
             "totals": np.zeros((*shape, len(self.groups), len(self.outcomes))),
             "waits": np.zeros((*shape, len(self.groups), BLOODS, 2)),  # patients, days

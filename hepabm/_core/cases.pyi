@@ -1,0 +1,46 @@
+from typing import Any, NamedTuple
+
+class Event(NamedTuple):
+    time: float
+    kind: str
+
+class Record:
+    chronicle: Any
+    serial: int
+    blood: str
+    state: str
+    history: list[Event]
+    counted: bool
+    centre: int
+    facts: list[float]
+    def __init__(self, blood: str) -> None: ...
+
+class Case(Record):
+    index: int
+    person: int
+    group: str
+    diagnosis: str | None
+    referred: float
+    listed: float | None
+    first_listed: float | None
+    waited_until: float | None
+    score: float | None
+    own_score: float | None
+    alive: bool
+    on_list: bool
+    urgent: bool
+    followed: bool
+    course: list[tuple[float, str]]
+    organ: Graft | None
+
+class Giver(Record):
+    living: bool
+    organ: Graft | None
+    patient: Case | None
+
+class Graft(Record):
+    donor: Giver
+    recipient: Case | None
+    part: str
+    offers: list[tuple[Case, float, bool]]
+    refusals: list[int]

@@ -1,0 +1,64 @@
+"""The core of a Mesa model, with a journal of all that Python has told it.
+
+Draws are keyed, so a new core that is told the same comes to the same state. That is how a model
+is copied, pickled and forked, and how its result is drawn up without disturbing it.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+from hepabm._core.histories import History
+from hepabm._core.interventions import Interventions
+from hepabm.scenario.scenario import Scenario
+from hepabm.transplant import plans
+from hepabm.transplant.blood import BLOOD_GROUPS
+
+Call = tuple[str, tuple[Any, ...]]
+
+
+class Core(Interventions):
+    def __init__(
+        self,
+        origin: tuple[Scenario, str, int, int],  # with a strategy, a seed and a replication
+        journal: Sequence[Call] = (),
+        answers: bytes = b"",
+        plan: plans.Plan | None = None,
+    ) -> None:
+        scenario, strategy, seed, replication = self.origin = origin
+        programme = scenario.definitions[strategy]
+        self.plan = plan or plans.plan(programme, f"{scenario.name}: under strategy {strategy!r}: ")
+        (simulation,) = plans.simulations([self.plan])
+        simulation.begin(seed, replication)
+        diagnoses = [name or None for g in programme.groups.values() for name in g.prognoses()]
+        states = self.plan.courses.state_names if self.plan.courses else []
+        super().__init__(simulation, ([*BLOOD_GROUPS], [*programme.groups], diagnoses, states))
+
+        self.journal = list(journal)
+        self.answers = bytearray(answers)  # of agents, to the offers that the core made
+        told = iter(answers)
+        self.decide = lambda *_: bool(next(told))
+        for method, arguments in journal:
+            getattr(self, method)(*arguments)
+        self.news.clear()
+
+    def do(self, method: str, *arguments: Any) -> Any:
+        outcome = getattr(self, method)(*arguments)
+        self.journal.append((method, arguments))
+        return outcome
+
+    def history(self, plan: plans.Plan) -> History:
+        """What has happened, in as much detail as a plan asks for."""
+        return Core(self.origin, self.journal, bytes(self.answers), plan).close()
+
+    def close(self) -> History:
+        """Write the history down. Nothing may be done after this."""
+        history = History(self.simulation)
+        history.begin(1, True)
+        history.record()
+        return history
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Core, (self.origin, self.journal, bytes(self.answers))
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Core":
+        return Core(self.origin, self.journal, bytes(self.answers), self.plan)

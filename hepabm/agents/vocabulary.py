@@ -1,0 +1,94 @@
+"""Between the names that an agent uses and the numbers that the core holds."""
+
+from functools import cached_property
+from math import nan
+from typing import Any
+
+from hepabm._core.charts import Fact, OrganFact
+from hepabm.files.errors import InputError, finite_number, known_name
+from hepabm.scenario.formulas import Formula
+from hepabm.transplant.chart_plans import labels
+from hepabm.transplant.definition import Programme
+from hepabm.transplant.lives import Life
+
+LIVERS = "livers"  # stands in for a group's name
+CENTRE = -1  # and this for a column
+
+
+class Vocabulary:
+    def __init__(self, programme: Programme) -> None:
+        self.programme = programme
+        self.centres = list(programme.centres or ())
+        self.lives: dict[str, Life] = dict(
+            programme.description.lives if programme.described else {}
+        )
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return labels(self.programme.description)
+
+    @cached_property
+    def columns(self) -> dict[str, dict[str, int]]:
+        """Of each group's traits, and the livers'."""
+        programme, description = self.programme, self.programme.description
+        patient = {name: Fact.FIRST_AGE + i for i, name in enumerate(description.patient_traits)}
+        liver = {name: len(OrganFact) + i for i, name in enumerate(description.liver_traits)}
+        groups = programme.groups.items()
+        return {LIVERS: liver} | {g: {t: patient[t] for t in own.trait_names} for g, own in groups}
+
+    def _options(self, side: str, trait: str) -> frozenset[str]:
+        return self.programme.description.variables[f"organ.{trait}" if side == LIVERS else trait]
+
+    def decode(self, side: str, trait: str, facts: list[float]) -> Any:
+        value = facts[self.columns[side][trait]] if trait in self.columns[side] else None
+        if value is None:
+            raise KeyError(trait)
+        return self.labels[int(value)] if self._options(side, trait) else value
+
+    def encode(self, side: str, trait: str, value: Any) -> tuple[int, float]:
+        """A trait's column, and its value there."""
+        if not self.columns[side]:
+            place = LIVERS if side == LIVERS else f"groups.{side}"
+            raise InputError(f"{trait}: {place} has no traits; add {place}.traits.{trait}")
+        column = self.columns[side][known_name("trait", trait, self.columns[side])]
+        if options := self._options(side, trait):
+            return column, self.labels.index(known_name(trait, value, sorted(options)))
+        number = float(value) if isinstance(value, bool) else value
+        return column, finite_number(trait, number, low=0 if trait == "age" else -1e30)
+
+    def centre(self, centre: Any) -> int:
+        if not self.centres:
+            raise InputError(f"centre is {centre!r}, but the scenario has none; add [centres]")
+        return self.centres.index(
+            known_name("centre", getattr(centre, "name", centre), self.centres)
+        )
+
+    def given(self, side: str, centre: Any, traits: dict[str, Any]) -> list[float] | None:
+        """An arrival's centre and facts, with NaN for whatever is to be drawn."""
+        known = dict(self.encode(side, name, value) for name, value in traits.items())
+        if centre is not None:
+            known[CENTRE] = self.centre(centre)
+        if not self.programme.described:
+            return None
+        description = self.programme.description
+        width = len(Fact) + len(description.patient_traits) + len(description.liver_traits)
+        return [known.get(column, nan) for column in range(CENTRE, width)]
+
+    def state(self, group: str, state: str) -> int:
+        """The core numbers the states of all groups in one run."""
+        known_name("state", state, self.lives[group].states)
+        every = [(name, own) for name, life in self.lives.items() for own in life.states]
+        return every.index((group, state))
+
+    def sets_hazards(self, group: str, state: str, name: str) -> bool:
+        """Whether a change to this fact must be followed by a new draw of what comes next."""
+        if group not in self.lives:
+            severity = self.programme.groups[group].severity
+            return name == "score" and bool(severity and severity.death)
+        moves = self.lives[group].states[state].to.values()
+        formulas = [x for move in moves for _, x in move if isinstance(x, Formula)]
+        formulas += [move.regression for move in moves if move.regression]
+        read = {
+            variable.partition(".")[0] for formula in formulas for variable in formula.variables
+        }
+        return name == "age" or name in read
