@@ -105,7 +105,7 @@ def with_hint(doubt: Doubt, base: Mapping[str, Any]) -> Doubt:
 
 def misspelling(base: Mapping[str, Any], changes: Mapping[str, Any], fault: str) -> str:
     """A misspelt name makes a new entry, which is refused for all that it lacks. Say so."""
-    for section in ("groups", "tests", "states"):
+    for section in ("groups", "tests", "states", "centres"):
         old, new = base.get(section), changes.get(section)
         if isinstance(old, Mapping) and isinstance(new, Mapping):
             for name in new:

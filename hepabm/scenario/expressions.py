@@ -1,6 +1,7 @@
 """The one language of a scenario's arithmetic. Text is parsed to a tree, never given to `eval`."""
 
 import ast
+import re
 from functools import lru_cache, reduce
 from itertools import pairwise
 from typing import Any
@@ -66,6 +67,7 @@ def _parsed(text: str, ours: bool = False) -> Node:
                 f"{MAX_DEPTH} terms; give its parts names"
             ) from None
         hint = "decimals take a point, and thousands no mark; " if "," in text else ""
+        hint = "to compare, write ==; " if re.search(r"(?<![<>=!])=(?!=)", text[1:]) else hint
         raise ValueError(f"cannot read {text!r} as arithmetic: {hint}{GRAMMAR}") from None
 
 

@@ -124,8 +124,11 @@ class Scope(dict[str, Any]):
             if name in self:
                 raise ValueError(f"parameters.{name}: is the name of a clock; call it {name}_0")
 
+    def knows(self, name: str) -> bool:
+        return name in self or name in self.named or name in self.variables
+
     def define(self, section: str, name: str, meaning: Any) -> None:
-        if name in self or name in self.named or name in self.variables:
+        if self.knows(name):
             raise ValueError(f"{section}.{name}: that name is taken; choose another")
         (self.named if isinstance(meaning, AgeTable | Formula) else self)[name] = meaning
 
@@ -165,6 +168,8 @@ class Scope(dict[str, Any]):
                 case _ if name in self:
                     numbers[name] = self[name]
                 case _ if name not in self.variables:
+                    if any(name in labels for labels in self.variables.values()):
+                        raise ValueError(f"{name} is a label, so write it in quotes: '{name}'")
                     raise ValueError(unknown("name", name, [*self, *self.named, *self.variables]))
         tree = written.replacing(inner)
         labels = tree.labels(self.variables)

@@ -38,6 +38,11 @@ class Cohort(Section):
     def paths(self) -> list[Path]:
         return list(paths(self.start, Path("start")))
 
+    def exits(self, name: str) -> list[str]:
+        """The states to which one leads."""
+        found = (test.finds[name].to for test in self.tests.values() if name in test.finds)
+        return [*self.states[name].to, *found]
+
     @model_validator(mode="after")
     def _connected(self) -> Self:
         if len(self.states) > MAX_STATES:

@@ -32,7 +32,7 @@ def doubts(model: StateDefinition, solver: str) -> Iterator[Doubt]:
         changes = cohort_part(model.groups[name]) if model.groups else {}
         layers.append(Layer(("groups", name), changes, model.body_of(name), own))
         for table_name, table in model.tables.items():
-            for text in _table_gaps(table, cohort, model.horizon):
+            for text in table_gaps(table, cohort, model.horizon):
                 yield Doubt(("tables", table_name), text, Kind.SLIP)
     yield from gathered(cohort_part(model), layers)
     if model.groups:
@@ -102,24 +102,19 @@ def _hidden(common: Mapping[str, Any], groups: list[Layer]) -> Iterator[Doubt]:
             yield Doubt(place, text, Kind.HIDDEN, by)
 
 
-def _exits(name: str, cohort: Cohort) -> list[str]:
-    found = (test.finds[name].to for test in cohort.tests.values() if name in test.finds)
-    return [*cohort.states[name].to, *found]
-
-
 def _reached(cohort: Cohort) -> set[str]:
     """A rate or a share of 0 still counts as a way in: a parameter may open it."""
     reached, todo = set(), [path.state for path in cohort.paths]
     while todo:
         if (name := todo.pop()) not in reached:
             reached.add(name)
-            todo += _exits(name, cohort)
+            todo += cohort.exits(name)
     return reached
 
 
 def _looks_dead(name: str, cohort: Cohort) -> bool:
     state = cohort.states[name]
-    if "dead" in state.model_fields_set or _exits(name, cohort):
+    if "dead" in state.model_fields_set or cohort.exits(name):
         return False
     if state.utility.text or state.utility({}) not in (0, 1):
         return bool(DEATH.search(name.casefold())) and len(name) > 1
@@ -135,7 +130,7 @@ def _ages(cohort: Cohort) -> tuple[float, float]:
     return ages[order[ends[0]]], ages[order[ends[1]]]
 
 
-def _table_gaps(table: AgeTable, cohort: Cohort, horizon: float) -> Iterator[str]:
+def table_gaps(table: AgeTable, cohort: Cohort, horizon: float) -> Iterator[str]:
     ages = table.ages
     if len(ages) == 1 or not any(_reads(state, table) for state in cohort.states.values()):
         return

@@ -7,7 +7,7 @@ from hepabm.scenario.formulas import CLOCKS, Formula
 from hepabm.transplant.bands import check_decisions
 from hepabm.transplant.description import Description, Match
 from hepabm.transplant.groups import Group
-from hepabm.transplant.lives import Life, LifeState
+from hepabm.transplant.lives import Life
 from hepabm.transplant.names import because, of_the_liver, require, within
 from hepabm.transplant.sections import Sections
 
@@ -117,7 +117,8 @@ def _check_life(name: str, group: Group, life: Life, description: Description) -
                 (sometimes if any(had) else never).update(reasons | lacking)
         if not any(past.grafted for past in pasts):
             known["grafts"] = 0.0
-        for place, formula in _of_state(state_name, state):
+        for keys, formula in state.formulas():
+            place = ".".join(("states", state_name, *keys))
             require(place, formula, never | dated, sometimes, known)
             check_decisions(place, formula)
         if state.surgery:
@@ -126,15 +127,6 @@ def _check_life(name: str, group: Group, life: Life, description: Description) -
         if state.list:
             for place, formula, also in _of_severity(life, first=not group.scores_given):
                 require(place, formula, never | also, sometimes, known)
-
-
-def _of_state(name: str, state: LifeState) -> Iterator[tuple[str, Formula]]:
-    yield f"states.{name}.cost", state.cost
-    yield f"states.{name}.utility", state.utility
-    for to, move in state.to.items():
-        for key, formula in (*move, ("coefficients", move.regression)):
-            if isinstance(formula, Formula):
-                yield f"states.{name}.to.{to}.{key}", formula
 
 
 def _of_severity(life: Life, first: bool) -> Iterator[tuple[str, Formula, Any]]:

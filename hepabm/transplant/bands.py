@@ -5,43 +5,22 @@ read in the middle of bands that are short while a clock is young, and half a ye
 """
 
 from collections.abc import Iterable
-from functools import cache, lru_cache
-from typing import NamedTuple
+from functools import cache
 
 import numpy as np
 
 from hepabm.files.doubts import warn
 from hepabm.scenario.formulas import CLOCKS, Formula
 from hepabm.scenario.trees import Node
+from hepabm.states.jumps import analyse
 
-DECISIONS = ("<", "<=", ">", ">=", "floor", "ceil")
 LONGEST_LIFE = 130  # beyond which bands widen, as far as LAST_EDGE
 LAST_EDGE = 10_000
 
 
-class Shape(NamedTuple):
-    smooth: frozenset[str]  # the clocks along which a formula changes without a jump
-    decisions: tuple[Node, ...]  # its parts that jump as a clock runs
-    instants: tuple[Node, ...]  # and those that ask whether a clock is exactly something
-
-
-@lru_cache(maxsize=4096)
-def shape(tree: Node) -> Shape:
-    running: dict[Node, frozenset[str]] = {}
-    decisions, instants = list[Node](), list[Node]()
-    for part in tree.parts:
-        own = {part.value} & {*CLOCKS} if part.op == "name" else ()
-        running[part] = frozenset(own).union(*(running[p] for p in part.operands))
-        steps = part.op == "table" and part.value.between == "steps"
-        if running[part] and (steps or part.op in (*DECISIONS, "==", "!=")):
-            (instants if part.op in ("==", "!=") else decisions).append(part)
-            running[part] = frozenset()
-    return Shape(running[tree], tuple(decisions), tuple(instants))
-
-
 def check_decisions(place: str, formula: Formula) -> None:
-    found = shape(formula.tree)
-    if found.instants:
+    found = analyse(formula.tree)
+    if any(instant.op in ("==", "!=") for instant in found.instants):
         raise ValueError(
             f"{place}: == and != ask about an instant, which has no length in continuous time; "
             "give a span, as in 1 <= time < 2"
@@ -57,9 +36,12 @@ def edges(formulas: Iterable[Formula]) -> dict[str, np.ndarray]:
     """For each clock that these formulas follow, the times at which a band ends."""
     found: dict[str, list[np.ndarray]] = {}
     for formula in formulas:
-        smooth, decisions, _ = shape(formula.tree)
+        analysis = analyse(formula.tree)
+        smooth, decisions = analysis.tree.names.intersection(CLOCKS), analysis.decisions
         for clock in smooth:
             found.setdefault(clock, []).append(_grid(1 / 2 if clock == "age" else 1 / 128, 1 / 2))
+            if clock != "age" and _may_be_steep(analysis.tree, clock):
+                found[clock].append(np.geomspace(1e-7, 1 / 16, 48))
         for part in formula.tree.parts if smooth or decisions else ():
             if part.op == "table":
                 found.setdefault("age", []).append(np.array(part.value.ages))
@@ -69,6 +51,12 @@ def edges(formulas: Iterable[Formula]) -> dict[str, np.ndarray]:
                 own = _jumps(decision, clock, formula) if len(variables) == 1 else _weeks()
                 found.setdefault(clock, []).append(own)
     return {clock: np.unique(np.concatenate(parts)) for clock, parts in found.items()}
+
+
+def _may_be_steep(tree: Node, clock: str) -> bool:
+    """Whether it may grow without bound as the clock nears 0, as a Weibull hazard does."""
+    operands = {"**": 0, "log": 0, "sqrt": 0, "/": 1}
+    return any(clock in p.operands[operands[p.op]].names for p in tree.parts if p.op in operands)
 
 
 def _weeks() -> np.ndarray:

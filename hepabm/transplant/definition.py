@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from pydantic import ConfigDict, ValidationInfo, model_validator
 
+from hepabm.files.doubts import warn
 from hepabm.files.errors import unknown
 from hepabm.survival.event_times import may_never_end, pieces
 from hepabm.transplant.availability import check_names
@@ -70,6 +71,7 @@ class Programme(Sections):
             if not isinstance(groups, Mapping) or key in groups:
                 raise ValueError(f"change either {key} or groups.{key}, not both")
             changes["groups"] = {**groups, key: strategy[key]}
+        _warn_of_a_lone_rest(changes, body, "")
         return changes
 
     @property
@@ -149,7 +151,8 @@ class Programme(Sections):
 
     @classmethod
     def check_together(cls, definitions: Mapping[str, Self]) -> None:
-        """A state may serve only some of the strategies."""
+        """A state may serve only some of the strategies. All share their tables' columns."""
+        _check_columns([p.description for p in definitions.values() if p.described])
         lives = [
             (name, life)
             for programme in definitions.values()
@@ -261,6 +264,44 @@ class Programme(Sections):
 
 def _spare(group: Group) -> tuple[str, ...]:
     return group.borrowed.spare if isinstance(group, LifeGroup) and group.borrowed else ()
+
+
+def _check_columns(descriptions: list[Description]) -> None:
+    taken, labelled = set[str](), dict[str, bool]()
+    for description in descriptions:
+        taken.update(f"organ_{name}" for name in description.liver_traits)
+        for life in description.lives.values():
+            taken.update(f"{k}_{name}" for k in ("years_in", "entered") for name in life.states)
+            taken.update(f"{k}_{name}" for k in ("tests", "false_positives") for name in life.tests)
+    for description in descriptions:
+        for name in sorted(taken.intersection(description.patient_traits)):
+            raise ValueError(f"traits.{name}: that is a column of the results; choose another name")
+        for name in (
+            *description.patient_traits,
+            *(f"organ.{x}" for x in description.liver_traits),
+        ):
+            own = bool(description.variables[name])
+            if labelled.setdefault(name, own) != own:
+                raise ValueError(
+                    f"traits: `{name}` is a label under one strategy and a number under another; "
+                    "make it one or the other"
+                )
+
+
+def _warn_of_a_lone_rest(changes: Any, base: Any, place: str) -> None:
+    """`start = { acute = {} }` reads as "all are acute", but tables are merged key by key."""
+    if not (isinstance(changes, Mapping) and isinstance(base, Mapping)):
+        return
+    for key in changes.keys() & base.keys():
+        new, old = changes[key], base[key]
+        if key in ("start", "then", "shares") and isinstance(new, Mapping) and len(new) == 1:
+            ((name, share),) = new.items()
+            if share == {} and isinstance(old, Mapping) and len(old) > 1 and old.get(name) == {}:
+                warn(
+                    f"a strategy's {place}{key}: has no effect, as {name} takes the rest already "
+                    f"and the other shares stay; to give it all, set those to 0"
+                )
+        _warn_of_a_lone_rest(new, old, f"{place}{key}.")
 
 
 def _highest(rate: Stepped, since: float) -> float:

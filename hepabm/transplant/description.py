@@ -7,7 +7,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from hepabm.economics.payoffs import PAYOFFS
 from hepabm.files.errors import unknown
+from hepabm.scenario.expressions import parse
 from hepabm.scenario.fields import validate
 from hepabm.scenario.formulas import Formula, Scope
 from hepabm.scenario.trees import Labels, node
@@ -24,7 +26,9 @@ from hepabm.transplant.traits import MAX_TRAITS, Trait, labels_given, read_trait
 # Beside these, a trait's name would be ambiguous in the tables of people and spells.
 COLUMNS = (
     *("replication", "strategy", "person", "spell", "start", "end", "end_score", "outcome", "to"),
-    *("part", "organ", "fate", "referred", "operated", "reoperated", "died", "cost", "qalys"),
+    *("part", "organ", "fate", "referred", "operated", "reoperated", "died", "organ_centre"),
+    *("organ_blood", "people", "listings", "removals", "transplants", "retransplants", "relisted"),
+    *("wait_days", "waitlist_deaths", *PAYOFFS),
 )
 
 
@@ -96,6 +100,9 @@ def _define(owner: Sections | LifeGroup, scope: Scope) -> None:
         scope.define("tables", name, table)
     for name, given in owner.formulas.items():
         with within(f"formulas.{name}"), recording():  # to define a name is not to use it
+            for later in sorted(parse(given).names if isinstance(given, str) else ()):
+                if later in owner.formulas and not scope.knows(later):
+                    raise ValueError(f"reads `{later}`, but may read only the formulas above it")
             formula = scope.formula(given, label=True)
         scope.define("formulas", name, formula if formula.text else formula({}))
 

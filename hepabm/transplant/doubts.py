@@ -5,15 +5,20 @@ as in use if the one that it hangs on is given at all, even as 0, which a parame
 """
 
 from collections.abc import Iterable, Iterator
+from math import inf
+from typing import Any
 
 from hepabm.scenario.distributions import Distribution
 from hepabm.scenario.doubts import Doubt, Kind, Place
 from hepabm.scenario.fields import Section
-from hepabm.states.doubts import life_doubts
+from hepabm.states.doubts import RARE, life_doubts, table_gaps
+from hepabm.states.entry import Ages
 from hepabm.survival.doubts import time_doubts
+from hepabm.transplant.bands import LONGEST_LIFE
 from hepabm.transplant.definition import Programme
+from hepabm.transplant.formula_doubts import LONGEST_WAIT, age_range, formula_doubts
 from hepabm.transplant.groups import Group, LifeGroup, Prognosis
-from hepabm.transplant.lives import Life
+from hepabm.transplant.rates import as_steps
 from hepabm.transplant.sections import Livers
 
 Idle = Iterable[tuple[str, str]]  # dotted keys with spaces between, and why they have no effect
@@ -22,11 +27,14 @@ Idle = Iterable[tuple[str, str]]  # dotted keys with spaces between, and why the
 def doubts(programme: Programme, solver: str) -> Iterator[Doubt]:
     yield from _placed((), _of_programme(programme))
     yield from _placed(("livers",), _of_arrivals(programme.livers))
+    yield from _late_steps(programme)
+    if programme.described:
+        yield from formula_doubts(programme)
     for name, group in programme.groups.items():
         place = "groups", name
         yield from _placed(place, _of_arrivals(group))
         if isinstance(group, LifeGroup):
-            yield from _of_life(place, programme.description.lives[name])
+            yield from _of_life(name, group, programme)
             continue
         yield from _placed(place, _of_group(group))
         yield from _of_times(place, group)
@@ -68,6 +76,14 @@ def _of_programme(programme: Programme) -> Idle:
         yield "allocation.high_score", "no group has a severity"
     if programme.allocation.rank is not None:
         yield "allocation.ranking", "rank says how to rank"
+    if programme.count_existing and not programme.burn_in:
+        yield "count_existing", "nobody is there at the present without a burn_in"
+    if programme.offers and programme.offers.accepted is None:
+        yield "offers.most", "every first offer is taken; give offers.accepted"
+    for weight, sources in (("referrals", groups), ("livers", [livers])):
+        if all(source.column("centre") for source in sources):
+            keys = " ".join(f"centres.{name}.{weight}" for name in programme.centres or ())
+            yield keys, "the population has a column of centres"
     if not any(
         {"blood", "recorded"} & source.model_fields_set or source.column("blood")
         for source in (livers, *groups)
@@ -85,18 +101,41 @@ def _of_arrivals(source: Group | Livers) -> Idle:
         yield "blood", "the population has a column of that name"
 
 
-def _of_life(place: Place, life: Life) -> Iterator[Doubt]:
-    # The check for states that nobody reaches is the programme's own, which knows of operations.
-    for doubt in life_doubts(life):
-        if doubt.kind is Kind.SLIP or doubt.place[-1] == "specificity":
-            state = life.states.get(doubt.place[1]) if len(doubt.place) == 2 else None
-            if not (state and state.surgery):
-                yield doubt._replace(place=place + doubt.place)
-    for name in life.states:
+def _late_steps(programme: Programme) -> Iterator[Doubt]:
+    steps: dict[Place, Any] = {("livers", "per_year"): programme.livers.per_year}
+    steps |= {("groups", name, "per_year"): g.per_year for name, g in programme.groups.items()}
+    for name, centre in (programme.centres or {}).items():
+        steps |= {("centres", name, key): getattr(centre, key) for key in ("referrals", "livers")}
+    end = programme.arrivals_end - programme.burn_in
+    for place, rate in steps.items():
+        if (last := as_steps(rate).starts[-1]) >= end:
+            text = f"has a step in year {last:g}, but the run ends by year {end:g}; years count "
+            yield Doubt(place, text + "from 0, when the burn-in ends", Kind.SLIP)
+
+
+def _of_life(name: str, group: LifeGroup, programme: Programme) -> Iterator[Doubt]:
+    place, life = ("groups", name), programme.description.lives[name]
+    # Each person has their own age. Where those cannot be foreseen, no table is doubted for them.
+    ages = age_range(group, programme.description.drawn[name], RARE)
+    aged = life.model_copy(update={"age": Ages.model_construct(ages=ages)}) if ages else life
+    horizon = min(group.horizon or inf, programme.stop)
+    for doubt in life_doubts(aged, horizon):
+        unforeseen = "life_table" in doubt.place and "age" in group.trait_names and not ages
+        unreached = doubt.place[0] == "states" and doubt.place[1] not in life.pasts  # is refused
+        if not (unforeseen or unreached or doubt.place[-1] == "tunnel"):
+            yield doubt._replace(place=place + doubt.place)
+    for key, table in programme.tables.items() if ages else ():
+        for text in table_gaps(table, aged, min(horizon, LONGEST_LIFE - ages[1])):  # type: ignore[index]
+            yield Doubt(("tables", key), text, Kind.SLIP)
+    every = life.severity and life.severity.review_every
+    if every and not every.variables and every({}) > LONGEST_WAIT:
+        text = f'is {every({}):g} years; a time may have a unit, as in "90 days"'
+        yield Doubt((*place, "severity", "review_every"), text, Kind.SLIP)
+    for key in life.states:
         idle = "tunnel competing", "a programme follows each life exactly, without steps"
-        yield from _placed((*place, "states", name), iter([idle]))
+        yield from _placed((*place, "states", key), [idle])
     if not any(state.list for state in life.states.values()):
-        yield from _placed(place, iter([("severity", "no state is on the list")]))
+        yield from _placed(place, [("severity", "no state is on the list")])
 
 
 def _of_group(group: Group) -> Idle:

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 from pydantic import PlainValidator, ValidationInfo, model_validator
 
 from hepabm.files.errors import unknown
+from hepabm.scenario.doubts import Place
 from hepabm.scenario.fields import WITH_UNIT, Name, Number, Section
 from hepabm.scenario.formulas import ZERO, Formula, Varying
 from hepabm.scenario.units import DAYS_PER_YEAR, YEARS_IN
@@ -64,6 +65,14 @@ class LifeState(State):
     @property
     def active(self) -> bool:
         return self.list in ("active", "urgent")
+
+    def formulas(self) -> Iterator[tuple[Place, Formula]]:
+        """Those of a stay in it, and of its moves."""
+        yield from ((("cost",), self.cost), (("utility",), self.utility))
+        for to, move in self.to.items():
+            for key, formula in (*move, ("coefficients", move.regression)):
+                if isinstance(formula, Formula):
+                    yield ("to", to, key), formula
 
 
 def _check_continuous(move: Move) -> None:
@@ -144,15 +153,29 @@ class Life(Cohort):
             if state.surgery:
                 yield from ((f"states.{name}.surgery.then", to) for to in state.surgery.then)
 
+    def formulas(self) -> Iterator[tuple[Place, Formula]]:
+        found: list[tuple[Place, Any]] = [
+            (("start",), share) for share in (self.start_shares or {}).values()
+        ]
+        for name, state in self.states.items():
+            found += [(("states", name, *place), formula) for place, formula in state.formulas()]
+            if surgery := state.surgery:
+                shares = surgery.then.values()
+                found += [(("states", name, "surgery"), f) for f in (surgery.cost, *shares)]
+        for key, given in self.severity or ():
+            own = given.choice.values() if isinstance(given, Scores) else [given]
+            found += [(("severity", key), formula) for formula in own]
+        return ((place, formula) for place, formula in found if formula)
+
+    def exits(self, name: str) -> list[str]:
+        return [to for to, _ in self.ways[name]]
+
     @cached_property
     def ways(self) -> dict[str, list[tuple[str, bool]]]:
         """From each state: where one may go next, and whether that is by an operation."""
-        ways = {name: [(to, False) for to in state.to] for name, state in self.states.items()}
+        ways = {name: [(to, False) for to in Cohort.exits(self, name)] for name in self.states}
         for name, state in self.states.items():
             ways[name] += [(to, True) for to in (state.surgery.then if state.surgery else ())]
-        for test in self.tests.values():
-            for name, finding in test.finds.items():
-                ways[name].append((finding.to, False))
         return ways
 
     @cached_property

@@ -157,7 +157,13 @@ def read_choice(given: Any, scope: Scope) -> Choice:
 
 def read_trait(given: Any, scope: Scope) -> Trait:
     if not isinstance(given, Mapping):
-        return Trait(scope.formula(given, label=True), {})
+        try:
+            return Trait(scope.formula(given, label=True), {})
+        except ValueError as fault:
+            if str(given).isidentifier() and "; choose from" in str(fault):
+                cure = f"a label goes in quotes of its own, as in \"'{given}'\""
+                raise ValueError(f"{str(fault).partition(';')[0]}; {cure}") from None
+            raise
     for key in given:
         if key not in (*FORMS, "low", "high"):
             raise ValueError(unknown("key", key, (*FORMS, "low", "high")))
@@ -166,7 +172,9 @@ def read_trait(given: Any, scope: Scope) -> Trait:
         raise ValueError(f"name exactly one of {', '.join(FORMS)}")
     (form,) = forms
     if form in FAMILIES:
-        return _drawn(form, given, scope)
+        trait = _drawn(form, given, scope)
+        _check_drawable(form, trait.how)
+        return trait
     if len(given) > 1:
         raise ValueError(f"low and high truncate a distribution, and mean nothing beside {form}")
     with within(form):
@@ -181,7 +189,9 @@ def _drawn(name: str, given: Mapping[str, Any], scope: Scope) -> Trait:
     forms = [family.arguments, *([(*family.arguments[:-1], "rate")] if name in BY_RATE else [])]
     if not (isinstance(own, Mapping) and set(own) in map(set, forms)):
         choices = " or ".join(f"{{ {', '.join(form)} }}" for form in forms)
-        raise ValueError(f"{name}: must have {choices}")
+        beside = isinstance(own, Mapping) and name != "uniform" and own.keys() & {"low", "high"}
+        hint = "; low and high go beside it, outside its braces" if beside else ""
+        raise ValueError(f"{name}: must have {choices}{hint}")
     checks = {}
     for key, value in own.items():
         signed = name == "uniform" or key == "meanlog" or (name, key) == ("normal", "mean")
@@ -212,6 +222,15 @@ def _drawn(name: str, given: Mapping[str, Any], scope: Scope) -> Trait:
     # The bounds only mend rounding. Where they leave nothing, the logarithm makes the value NaN.
     value = f"min(max({family.value}, least), most) + 0 * log(mass)"
     return Trait(Formula.of(value, terms | {"mass": mass}), checks)
+
+
+def _check_drawable(family: str, how: Any) -> None:
+    if how.variables <= {"#draw"}:
+        values = how.tree({**how.numbers, "#draw": np.array([0.01, 0.5, 0.99])})
+        if not np.all(np.abs(values) <= LARGEST):
+            raise ValueError(
+                f"{family}: gives no finite number; make its arguments above 0, and not so extreme"
+            )
 
 
 def _in_order(low: Formula, high: Formula, place: str) -> Formula:

@@ -1,8 +1,11 @@
 """Small transplant scenarios, by hand and generated."""
 
+import tomllib
+
 from hypothesis import strategies as st
 
 from hepabm import Scenario
+from hepabm.scenario.changes import changed
 
 BLOODS = ("A", "B", "AB", "O")
 RULES = ("compatible", "identical", "identical_first", "restricted_o")
@@ -137,3 +140,40 @@ def small_scenarios(draw):
             "groups": body,
         }
     )
+
+
+SMALL = """
+model = "transplant"
+counted_years = 2
+centres.a = { at = [60, 10], traits = { country = "no", bold = 1 } }
+centres.b = { at = [59, 18], traits = { country = "se", bold = 0 } }
+livers = { per_year = 10, traits.age = { normal = { mean = 48, sd = 10 }, low = 12 } }
+allocation.rank = ["score"]
+offers.accepted = 0.5
+
+[groups.g]
+per_year = 20
+traits.sex = { shares = { female = 0.4, male = 0.6 } }
+traits.age = { normal = { mean = 54, sd = 10 }, low = 18, high = 72 }
+start = { ill = 0.9, acute = {} }
+severity.scores = { values = [10, 20], shares = [0.5, 0.5] }
+
+[groups.g.states]
+ill = { list = "active", to.dead.rate = 0.5, surgery.then = { dead = 0.1, well = {} } }
+acute = { list = "urgent", to.dead.rate = 5, surgery.then = { dead = 0.1, well = {} } }
+well.to.dead.rate = 0.1
+dead.dead = true
+"""
+SHORTHAND = {
+    "@S": "groups.g.states",
+    "@T": "groups.g.traits",
+    "@X": "strategies.base = {}\nstrategies.x",
+    "; ": "\n",
+}
+
+
+def small(changes=""):
+    """A programme of states, with some lines of TOML laid over it."""
+    for short, long in SHORTHAND.items():
+        changes = changes.replace(short, long)
+    return Scenario(changed(tomllib.loads(SMALL), tomllib.loads(changes)))
