@@ -75,6 +75,8 @@ cdef struct Chart:
     double entered, paid_until, first_score, due, move_due, review_due, test_due, last_tested
     double ends  # the programme's horizon, or the life's own if that comes first
     int reviews
+    int run_check, run_rounds  # tests taken in a row, and not yet written down
+    double run_first
     double* hazards  # what each move of the state has yet to use up
     int* entries  # to each state
 
@@ -120,6 +122,7 @@ cdef class Charts:
 
     cdef void reset(self) noexcept nogil
     cdef Chart* open(self, int group, Key key, int row, int blood, double now) except NULL nogil
+    cdef int skip(self) except -1 nogil
     cdef void close(self, Chart* chart) noexcept nogil
     cdef int procure(self, Key key, int row, int blood, double now) except -1 nogil
     cdef void graft(self, Chart* chart, const Organ* organ) noexcept nogil

@@ -71,14 +71,11 @@ cdef class Charts:
 
     cdef Chart* open(self, int group, Key key, int row, int blood, double now) except NULL nogil:
         # The chart of the next patient to be referred.
-        if self.patients == self.capacity:
-            self.of = <Chart**>resized(self.of, 2 * self.capacity + 1024, sizeof(Chart*))
-            self.capacity = 2 * self.capacity + 1024
+        self.skip()
         cdef Chart* chart = blank_chart(self)
-        self.of[self.patients] = chart
-        chart.patient, chart.group, chart.key = self.patients, group, key
+        chart.patient, chart.group, chart.key = self.patients - 1, group, key
+        self.of[chart.patient] = chart
         chart.referred = chart.entered = chart.paid_until = now
-        self.patients += 1
         self.graft(chart, NULL)
         chart.centre = copy_row(self, group, row, key, now, chart.facts)
         chart.facts[<int>BLOOD] = blood
@@ -86,6 +83,15 @@ cdef class Charts:
         draw_traits(self, group, key, chart.facts)
         chart.facts[<int>ENTRY_AGE] = chart.facts[<int>FIRST_AGE]
         return chart
+
+    cdef int skip(self) except -1 nogil:
+        # The next patient has no chart.
+        if self.patients == self.capacity:
+            self.of = <Chart**>resized(self.of, 2 * self.capacity + 1024, sizeof(Chart*))
+            self.capacity = 2 * self.capacity + 1024
+        self.of[self.patients] = NULL
+        self.patients += 1
+        return 0
 
     cdef void close(self, Chart* chart) noexcept nogil:
         # Its memory goes to a later patient, so a long run holds only the lives still in hand.

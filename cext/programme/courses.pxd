@@ -19,12 +19,22 @@ cdef struct Bands:
     int count[3]
 
 
+cdef struct Table:
+    # Formulas along one clock, with a row for each combination of the others' bands
+    int clock, first_edge, bands  # the clock is NONE if there is no table
+    int first  # for a hazard, its first cell; for payoffs, the number of its first row
+    Bands others
+
+
 cdef struct Move:
     Key purpose
     int to, rate, hazard_ratio, regression, cost, qalys  # the last five are formulas, or NONE
     int distribution, clock  # NONE for a rate
     double per  # the period of a probability that stands in place of a rate; otherwise 0
+    double steady  # what all those formulas come to, if they read nothing; otherwise NaN
     Bands bands
+    Table table  # of the rate, or if `whole`, of the rate and its ratios
+    bint whole
 
 
 cdef struct Check:
@@ -40,6 +50,7 @@ cdef struct State:
     bint dead, may_be_listed, pays_by_score
     double label, entry_cost, entry_qalys
     Bands bands
+    Table table
 
 
 cdef struct Start:
@@ -64,6 +75,7 @@ cdef class Courses:
     cdef Move* moves
     cdef Check* checks
     cdef double* edges
+    cdef double* cells
     cdef Key start_purpose, score_purpose, review_purpose, surgery_purpose
     cdef double horizon, reviews_end
     cdef object complain

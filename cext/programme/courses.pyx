@@ -7,7 +7,7 @@ Only the list needs the event loop. Off it, a life runs ahead as far as its next
 """
 
 cimport cython
-from libc.math cimport INFINITY, NAN, ceil, exp, isinf, isnan, log, log1p
+from libc.math cimport INFINITY, NAN, ceil, exp, isinf, isnan, log, log1p, sqrt
 from libc.stdlib cimport free
 
 from .buffers cimport doubles, passed, resized
@@ -33,6 +33,7 @@ cdef class Courses:
         cdef int i
         self.register, self.charts = register, register.charts
         self.times, self.edges = EventTimes(plan.distributions), doubles(plan.edges)
+        self.cells = doubles(plan.cells)
         self.horizon, self.reviews_end = plan.horizon, plan.reviews_end
         self.complain = plan.complain
         self.start_purpose, self.score_purpose, self.review_purpose, self.surgery_purpose = (
@@ -61,6 +62,7 @@ cdef class Courses:
         free(self.moves)
         free(self.checks)
         free(self.edges)
+        free(self.cells)
 
     # Each of these leaves the chart closed, or `due` for the event loop.
 
@@ -173,11 +175,12 @@ cdef int run_ahead(Courses self, Chart* chart, double now) except -1 nogil:
 cdef inline bint concerns_list(Courses self, const Chart* chart) noexcept nogil:
     # Whether the next happening is on the list, or leads to it.
     cdef int to = chart.state
+    cdef const Check* check = &self.checks[chart.next_check]
     if self.states[to].listing == UNLISTED and chart.due < chart.ends:
         if chart.due == chart.move_due:
             to = self.moves[chart.next_move].to
-        elif self.checks[chart.next_check].leads_to != NONE and attends(self, chart):
-            to = self.checks[chart.next_check].leads_to if is_positive(self, chart) else to
+        elif check.leads_to != NONE and attends(check, chart, round_of(check, chart)):
+            to = check.leads_to if is_positive(check, chart, round_of(check, chart)) else to
     return self.states[to].listing != UNLISTED
 
 
@@ -211,10 +214,11 @@ cdef int enter(
     chart.state, chart.entered = to, now
     chart.facts[<int>STATE], chart.facts[<int>URGENT] = state.label, state.listing == URGENTLY
     chart.facts[<int>ENTRY_AGE] = chart.facts[<int>FIRST_AGE] + now - chart.referred
-    self.register.moment(
-        chart, state.entered if moved else NOTHING_COUNTED, now,
-        cost + state.entry_cost, qalys + state.entry_qalys, 0,
-    )
+    cost, qalys = cost + state.entry_cost, qalys + state.entry_qalys
+    if moved or cost or qalys:
+        self.register.moment(
+            chart, state.entered if moved else NOTHING_COUNTED, now, cost, qalys, 0
+        )
     if state.listing == UNLISTED:
         chart.review_due = INFINITY
     elif not (chart.spell.lasts or chart.withdrawn):
@@ -283,11 +287,22 @@ cdef double use_up(
 ) except -1 nogil:
     # When a move's hazard is used up. If not by `until`, what is then `left` is kept for later.
     cdef double end, due, ratio, before, origin = zero_of(chart, move.clock)
+    cdef int row
     while True:
-        end = min(band_end(self, chart, &move.bands, now), until)
-        set_clocks(self.charts, chart, middle(now, end))
-        ratio = ratio_of(self, move)
-        if ratio > 0 and move.distribution == NONE:
+        end, row, ratio = until, NONE, move.steady
+        if isnan(ratio):
+            row = row_at(self, chart, &move.table, now, &end)
+            if row == NONE:
+                end = min(band_end(self, chart, &move.bands, now), until)
+                set_clocks(self.charts, chart, middle(now, end))
+                ratio = rate_of(self, move) * ratio_of(self, move)
+            else:
+                ratio = 1 if move.whole else ratio_of(self, move)
+        if ratio > 0 and row != NONE:
+            due = along(self, chart, &move.table, row, ratio, left, now, end)
+            if due <= end and not isinf(due):
+                return due
+        elif ratio > 0 and move.distribution == NONE:
             due = now + left[0] / ratio
             if due <= end:
                 return due
@@ -306,29 +321,102 @@ cdef double use_up(
         now = end
 
 
+cdef inline double rate_of(Courses self, const Move* move) except -1 nogil:
+    cdef double rate = value(self, move.rate, 1)
+    return -log1p(-rate) / move.per if move.per else rate
+
+
 cdef inline double ratio_of(Courses self, const Move* move) except -1 nogil:
-    cdef double ratio = value(self, move.rate, 1)
-    if move.per:
-        ratio = -log1p(-ratio) / move.per
+    cdef double ratio = value(self, move.hazard_ratio, 1)
     if move.regression != NONE:
         ratio *= exp(min(value(self, move.regression, 0), 100.0))
-    return ratio * value(self, move.hazard_ratio, 1)
+    return ratio
+
+
+cdef inline int row_at(
+    Courses self, const Chart* chart, const Table* table, double now, double* end
+) noexcept nogil:
+    # The row that holds now, or NONE. It brings `end` forward to when that row stops holding.
+    if table.clock == NONE:
+        return NONE
+    cdef const double* edges = &self.edges[table.first_edge]
+    cdef double origin = zero_of(chart, table.clock)
+    cdef int clock, row = 0
+    if not origin + edges[0] <= now < origin + edges[table.bands] - SAME_TIME:
+        return NONE
+    for clock in range(3):
+        if table.others.count[clock]:
+            row = row * (table.others.count[clock] + 1) + passed(
+                &self.edges[table.others.first[clock]], table.others.count[clock],
+                now - zero_of(chart, clock) + SAME_TIME,
+            )
+    end[0] = min(end[0], origin + edges[table.bands], band_end(self, chart, &table.others, now))
+    return row
+
+
+cdef inline double along(
+    Courses self, const Chart* chart, const Table* table, int row, double ratio, double* left,
+    double now, double end,
+) noexcept nogil:
+    # As `use_up`, within one row of a table: its cumulative hazards, its values and its slopes.
+    cdef int band, bands = table.bands
+    cdef const double* edges = &self.edges[table.first_edge]
+    cdef const double* reached = &self.cells[table.first + row * (3 * bands + 1)]
+    cdef double rate, slope, origin = zero_of(chart, table.clock)
+    cdef double goal = reached_by(edges, reached, bands, now - origin) + left[0] / ratio
+    cdef double most = reached_by(edges, reached, bands, end - origin)
+    if goal >= most:
+        left[0] = (goal - most) * ratio
+        return INFINITY
+    band = last_passed(reached, bands, goal)
+    goal -= reached[band]
+    rate, slope = reached[bands + 1 + band], reached[2 * bands + 1 + band]
+    if goal > 0:
+        origin += 2 * goal / (rate + sqrt(max(rate * rate + 2 * slope * goal, 0.0)))
+    return min(max(origin + edges[band], now), end)
+
+
+cdef inline double reached_by(
+    const double* edges, const double* reached, int bands, double clock
+) noexcept nogil:
+    cdef int band = last_passed(edges, bands, clock)
+    cdef double since = clock - edges[band]
+    return reached[band] + since * (
+        reached[bands + 1 + band] + since * reached[2 * bands + 1 + band] / 2
+    )
+
+
+cdef inline int last_passed(const double* edges, int count, double x) noexcept nogil:
+    # Or else the first. It has no branch to mispredict.
+    cdef int half, low = 0
+    while count > 1:
+        half = count >> 1
+        low += half * (edges[low + half] <= x)
+        count -= half
+    return low
 
 
 cdef int pay_up_to(Courses self, Chart* chart, double until) except -1 nogil:
     # Write down the stay so far, before anything that its payoffs read is changed.
     cdef const State* state = &self.states[chart.state]
-    cdef double end, now = max(chart.paid_until, self.charts.present)
+    cdef double end, cost, utility, now = max(chart.paid_until, self.charts.present)
+    cdef int row
     chart.paid_until = until
+    end_run(self, chart)
     if not chart.awaited:
         return 0
     look_at(self.charts, chart, &chart.graft, now)
     while now < until:
-        end = min(band_end(self, chart, &state.bands, now), until)
-        set_clocks(self.charts, chart, middle(now, end))
+        end, cost, utility = until, 0, 0
+        row = row_at(self, chart, &state.table, now, &end)
+        if row == NONE:
+            end = min(band_end(self, chart, &state.bands, now), until)
+            set_clocks(self.charts, chart, middle(now, end))
+            cost, utility = value(self, state.cost, 0), value(self, state.utility, 0)
+        else:
+            row += state.table.first
         self.register.stay(
-            chart, now, end, value(self, state.cost, 0), value(self, state.utility, 0),
-            not state.dead,
+            chart, now, end, cost, utility, not state.dead, row, zero_of(chart, state.table.clock)
         )
         now = end
     return 0
@@ -382,30 +470,63 @@ cdef void find_test(Courses self, Chart* chart, double now) noexcept nogil:
 
 cdef int test(Courses self, Chart* chart, double now) except -1 nogil:
     cdef const Check* check = &self.checks[chart.next_check]
-    chart.last_tested, chart.last_test = now, check.test
-    if attends(self, chart):
-        self.register.moment(chart, check.taken, now, check.cost, 0, 0)
-        if is_positive(self, chart):
-            if check.leads_to != NONE:
-                pay_up_to(self, chart, now)
-                return enter(
-                    self, chart, check.leads_to, now, check.work_up_cost, check.work_up_qalys, True
+    cdef Key turn = round_of(check, chart)
+    # Running ahead, rounds that can lead nowhere are taken in one go, up to the next move.
+    cdef double last = now
+    cdef const State* state = &self.states[chart.state]
+    if self.register.runs_ahead and check.leads_to == NONE and state.checks == 1:
+        last = min(chart.move_due, chart.review_due, chart.ends, chart.referred + check.until)
+        last = now if state.listing != UNLISTED else last - 2 * SAME_TIME
+    while True:
+        chart.last_tested, chart.last_test = now, check.test
+        if not attends(check, chart, turn):
+            end_run(self, chart)
+        else:
+            add_to_run(self, chart, now)
+            if is_positive(check, chart, turn):
+                if check.leads_to != NONE:
+                    pay_up_to(self, chart, now)
+                    return enter(
+                        self, chart, check.leads_to, now, check.work_up_cost, check.work_up_qalys,
+                        True,
+                    )
+                self.register.moment(
+                    chart, check.false_positive, now, check.work_up_cost, check.work_up_qalys, 0
                 )
-            self.register.moment(
-                chart, check.false_positive, now, check.work_up_cost, check.work_up_qalys, 0
-            )
-    find_test(self, chart, now)
+        turn += 1
+        now = chart.referred + (check.first + check.every * <double><int64_t>turn)
+        if now >= last or chart.happenings >= HAPPENINGS:
+            break
+        chart.happenings += 1
+        self.work += 1
+    find_test(self, chart, chart.last_tested)
     return 0
 
 
-cdef inline bint attends(Courses self, const Chart* chart) noexcept nogil:
-    cdef const Check* check = &self.checks[chart.next_check]
-    return uniform(chart.key ^ check.attendance, round_of(check, chart)) < check.adherence
+cdef inline int add_to_run(Courses self, Chart* chart, double now) except -1 nogil:
+    if chart.run_check != chart.next_check:
+        end_run(self, chart)
+    if chart.awaited and now >= self.charts.present:
+        if chart.run_rounds == 0:
+            chart.run_check, chart.run_first = chart.next_check, now
+        chart.run_rounds += 1
+    return 0
 
 
-cdef inline bint is_positive(Courses self, const Chart* chart) noexcept nogil:
-    cdef const Check* check = &self.checks[chart.next_check]
-    return uniform(chart.key ^ check.result, round_of(check, chart)) < check.positive
+cdef inline int end_run(Courses self, Chart* chart) except -1 nogil:
+    cdef const Check* check = &self.checks[chart.run_check]
+    if chart.run_rounds:
+        self.register.rounds(chart, check.taken, check.cost, check.every)
+        chart.run_rounds = 0
+    return 0
+
+
+cdef inline bint attends(const Check* check, const Chart* chart, Key turn) noexcept nogil:
+    return check.adherence >= 1 or uniform(chart.key ^ check.attendance, turn) < check.adherence
+
+
+cdef inline bint is_positive(const Check* check, const Chart* chart, Key turn) noexcept nogil:
+    return uniform(chart.key ^ check.result, turn) < check.positive
 
 
 cdef inline Key round_of(const Check* check, const Chart* chart) noexcept nogil:

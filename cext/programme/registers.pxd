@@ -21,9 +21,16 @@ cpdef enum Count:
     PEOPLE
 
 
+cdef struct Sharing:
+    # Of one group's lives before listing: the bit of this strategy, if others take them from it,
+    # or of the strategy from which it takes them.
+    int leads, follows
+
+
 @cython.final
 cdef class Register:
     cdef Charts charts
+    cdef Sharing* sharing
     cdef readonly Rows stays, moments, spells, people, livers
     cdef readonly bint of_everyone, in_detail, runs_ahead
     cdef double present, counted_until
@@ -31,9 +38,10 @@ cdef class Register:
     cdef int64_t written
 
     cdef int stay(self, Chart* chart, double start, double end, double cost, double utility,
-                  bint alive) except -1 nogil
+                  bint alive, int table, double origin) except -1 nogil
     cdef int moment(self, Chart* chart, int count, double time, double cost, double qalys,
                     double years) except -1 nogil
+    cdef int rounds(self, Chart* chart, int count, double cost, double every) except -1 nogil
     cdef int arrival(self, Chart* chart) except -1 nogil
     cdef void begin_spell(self, Chart* chart, double now) noexcept nogil
     cdef int end_spell(self, Chart* chart, double now, Ending ending, double to,

@@ -5,13 +5,15 @@ Times are in years from the present. A `cell` numbers the replication and the gr
 
 cimport cython
 from libc.math cimport NAN
+from libc.stdlib cimport free
 from libc.string cimport memcpy
 
+from .buffers cimport zeroed
 from .charts cimport BLOOD, FIRST_AGE, GRAFTS, NOWHERE, SCORE, STATE, URGENT
 
-WHO = ("cell", "patient", "counted", "leg")
-STAYS = (*WHO, "state", "start", "end", "cost", "utility", "alive")
-MOMENTS = (*WHO, "count", "time", "cost", "qalys", "years")
+WHO = ("cell", "patient", "counted", "leg", "early")  # `early`: before the first listing
+STAYS = (*WHO, "state", "start", "end", "cost", "utility", "alive", "table", "origin")
+MOMENTS = (*WHO, "count", "time", "cost", "qalys", "years", "repeats", "every")
 ARRIVALS = (*WHO, "person", "blood", "centre", "referred", "state", "urgent", "score")
 SPELLS = (
     *WHO, "person", "spell", "blood", "centre", "start", "end", "score", "urgent", "end_score",
@@ -31,10 +33,19 @@ cdef class Register:
         self.stays, self.moments = Rows(STAYS), Rows(MOMENTS)
         self.spells, self.people = Rows([*SPELLS, *facts, *organ]), Rows([*ARRIVALS, *facts])
         self.livers = Rows(("replication", "time", "destiny"))
+        self.sharing = <Sharing*>zeroed(charts.groups, sizeof(Sharing))
+
+    def __dealloc__(self):
+        free(self.sharing)
+
+    def share(self, int group, int leads, int follows):
+        if not 0 <= group < self.charts.groups:
+            raise IndexError(group)
+        self.sharing[group] = Sharing(leads, follows)
 
     cdef int stay(self, Chart* chart, double start, double end, double cost, double utility,
-                  bint alive) except -1 nogil:
-        # A stretch in one state, at steady yearly rates.
+                  bint alive, int table, double origin) except -1 nogil:
+        # A stretch in one state, at steady yearly rates, or else at those in a row of a table.
         cdef double* row
         if wanted(self, chart, start, end) and end > self.present:
             if alive and start <= self.present and chart.referred < self.present:
@@ -42,6 +53,7 @@ cdef class Register:
             row = begin_row(self, self.stays, chart)
             row[0], row[1], row[2] = chart.state, max(start - self.present, 0.0), end - self.present
             row[3], row[4], row[5] = cost, utility, alive
+            row[6], row[7] = table, origin - self.present
         return 0
 
     cdef int moment(self, Chart* chart, int count, double time, double cost, double qalys,
@@ -50,6 +62,16 @@ cdef class Register:
         if wanted(self, chart, time, time):
             row = begin_row(self, self.moments, chart)
             row[0], row[1], row[2], row[3], row[4] = count, time - self.present, cost, qalys, years
+            row[5] = row[6] = 0
+        return 0
+
+    cdef int rounds(self, Chart* chart, int count, double cost, double every) except -1 nogil:
+        # The chart's run of tests, as one moment that repeats.
+        cdef double* row
+        if wanted(self, chart, chart.run_first, chart.run_first):
+            row = begin_row(self, self.moments, chart)
+            row[0], row[1], row[2] = count, chart.run_first - self.present, cost
+            row[3], row[4], row[5], row[6] = 0, 0, chart.run_rounds - 1, every
         return 0
 
     cdef int arrival(self, Chart* chart) except -1 nogil:
@@ -98,6 +120,8 @@ cdef class Register:
 
 
 cdef inline bint wanted(Register self, const Chart* chart, double start, double end) noexcept nogil:
+    if chart.spell.number == 0 and self.sharing[chart.group].follows:
+        return False
     return end >= self.present and (
         chart.counted or (self.of_everyone and start < self.counted_until)
     )
@@ -106,6 +130,6 @@ cdef inline bint wanted(Register self, const Chart* chart, double start, double 
 cdef inline double* begin_row(Register self, Rows rows, const Chart* chart) except NULL nogil:
     cdef double* row = rows.add()
     row[0], row[1] = self.replication * self.charts.groups + chart.group, chart.patient
-    row[2], row[3] = chart.counted, chart.leg
+    row[2], row[3], row[4] = chart.counted, chart.leg, chart.spell.number == 0
     self.written += 1
-    return row + 4
+    return row + 5

@@ -284,6 +284,10 @@ cdef inline int refer(Simulation self, int i) except -1 nogil:
 cdef int open_chart(Simulation self, int i, int pathway) except -1 nogil:
     cdef Person* person = &self.referrals.people[i]
     cdef Group* group = &self.referrals.groups[person.group]
+    if pathway == BY_STATES:
+        self.waiting.patients[i].fate = UNTREATED
+        if person.never_listed & self.register.sharing[person.group].follows:
+            return self.charts.skip()
     cdef Chart* chart = self.charts.open(
         person.group, branch(group.streams[<int>CHART], person.number),
         row_of(&group.population, group.streams[<int>ROW], person.number), person.blood, self.now,
@@ -293,11 +297,12 @@ cdef int open_chart(Simulation self, int i, int pathway) except -1 nogil:
         self.counts_existing or self.now >= self.counted_from
     )
     if pathway == BY_STATES:
-        self.waiting.patients[i].fate = UNTREATED
         chart.first_score = self.referrals.given_score(person)
         if self.charts.given != NULL and not isnan(self.charts.given[1 + <int>SCORE]):
             chart.first_score = chart.facts[<int>SCORE]
         self.courses.begin(chart)
+        if self.charts.of[i] == NULL and chart.spell.number == 0:
+            person.never_listed |= self.register.sharing[person.group].leads
         return follow(self, i)
     update_chart(self, i, WAITING if pathway == WAITING_LIST else WORK_UP)
     self.register.arrival(chart)

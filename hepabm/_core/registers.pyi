@@ -20,3 +20,4 @@ class Register:
     people: Rows
     livers: Rows
     runs_ahead: bool
+    def share(self, group: int, leads: int, follows: int) -> None: ...

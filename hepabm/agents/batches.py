@@ -26,6 +26,8 @@ KEYWORDS = "scenario, strategy, rng and replication"
 
 
 class SolverWithAgents(TransplantSolver):
+    shares_lives = False  # an agent may change any of them
+
     def __init__(self, scenario: Scenario, model: Maker | None = None) -> None:
         super().__init__(scenario)
         self.chunk, self.model = 1, model

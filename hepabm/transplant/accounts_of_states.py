@@ -8,12 +8,49 @@ from hepabm._core.registers import Ending
 from hepabm.economics.discounting import Discount
 from hepabm.scenario.units import DAYS_PER_YEAR
 from hepabm.transplant.course_plans import CoursePlan
+from hepabm.transplant.integrals import Integrals
 
 Rows = Mapping[str, np.ndarray]
+COST, UTILITY = range(2)  # in a table of payoffs
+UNDISCOUNTED = Discount([0.0], [0.0])
 
 
 def only(rows: Rows, wanted: np.ndarray) -> Rows:
     return rows if wanted.all() else {name: column[wanted] for name, column in rows.items()}
+
+
+def one_by_one(moments: Rows) -> tuple[Rows, np.ndarray]:
+    """Spell out the moments that repeat. Also return the row that each comes from."""
+    source, turn = _copies(moments["repeats"] + 1)
+    single = {name: column[source] for name, column in moments.items()}
+    dates = single["time"] + turn * single["every"]
+    return single | {"time": dates, "repeats": np.zeros(len(source))}, source
+
+
+def year_by_year(stays: Rows, integrals: Integrals | None, until: float) -> Rows:
+    """Cut the stays that follow a table at each year's end, and give each part its mean cost."""
+    if integrals is None:
+        return stays
+    tabled, first = stays["table"] >= 0, np.floor(stays["start"])
+    last = np.minimum(stays["end"], until)
+    source, turn = _copies(np.where(tabled, np.ceil(last - first) * (last > stays["start"]), 1))
+    parts = {name: column[source] for name, column in stays.items()}
+    cut = np.flatnonzero(tabled[source])
+    year = first[source[cut]] + turn[cut]
+    start, end = np.maximum(parts["start"][cut], year), np.minimum(last[source[cut]], year + 1)
+    place = parts["table"][cut].astype(np.intp), parts["origin"][cut]
+    (cost,) = integrals.over(*place, start, end, [(COST, UNDISCOUNTED)])
+    # Over a mere instant, rounding would make a huge rate.
+    rate = np.where(end - start > 1e-9, cost / np.maximum(end - start, 1e-9), 0)
+    parts["start"][cut], parts["end"][cut], parts["cost"][cut] = start, end, rate
+    return parts
+
+
+def _copies(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each copy of each row: the row, and how many copies of it come before."""
+    counts = counts.astype(np.intp)
+    source = np.repeat(np.arange(len(counts)), counts)
+    return source, np.arange(len(source)) - (np.cumsum(counts) - counts)[source]
 
 
 class StateAccounts:
@@ -28,8 +65,9 @@ class StateAccounts:
         outcomes: Sequence[str],
         plan: CoursePlan,
         discounts: tuple[Discount, Discount],
+        integrals: Integrals | None,
     ) -> None:
-        self.cost, self.health = discounts
+        (self.cost, self.health), self._integrals = discounts, integrals
         self._row = {name: i for i, name in enumerate(outcomes)}
         self._totals = np.zeros((len(outcomes) + 1, accounts))  # the last takes what nobody reports
         years = [f"years_in_{state}" for state in plan.state_names]
@@ -49,24 +87,41 @@ class StateAccounts:
         same = self.cost is self.health
         paid = healthy if same else self.cost.annuity(end) - self.cost.annuity(start)
         self._add_to(self._of_state[stays["state"].astype(np.intp)], whose, years)
+        amounts: dict[str, np.ndarray] = {}
         for name, rate, discounted in (
             ("life_years", stays["alive"], healthy),
             ("qalys", stays["utility"], healthy),
             ("cost", stays["cost"], paid),
         ):
-            self._add(name, whose, rate * years)
-            self._add(f"{name}_discounted", whose, rate * discounted)
+            amounts |= {name: rate * years, f"{name}_discounted": rate * discounted}
+        if self._integrals and len(some := np.flatnonzero(stays["table"] >= 0)):
+            wanted = {
+                **{"qalys": (UTILITY, UNDISCOUNTED), "qalys_discounted": (UTILITY, self.health)},
+                **{"cost": (COST, UNDISCOUNTED), "cost_discounted": (COST, self.cost)},
+            }
+            place = stays["table"][some].astype(np.intp), stays["origin"][some]
+            found = self._integrals.over(*place, start[some], end[some], [*wanted.values()])
+            for name, worth in zip(wanted, found, strict=True):
+                amounts[name][some] = worth
+        for name, own in amounts.items():
+            self._add(name, whose, own)
 
     def add_moments(self, moments: Rows, whose: np.ndarray) -> None:
-        self._add_to(self._of_count[moments["count"].astype(np.intp)], whose, 1.0)
+        if len(self.cost.forces) > 1:
+            moments, source = one_by_one(moments)
+            whose = whose[source]
+        times = moments["repeats"] + 1
+        self._add_to(self._of_count[moments["count"].astype(np.intp)], whose, times)
         for name, amounts, discount in (
             ("life_years", moments["years"], self.health),
             ("qalys", moments["qalys"], self.health),
             ("cost", moments["cost"], self.cost),
         ):
             if len(some := np.flatnonzero(amounts)):
-                self._add(name, whose[some], amounts[some])
+                self._add(name, whose[some], amounts[some] * times[some])
                 weighed = amounts[some] * discount.factor(moments["time"][some])
+                runs = np.flatnonzero(times[some] > 1)  # of tests, which have only a cost
+                weighed[runs] *= _series(times[some[runs]], moments["every"][some[runs]], discount)
                 self._add(f"{name}_discounted", whose[some], weighed)
 
     def add_spells(self, spells: Rows, whose: np.ndarray) -> None:
@@ -88,6 +143,13 @@ class StateAccounts:
 
     def _add_to(self, rows: np.ndarray, whose: np.ndarray, amounts: np.ndarray | float) -> None:
         np.add.at(self._totals.reshape(-1), rows * self._totals.shape[1] + whose, amounts)
+
+
+def _series(times: np.ndarray, every: np.ndarray, discount: Discount) -> np.ndarray:
+    """What so many payments of 1 are worth at the first, under one rate."""
+    if discount.forces[0] < 1e-200:
+        return times
+    return np.expm1(-discount.forces[0] * every * times) / np.expm1(-discount.forces[0] * every)
 
 
 def days_waited(spells: Rows) -> np.ndarray:

@@ -6,9 +6,17 @@ import numpy as np
 
 from hepabm._core.registers import Register
 from hepabm.economics.discounting import Discount
-from hepabm.transplant.accounts_of_states import Rows, StateAccounts, days_waited, only
+from hepabm.transplant.accounts_of_states import (
+    Rows,
+    StateAccounts,
+    days_waited,
+    one_by_one,
+    only,
+    year_by_year,
+)
 from hepabm.transplant.blood import BLOOD_GROUPS
 from hepabm.transplant.definition import Programme
+from hepabm.transplant.integrals import Integrals
 from hepabm.transplant.plans import Plan
 from hepabm.transplant.years import Yearbook
 
@@ -33,10 +41,13 @@ class Books:
         self.by_states = np.array(
             [name in programme.description.lives for name in programme.groups]
         )
-        self._terms = outcomes, plan.courses, discounts
+        self._integrals = Integrals(plan.courses.payoffs) if plan.courses.payoffs else None
+        self._terms = outcomes, plan.courses, discounts, self._integrals
+        self.leaders: dict[int, Books] = {}  # by group: where its lives before listing are kept
         cells = replications * self.groups
         # Each kind of row has its own sums, so it does not matter how their chunks interleave.
-        self._accounts = {kind: StateAccounts(cells, *self._terms) for kind in KINDS}
+        # So has each cell's part before listing, which strategies may share.
+        self._accounts = {kind: StateAccounts(2 * cells, *self._terms) for kind in KINDS}
         self._yearbooks = {kind: Yearbook(replications, programme) for kind in KINDS if yearly}
         self._kept: dict[str, list[Rows]] = {kind: [] for kind in kept}
         lives = programme.description.lives.values()
@@ -60,18 +71,12 @@ class Books:
     def _post(self, kind: str, rows: Rows) -> None:
         rows = _since_the_present(kind, rows)
         if book := self._yearbooks.get(kind):
-            who = rows["cell"].astype(np.intp) // self.groups
-            if kind == "stays":
-                book.add_running_cost(who, rows["cost"], rows["start"], rows["end"])
-            elif kind == "moments":
-                book.add("cost", who, rows["time"], rows["cost"])
-            else:
-                book.add_spells(rows, who)
+            self._post_by_year(kind, rows, book)
         if not self.by_states.any():
             return
         rows = self.of_the_counted(rows)
         cells = rows["cell"].astype(np.intp)
-        getattr(self._accounts[kind], f"add_{kind}")(rows, cells)
+        getattr(self._accounts[kind], f"add_{kind}")(rows, 2 * cells + (rows["early"] > 0))
         if kind == "spells":
             first = rows["spell"] == 1
             places = cells * len(BLOOD_GROUPS) + rows["blood"].astype(np.intp)
@@ -79,6 +84,19 @@ class Books:
             np.add.at(self.waits[1], places, first * days_waited(rows))
             end = self.programme.arrivals_end - self.programme.burn_in
             self.cut_short[cells[rows["end"] > end] // self.groups] = True
+
+    def _post_by_year(self, kind: str, rows: Rows, book: Yearbook) -> None:
+        if kind == "stays":
+            rows = year_by_year(rows, self._integrals, book.end)
+        elif kind == "moments":
+            rows, _ = one_by_one(rows)
+        who = rows["cell"].astype(np.intp) // self.groups
+        if kind == "stays":
+            book.add_running_cost(who, rows["cost"], rows["start"], rows["end"])
+        elif kind == "moments":
+            book.add("cost", who, rows["time"], rows["cost"])
+        else:
+            book.add_spells(rows, who)
 
     def of_the_counted(self, rows: Rows) -> Rows:
         """Those whose lives are states; the others are accounted for by their dates."""
@@ -89,8 +107,14 @@ class Books:
 
     def totals(self) -> np.ndarray:
         """By replication, group and outcome."""
+        parts = self._parts()
+        for group, leader in self.leaders.items():
+            parts[:, group, 1] = leader._parts()[:, group, 1]
+        return parts[:, :, 0] + parts[:, :, 1]
+
+    def _parts(self) -> np.ndarray:
         totals = sum(accounts.totals for accounts in self._accounts.values())
-        return np.reshape(totals, (len(self.cut_short), self.groups, -1))
+        return np.reshape(totals, (len(self.cut_short), self.groups, 2, -1))
 
     def years(self) -> np.ndarray:
         return np.sum([book.figures() for book in self._yearbooks.values()], axis=0)

@@ -1,8 +1,11 @@
 """Put the groups' lives as states into the numbers that the core reads."""
 
-from collections.abc import Callable, Iterable
-from math import inf
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from math import inf, nan
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from hepabm._core.courses import MAX_HAPPENINGS, Listing
 from hepabm._core.streams import label
@@ -13,6 +16,7 @@ from hepabm.survival.event_times import Catalogue, Piece
 from hepabm.transplant.bands import edges
 from hepabm.transplant.compiler import NONE, Compiler
 from hepabm.transplant.definition import ENDING, Programme
+from hepabm.transplant.integrals import Table, tabulate
 from hepabm.transplant.lives import Life, LifeState
 
 LISTINGS = {
@@ -30,6 +34,9 @@ FAULTS = {
     "let everyone who waits be mortal, or give the scenario a horizon",
     "listings": "a replication may have 60,000,000 listings; shorten it",
 }
+# Beyond these, a table's running sums would lose the small values among the large.
+LARGEST_HAZARD, LARGEST_PAYOFF = 1e4, 1e9
+FEW_BANDS = 8  # a row for each costs less than a table does
 Row = dict[str, Any]
 
 
@@ -40,6 +47,7 @@ class CoursePlan(NamedTuple):
     moves: list[Row]
     checks: list[Row]
     edges: list[float]
+    cells: list[float]  # of the tables of hazards
     distributions: list[tuple[Piece, ...]]
     purposes: list[int]
     horizon: float
@@ -48,6 +56,7 @@ class CoursePlan(NamedTuple):
     # For the accounts: what each of the core's states is called, and what each count is of
     state_names: list[str]
     counts: list[str]
+    payoffs: list[Table]
 
 
 class CoursePlanner:
@@ -57,7 +66,7 @@ class CoursePlanner:
         purposes = [label(purpose) for purpose in ("start", "score", "review", "surgery")]
         ends = programme.stop, programme.arrivals_end
         self.plan = CoursePlan(
-            [], [], [], [], [], [], [], purposes, *ends, self._complain, [], ["people"]
+            [], [], [], [], [], [], [], [], purposes, *ends, self._complain, [], ["people"], []
         )
         for name, group in programme.groups.items():
             horizon = getattr(group, "horizon", None) or inf
@@ -106,6 +115,11 @@ class CoursePlanner:
         plan.moves.extend(self._move(name, to, move) for to, move in state.to.items())
         plan.checks.extend(self._checks(name, life))
         price, then = (surgery.cost, surgery.then) if surgery else (None, None)
+        bands, table = edges([state.cost, state.utility]), None
+        first_row = sum(own.values.shape[1] for own in plan.payoffs)
+        if sum(map(len, bands.values())) > FEW_BANDS:
+            table = tabulate([state.cost, state.utility], bands, LARGEST_PAYOFF)
+            plan.payoffs.extend([table] if table else [])
         return first | {
             "moves": len(state.to),
             "checks": len(plan.checks) - first["first_check"],
@@ -118,7 +132,8 @@ class CoursePlanner:
             "cost": self._formula(f"{place}.cost", state.cost, ZERO),
             "utility": self._formula(f"{place}.utility", state.utility, ZERO),
             "pays_by_score": "score" in state.cost.variables | state.utility.variables,
-            "bands": self._bands([state.cost, state.utility]),
+            "bands": self._bands(bands),
+            "table": self._table(table, first_row),
             "surgery_cost": self._formula(f"{place}.surgery.cost", price, ZERO),
             "after_surgery": self.compiler.choice(
                 f"{place}.surgery.then", then, self.number.__getitem__
@@ -131,6 +146,14 @@ class CoursePlanner:
         clock, regression, ratio = move.survival_clock, move.regression, move.hazard_ratio
         if move.multiplier:  # as a cycle shrinks, a multiple of its chance is one of the hazard
             ratio = Formula.of("ratio * times", {"ratio": ratio, "times": move.multiplier}, low=0)
+        factors, hazard = [rate or ONE, ratio, regression or ZERO], partial(_hazard, move.per)
+        bands, table = edges(factors), None
+        steady = not any(factor.variables for factor in factors)
+        whole = all(factor.variables == factor.clocks for factor in factors)
+        if rate and (whole or not any(factor.clocks for factor in factors[1:])):
+            table = tabulate(factors if whole else [rate, ONE, ZERO], bands, LARGEST_HAZARD, hazard)
+        first_cell = len(self.plan.cells)
+        self.plan.cells.extend(table.of_hazard().tolist() if table else ())
         return {
             "purpose": label(f"move\n{name}\n{to}"),
             "to": self.number[to],
@@ -142,7 +165,10 @@ class CoursePlanner:
             "regression": self._formula(f"{place}.coefficients", regression),
             "cost": self._formula(f"{place}.cost", move.cost, ZERO),
             "qalys": self._formula(f"{place}.qalys", move.qalys, ZERO),
-            "bands": self._bands(filter(None, [rate, ratio, regression])),
+            "steady": hazard([factor({}) for factor in factors]).item() if steady else nan,
+            "bands": self._bands(bands),
+            "table": self._table(table, first_cell),
+            "whole": whole,
         }
 
     def _checks(self, state: str, life: Life) -> Iterable[Row]:
@@ -171,10 +197,24 @@ class CoursePlanner:
             self.plan.counts.append(outcome)
         return self.plan.counts.index(outcome)
 
-    def _bands(self, formulas: Iterable[Formula]) -> Row:
-        found, bands = edges(formulas), {"first": [0, 0, 0], "count": [0, 0, 0]}
+    def _table(self, table: Table | None, first: int) -> Row:
+        row = {"clock": NONE, "bands": 0, "first": first, "first_edge": len(self.plan.edges)}
+        if table:
+            self.plan.edges.extend(table.edges.tolist())
+            row |= {"clock": CLOCKS.index(table.clock), "bands": len(table.edges) - 1}
+        return row | {"others": self._bands(table.others if table else {})}
+
+    def _bands(self, found: Mapping[str, np.ndarray]) -> Row:
+        bands = {"first": [0, 0, 0], "count": [0, 0, 0]}
         for clock, own in found.items():
             c = CLOCKS.index(clock)
             bands["first"][c], bands["count"][c] = len(self.plan.edges), len(own)
             self.plan.edges.extend(own.tolist())
         return bands
+
+
+def _hazard(per: float | None, factors: list[Any]) -> np.ndarray:
+    """Of a move's rate or probability, its ratio and its regression, as the core would find it."""
+    rate, ratio, regression = factors
+    rate = -np.log1p(-rate) / per if per else rate
+    return np.array([rate * (ratio * np.exp(np.minimum(regression, 100)))])

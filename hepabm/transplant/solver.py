@@ -15,7 +15,7 @@ from hepabm.files.errors import InputError
 from hepabm.results.solver import stop_if_unwanted
 from hepabm.scenario.fields import LARGEST
 from hepabm.scenario.scenario import Scenario
-from hepabm.transplant import accounts, plans, tables
+from hepabm.transplant import accounts, plans, sharing, tables
 from hepabm.transplant.accounts import BLOODS, Lives
 from hepabm.transplant.books import KINDS, Books
 from hepabm.transplant.definition import ENDING, Programme
@@ -44,6 +44,7 @@ class Asked(NamedTuple):
 
 class TransplantSolver:
     stochastic = True
+    shares_lives = True
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -86,12 +87,24 @@ class TransplantSolver:
                 compiled[s].simulation.on_pause = partial(
                     _pause, own, compiled[s].simulation.register
                 )
+            if books and self.shares_lives and not any(asked):
+                self._share(compiled, books)
             histories = self._simulate(compiled, seed, batch, asked)
             parts.append(self.account(histories, books, batch, asked))
         for history in compiled:
             history.simulation.on_pause = None
         self._idle.append((self.plans_for(asked), compiled))
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+    @cached_property
+    def _leaders(self) -> dict[tuple[int, int], int]:
+        return sharing.leaders(self.programmes, self.plans_for(Asked()))
+
+    def _share(self, compiled: list[History], books: Mapping[int, Books]) -> None:
+        for (s, group), leader in self._leaders.items():
+            compiled[leader].simulation.register.share(group, leads=1 << leader, follows=0)
+            compiled[s].simulation.register.share(group, leads=0, follows=1 << leader)
+            books[s].leaders[group] = books[leader]
 
     def _compiled(self, own: list[plans.Plan]) -> list[History]:
         try:
