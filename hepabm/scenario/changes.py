@@ -14,6 +14,7 @@ MAX_NESTING = 40
 REPLACED_WHOLE = {"blood", "prior", "recorded", "population"}
 # The ways to draw a trait, beside the families of event times.
 TRAIT_FORMS = ("chance", "shares", "normal", "gamma", "beta")
+DISTRIBUTION_KEYS = {*FAMILIES, *TRAIT_FORMS, "hazard_ratio", "splice", "cap", "low", "high"}
 # Two ways to say one thing: giving either drops the other.
 ALTERNATIVES = {"scale": "rate", "mean": "rate"}
 SOURCES = {"recorded": "per_year", "per_year": "recorded"}  # likewise, of arrivals
@@ -36,7 +37,7 @@ def merge(base: Any, changes: Any) -> Any:
     """Merge tables key by key. Anything else, and a distribution of a new family, replaces."""
     if not (isinstance(base, Mapping) and isinstance(changes, Mapping)):
         return changes
-    if any(family in changes and family not in base for family in FAMILIES):
+    if base.keys() <= DISTRIBUTION_KEYS and (changes.keys() - base.keys()).intersection(FAMILIES):
         return changes
     merged = {key: base[key] for key in base if key not in SOURCES or SOURCES[key] not in changes}
     for key, change in changes.items():
@@ -45,6 +46,8 @@ def merge(base: Any, changes: Any) -> Any:
                 b for pair in ALTERNATIVES.items() for a, b in (pair, pair[::-1]) if a in change
             }
             merged[key] = {k: v for k, v in base[key].items() if k not in dropped} | dict(change)
+        elif key == "parameters" and all(isinstance(x, Mapping) for x in (change, base.get(key))):
+            merged[key] = merge_each(base[key], change)  # one may be called gamma
         elif key == "traits" and isinstance(change, Mapping) and isinstance(base.get(key), Mapping):
             kept = {name: _unless_redrawn(old, change.get(name)) for name, old in base[key].items()}
             merged[key] = merge_each(kept, change)

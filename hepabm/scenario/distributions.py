@@ -5,9 +5,12 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
+from hepabm.files.errors import known_name
+from hepabm.scenario import flexible
 from hepabm.scenario.fields import (
+    WITH_UNIT,
     Column,
     Duration,
     NonNegative,
@@ -20,13 +23,41 @@ from hepabm.scenario.fields import (
     check_steps,
     holds,
 )
+from hepabm.scenario.units import YEARS_IN
 
 LOG_HINT = "(if it is a log coefficient, write exp(...) around it)"
 Rate = Annotated[float, bounded(lambda x: x >= 0, f"at least 0 {LOG_HINT}")]
 Shape = Annotated[float, bounded(lambda x: x > 0, f"above 0 {LOG_HINT}")]
+MAX_KNOTS = 12
 
 
 class Family(Section):
+    """Its arguments, and the times that its methods take and give, are in its own `unit`."""
+
+    unit: str = "years"
+
+    @field_validator("unit")
+    @classmethod
+    def _known_unit(cls, unit: str) -> str:
+        return known_name("unit", unit.removesuffix("s") + "s", [f"{own}s" for own in YEARS_IN])
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_unit(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and given.get("unit", "years") not in ("year", "years"):
+            for key, entry in given.items():
+                for own in entry if isinstance(entry, list | tuple) else [entry]:
+                    if isinstance(own, str) and WITH_UNIT.fullmatch(own):
+                        raise ValueError(
+                            f"{key}: {own!r} has a unit, and so has the curve; keep one"
+                        )
+        return given
+
+    @property
+    def years(self) -> float:
+        """The length of its unit."""
+        return YEARS_IN[self.unit[:-1]]
+
     def cumulative_hazard(self, t: Any) -> Any:
         raise NotImplementedError
 
@@ -103,6 +134,103 @@ class LogLogistic(Family):
         return np.log1p(np.power(t / self.scale, self.shape))
 
 
+class Gamma(Family):
+    shape: Shape
+    rate: Rate | None = None
+    scale: PositiveDuration | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.rate is None) == (self.scale is None):
+            raise ValueError("give either rate, or scale, which is 1 / rate")
+        return self
+
+    def cumulative_hazard(self, t: Any) -> Any:
+        rate = self.rate if self.scale is None else 1 / self.scale
+        q = self.shape**-0.5
+        return flexible.gengamma_hazard(np.log(t * rate / self.shape) / q, q)
+
+
+class GeneralisedGamma(Family):
+    """Prentice's form, as in flexsurv: lognormal if `q` is 0, and Weibull if it is 1."""
+
+    mu: Number
+    sigma: Shape
+    q: Number
+
+    def cumulative_hazard(self, t: Any) -> Any:
+        return flexible.gengamma_hazard((np.log(t) - self.mu) / self.sigma, self.q)
+
+
+class Spline(Family):
+    """Royston and Parmar's, as in flexsurv. The `knots` are logarithms of times."""
+
+    knots: Column
+    gamma: tuple[Number, ...]
+    scale: flexible.Scale = "hazard"
+
+    @model_validator(mode="after")
+    def _in_step(self) -> Self:
+        count = len(self.knots)
+        if not 2 <= count <= MAX_KNOTS or (np.diff(self.knots) <= 0).any():
+            raise ValueError(f"knots: give 2 to {MAX_KNOTS} that rise, the outer two among them")
+        if max(map(abs, self.knots)) > 20:
+            raise ValueError("knots: must be the logarithms of times, from -20 to 20")
+        if len(self.gamma) != count:
+            raise ValueError(f"has {count} knots and {len(self.gamma)} gamma; give one for each")
+        return self
+
+    def cumulative_hazard(self, t: Any) -> Any:
+        value = flexible.rising_spline(np.log(np.clip(t, 1e-300, 1e300)), self.knots, self.gamma)
+        return np.where(t > 0, flexible.spline_hazard(value, self.scale), 0.0)
+
+
+class KaplanMeier(Family):
+    """Survival steps down at each time. At the last, the `tail` takes over, with its clock at 0.
+
+    `ratio` multiplies the hazard of the steps alone, so that a prior can make them uncertain.
+    """
+
+    times: Column
+    survival: Column
+    ratio: Positive = 1.0
+    tail: "Distribution | None" = None
+
+    @model_validator(mode="after")
+    def _in_step(self) -> Self:
+        times, shares = self.times, self.survival
+        if len(times) != len(shares):
+            raise ValueError(
+                f"has {len(times)} times and {len(shares)} survival; give one for each"
+            )
+        if times[0] < 0 or (np.diff(times) <= 0).any():
+            raise ValueError("times: must be at least 0, and rise")
+        if (np.diff([1, *shares, 0]) > 0).any():
+            raise ValueError("survival: must be from 1 to 0 (write 95% as 0.95), and never rise")
+        if tail := self.tail:
+            if shares[-1] == 0:
+                raise ValueError("tail: nobody survives to reach it; end the steps sooner")
+            if tail.splice or tail.cap is not None:
+                raise ValueError("tail: takes no splice or cap; put it beside kaplan_meier")
+            if self.years != 1 and "unit" not in tail.family.model_fields_set:
+                raise ValueError(f'tail: say which unit its family has, as in unit = "{self.unit}"')
+        return self
+
+    def cumulative_hazard(self, t: Any) -> Any:
+        steps = np.searchsorted(self.times, t * (1 + 1e-12), side="right")
+        hazard = self.ratio * np.abs(np.log([1, *self.survival]))[steps]
+        if self.tail is None:
+            return hazard
+        since = (t - self.times[-1]) * self.years
+        return hazard + np.where(since < 0, 0, self.tail.cumulative_hazard(np.maximum(since, 0)))
+
+    @property
+    def ending(self) -> Any:
+        if self.tail:
+            return self.times[-1] + self.tail.ending / self.years
+        return self.times[self.survival.index(0)] if 0 in self.survival else np.inf
+
+
 class Uniform(Family):
     low: Duration
     high: Duration
@@ -172,6 +300,8 @@ class LifeTable(Piecewise):
     def spell_out(cls, given: Any) -> Any:
         if isinstance(given, Mapping) and given.keys() & {"starts", "rates"}:
             raise ValueError("a life table takes ages and death_rates, not starts and rates")
+        if isinstance(given, Mapping) and "unit" in given:
+            raise ValueError("a life table is in years, and takes no unit")
         return given
 
     @model_validator(mode="after")
@@ -212,6 +342,10 @@ FAMILIES = (
     "gompertz",
     "lognormal",
     "loglogistic",
+    "gamma",
+    "gengamma",
+    "spline",
+    "kaplan_meier",
     "uniform",
     "fixed",
     "piecewise",
@@ -227,6 +361,10 @@ class Distribution(Section):
     gompertz: Gompertz | None = None
     lognormal: LogNormal | None = None
     loglogistic: LogLogistic | None = None
+    gamma: Gamma | None = None
+    gengamma: GeneralisedGamma | None = None
+    spline: Spline | None = None
+    kaplan_meier: KaplanMeier | None = None
     uniform: Uniform | None = None
     fixed: Fixed | None = None
     piecewise: Piecewise | None = None
@@ -234,6 +372,17 @@ class Distribution(Section):
     hazard_ratio: NonNegative = 1.0
     splice: Splice | None = None
     cap: Duration | None = None
+
+    @classmethod
+    def spell_out(cls, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            if "unit" in given:
+                raise ValueError("unit: belongs inside the family's table, beside its arguments")
+            if given.keys() & {"fitted", "file", "covariates"}:
+                raise ValueError(
+                    'name a fitted curve in full: { fitted = "NAME.toml", covariates = { ... } }'
+                )
+        return given
 
     @model_validator(mode="after")
     def _one_family(self) -> Self:
@@ -248,17 +397,22 @@ class Distribution(Section):
     @property
     def ending(self) -> Any:
         """The time that nobody outlasts, which is infinite unless something fixes or caps it."""
-        ending = np.where(self.hazard_ratio == 0, np.inf, self.family.ending)
+        ending = np.where(self.hazard_ratio == 0, np.inf, self.family.ending * self.family.years)
         if splice := self.splice:
             at, later = splice.at, splice.then.ending
             later = at + later if splice.how == "restart" else np.maximum(at, later)
             ending = np.where(ending <= at, ending, later)
         return ending if self.cap is None else np.minimum(ending, self.cap)
 
+    @property
+    def has_steps(self) -> bool:
+        """Whether it follows a Kaplan-Meier curve at any time."""
+        return bool(self.kaplan_meier or (self.splice and self.splice.then.has_steps))
+
     def unspliced_hazard(self, t: Any) -> Any:
         """The cumulative hazard of the family alone, with the hazard ratio."""
         with np.errstate(all="ignore"):
-            hazard = self.hazard_ratio * self.family.cumulative_hazard(t)
+            hazard = self.hazard_ratio * self.family.cumulative_hazard(t / self.family.years)
         return np.where(self.hazard_ratio == 0, 0.0, hazard)
 
     def cumulative_hazard(self, t: Any) -> Any:

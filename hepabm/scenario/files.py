@@ -52,6 +52,11 @@ def locate(scenario: object, folder: Path) -> Path:
 
 def _load(path: Path, descendants: tuple[Path, ...]) -> Scenario:
     data = _read_toml(path)
+    if "curve" in data and not data.keys() & {"model", "extends"}:
+        raise InputError(
+            f"{path}: is a fitted curve, not a scenario; "
+            f'name it in one, as in survival = {{ fitted = "{path.name}" }}'
+        )
     if "format" not in data:
         raise InputError(f"{path}: format: is missing; begin the file with format = {FORMAT}")
     if os.path.realpath(path) in map(os.path.realpath, descendants):

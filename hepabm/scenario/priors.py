@@ -13,8 +13,17 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
+from hepabm.files.doubts import warn
 from hepabm.files.errors import unknown
-from hepabm.scenario.fields import NonNegative, Number, Positive, Section, check_shares, validate
+from hepabm.scenario.fields import (
+    Column,
+    NonNegative,
+    Number,
+    Positive,
+    Section,
+    check_shares,
+    validate,
+)
 from hepabm.scenario.trees import Values
 from hepabm.scenario.usage import recording
 
@@ -186,6 +195,36 @@ class MultivariateNormal(Joint):
         return np.add(self.mean or values, rng.standard_normal((count, len(se))) @ root * se)
 
 
+class Draws(Form):
+    """One's own draws, from a calibration or a bootstrap, say: a column for each parameter."""
+
+    FORMS = ("columns",)
+    parameters: tuple[str, ...]
+    columns: tuple[Column, ...]
+
+    @model_validator(mode="after")
+    def _one_column_each(self) -> Self:
+        if len(self.columns) != len(self.parameters) or len({*map(len, self.columns)}) != 1:
+            raise ValueError("columns: give one for each parameter, all of the same length")
+        return self
+
+    def sample(self, rng: np.random.Generator, count: int, values: Any) -> np.ndarray:
+        """Whole rows, shuffled, since a chain's neighbours are alike. None recurs till all have."""
+        rows = np.array(self.columns).T
+        for name, value, own in zip(self.parameters, np.ravel(values), rows.T, strict=True):
+            if not own.min() <= value <= own.max():
+                warn(
+                    f"{name} is {value:g}, but its draws run from {own.min():g} to {own.max():g}; "
+                    "check that they are on its scale"
+                )
+        if count > len(rows):
+            warn(
+                f"{', '.join(self.parameters)}: the prior has only {len(rows):,} rows, so they are "
+                "used again, and the standard errors are too small; give more, or draw fewer"
+            )
+        return rows[np.resize(rng.permutation(len(rows)), count)]
+
+
 def _sample_size(mean: float, se: float) -> float:
     if not 0 < mean < 1:
         raise ValueError(f"the mean is {mean:g}, but must be between 0 and 1")
@@ -229,6 +268,7 @@ class Prior(Choice):
 class JointPrior(Choice):
     dirichlet: Dirichlet | None = None
     multivariate_normal: MultivariateNormal | None = None
+    draws: Draws | None = None
     basis: str = ""
     source: str = ""
 

@@ -5,6 +5,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from hepabm.scenario.fields import validate
+from hepabm.scenario.fitted_curves import with_curves_read
 
 
 def with_tables_read(data: Any, folder: Path = Path(), place: tuple[str, ...] = ()) -> Any:
@@ -16,6 +17,8 @@ def with_tables_read(data: Any, folder: Path = Path(), place: tuple[str, ...] = 
             return resolve_name("hepabm.registry.centre_files:read_centres")(data, folder)
         except ValueError as fault:
             raise ValueError(f"{'.'.join(place)}: {fault}") from None
+    if not place:
+        data = with_curves_read(data, folder)
     if "file" not in data or not (reader := _reader(place)):
         return {key: with_tables_read(part, folder, (*place, key)) for key, part in data.items()}
 
@@ -37,6 +40,8 @@ def _names_centres(data: dict[str, Any], place: tuple[str, ...]) -> bool:
 def _reader(place: tuple[str, ...]) -> tuple[str, str | None] | None:
     """The section that reads a file named at this place, and the key that is not about the file."""
     match place:
+        case ("priors", _, "draws"):
+            return "scenario.draw_files:DrawsFile", None
         case (*_, "life_table"):
             return "survival.age_tables:LifeTableFile", "age"
         case (*_, "tables", _):

@@ -237,16 +237,24 @@ class StateTables:
         start, length = span.starts[move.survival_clock], span.lengths[move.survival_clock]
         until = self.deadlines[to].hazard_until if to in self.deadlines else np.inf
         before, after = (
-            _reached(move.survival, start + share * length, until) for share in (begin, end)
+            _reached(move.survival, start + share * length, until, bool(self.grid.read_at))
+            for share in (begin, end)
         )
         hazard = np.where(np.isinf(after), np.inf, np.maximum(after - before, 0))
         return hazard * (self.grid.step / ((end - begin) * length))
 
 
-def _reached(survival: Distribution, time: np.ndarray, until: Any) -> np.ndarray:
-    """The cumulative hazard. An event that is due exactly between two steps is in the earlier."""
+def _reached(survival: Distribution, time: np.ndarray, until: Any, continuous: bool) -> np.ndarray:
+    """The cumulative hazard. An event that is due exactly between two steps is in the earlier.
+
+    In continuous time, such a step of a Kaplan-Meier curve is half in each: on time, on average.
+    """
     time = np.minimum(time * (1 + ROUNDING), until)
-    return np.where(time == 0, 0, survival.cumulative_hazard(time))
+    hazard = survival.cumulative_hazard(time)
+    if continuous and survival.has_steps:
+        before = survival.cumulative_hazard(time * (1 - 2 * ROUNDING))
+        hazard = np.log(2) - np.logaddexp(-before, -hazard)
+    return np.where(time == 0, 0, hazard)
 
 
 def _both(value: Any) -> dict[str, Any]:

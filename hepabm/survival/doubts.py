@@ -5,6 +5,7 @@ from math import inf
 
 from hepabm.scenario.distributions import Distribution, LifeTable
 from hepabm.scenario.doubts import Doubt, Kind, Place
+from hepabm.scenario.flexible import spline_falls
 
 FIXED = "has no effect on a fixed time; change the time"
 OLD = 80  # a published table may end here, in an open band
@@ -24,6 +25,16 @@ def time_doubts(
         until = min(end, splice.at if splice else inf)
         for text in _gaps(table, table.age + start, table.age + until):
             yield Doubt((*place, "life_table"), text, Kind.SLIP)
+    if (spline := time.spline) and spline_falls(spline.knots, spline.gamma):
+        text = "has a negative hazard at some times, which is taken as 0; check gamma and knots"
+        yield Doubt((*place, "spline"), text, Kind.SLIP)
+    if steps := time.kaplan_meier:
+        last = steps.times[-1] * steps.years
+        if steps.tail:
+            yield from time_doubts((*place, "kaplan_meier", "tail"), steps.tail)
+        elif steps.survival[-1] > 0 and min(end, splice.at if splice else inf) > last * (1 + 1e-9):
+            text = f"ends at {last:g} years, and nobody has the event after that; give it a tail"
+            yield Doubt((*place, "kaplan_meier"), text, Kind.SLIP)
     if splice and splice.at < end:
         first = max(start, splice.at)
         spans = {"continue": (first, end), "restart": (first - splice.at, end - splice.at)}

@@ -5,14 +5,20 @@ time over one stretch of hazard, so a single draw serves hazard ratios, splices 
 """
 
 from functools import lru_cache
-from math import exp, inf, isinf
+from math import exp, inf, isinf, log
 from typing import NamedTuple
+
+import numpy as np
 
 from hepabm._core.event_times import Curve
 from hepabm.scenario import distributions as families
 from hepabm.scenario.distributions import Distribution, Family, Splice
 
 FLAT = 1e-200  # a Gompertz shape that rounding cannot tell from 0
+# A family with no closed inverse is traced, over these times and cumulative hazards.
+TOLERANCE = 5e-5  # relative, in the cumulative hazard, at the points that are tried
+LOG_YEARS = np.arange(-28, 14.5, 0.5)
+LOG_HAZARDS = log(1e-10), log(600)
 
 
 class Piece(NamedTuple):
@@ -65,7 +71,7 @@ def pieces(distribution: Distribution) -> tuple[Piece, ...]:
     if ratio > 0:
         cut = [
             piece._replace(begin=piece.begin * ratio, slope=piece.slope / ratio)
-            for piece in _of_family(distribution.family)
+            for piece in _in_years(distribution.family)
         ]
     if splice := distribution.splice:
         reached = float(distribution.unspliced_hazard(splice.at))
@@ -98,6 +104,18 @@ def _tail(splice: Splice) -> list[Piece]:
     return [current._replace(begin=0.0, offset=offset), *rest]
 
 
+def _in_years(family: Family) -> list[Piece]:
+    cut, years = _of_family(family), family.years
+    if years != 1:
+        cut = [
+            piece._replace(scale=piece.scale * years, shift=piece.shift * years) for piece in cut
+        ]
+    if isinstance(family, families.KaplanMeier) and family.tail:
+        begin, at = cut.pop().begin, family.times[-1] * years
+        cut += [p._replace(begin=p.begin + begin, shift=p.shift + at) for p in pieces(family.tail)]
+    return cut
+
+
 def _of_family(family: Family) -> list[Piece]:
     match family:
         case families.Piecewise(starts=starts, rates=rates):
@@ -125,4 +143,48 @@ def _of_family(family: Family) -> list[Piece]:
             return [Piece(Curve.DECAY, slope=-1, scale=low - high, shift=low)]
         case families.Fixed(time=time):
             return [Piece(slope=0, shift=time)]
-    raise TypeError(f"the core cannot draw from {type(family).__name__}")
+        case families.KaplanMeier(times=times, survival=survival, ratio=ratio):
+            cut, begin = [], 0.0
+            for time, share in zip(times, survival, strict=True):
+                if (reached := -ratio * log(share) if share else inf) > begin:
+                    cut.append(Piece(begin=begin, slope=0, shift=time))
+                    begin = reached
+            return cut if isinf(begin) else [*cut, NEVER._replace(begin=begin)]
+    return _traced(family)
+
+
+def _traced(family: Family) -> list[Piece]:
+    """Follow any smooth family by Weibull curves: straight lines, in log time and log hazard."""
+
+    def height(x: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return np.log(family.cumulative_hazard(np.exp(x))).clip(*LOG_HAZARDS)
+
+    x, tried = LOG_YEARS - log(family.years), np.array([[0.25], [0.5], [0.75]])
+    y = height(x)
+    for _ in range(12):
+        width = np.diff(x)
+        error = np.abs(height(x[:-1] + tried * width) - (y[:-1] + tried * np.diff(y))).max(axis=0)
+        if not (error > TOLERANCE).any():
+            break
+        # The error of a chord falls with the square of its length.
+        parts = np.where(error > TOLERANCE, np.ceil(np.sqrt(1.2 * error / TOLERANCE)).clip(2, 8), 1)
+        ends = np.append(0, parts.cumsum())
+        x = np.interp(np.arange(ends[-1] + 1), ends, x)
+        y = height(x)
+
+    y = np.maximum.accumulate(y)
+    rising = np.flatnonzero(np.diff(y) > 1e-12)
+    powers = np.diff(x)[rising] / np.diff(y)[rising]
+    starts = zip(
+        np.exp(y[rising]).tolist(), powers.tolist(), np.exp(x[rising]).tolist(), strict=True
+    )
+    cut = [Piece(Curve.POWER, begin, 1.0, 1 / begin, power, time) for begin, power, time in starts]
+    if y[0] > LOG_HAZARDS[0] and 0 not in rising:  # some have the event at once
+        cut.insert(0, Piece(slope=0))
+    if not cut:
+        return [NEVER]
+    cut[0] = cut[0]._replace(begin=0.0, offset=0.0)
+    if len(y) - 2 not in rising and y[-1] < LOG_HAZARDS[1]:
+        cut.append(NEVER._replace(begin=exp(y[-1])))
+    return cut
