@@ -8,6 +8,7 @@ from .agents.state_model import StateModel as StateModel
 from .agents.transplant_model import TransplantModel as TransplantModel
 from .experiments.calibration.fitting import calibrate as calibrate
 from .experiments.calibration.targets import Target as Target
+from .experiments.curves.fitting import fit_survival as fit_survival
 from .experiments.diagnostics import diagnose as diagnose
 from .experiments.equity.fairness import fairness as fairness
 from .experiments.outside import icers as icers

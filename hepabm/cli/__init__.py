@@ -9,6 +9,7 @@ import typer
 from hepabm import __version__
 from hepabm.cli import (
     calibrating,
+    fitting,
     outside,
     registry,
     running,
@@ -28,7 +29,17 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,  # Rich's help shows every flag as if it took a value
 )
-for module in (scenarios, running, sensitivity, calibrating, registry, saved, outside, teaching):
+for module in (
+    scenarios,
+    running,
+    sensitivity,
+    calibrating,
+    fitting,
+    registry,
+    saved,
+    outside,
+    teaching,
+):
     app.add_typer(module.app)
 
 

@@ -2,13 +2,15 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import hepabm
-from hepabm.cli import options, tables
+from hepabm.cli import options, outputs, tables
+from hepabm.cli.research import with_research
 from hepabm.files.doubts import heard
+from hepabm.files.errors import InputError
 
 app = typer.Typer()
 
@@ -39,13 +41,23 @@ def icer(
 
 
 @app.command()
+@with_research
 def voi(
-    file: File,
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A table, or a folder that `psa --out` wrote.")
+    ],
     wtp: options.Wtps = None,
     strategies: Annotated[
         list[str] | None,
         typer.Option("--strategy", metavar="NAME", help="One to compare. May be repeated."),
     ] = None,
+    research: Any = None,
+    report: outputs.Report = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw the study's value, or the EVPI: png, svg or pdf."),
+    ] = None,
+    overwrite: outputs.Overwrite = False,
     columns: tables.Columns = None,
     sheet: options.Sheet = None,
     decimal: options.Decimal = None,
@@ -56,14 +68,22 @@ def voi(
 
     Each strategy has the columns cost_NAME and effect_NAME.
     """
-    headings = tables.pairs("--column", columns)
-    found = hepabm.read_psa(
-        file,
-        wtp,
-        strategies=strategies,
-        columns=headings,
-        sheet=sheet,
-        decimal=decimal,
-        encoding=encoding,
-    )
+    outputs.check(overwrite, report, plot)
+    how: dict[str, Any] = {"strategies": strategies, "columns": tables.pairs("--column", columns)}
+    how |= {"sheet": sheet, "decimal": decimal, "encoding": encoding}
+    if not file.is_dir():
+        found = hepabm.read_psa(file, wtp, **how)
+    elif any(how.values()):
+        raise InputError(
+            f"{file}: is a saved run; leave out the options that say how to read a table"
+        )
+    elif not isinstance(found := hepabm.load_run(file), hepabm.PSA):
+        raise InputError(f"{file}: is not a PSA; give a folder that `hepabm psa --out` wrote")
+    replaced = {"binomial", "normal"} if research.keys() & {"binomial", "normal"} else ()
+    saved = {key: own for key, own in found.research if key not in replaced}
+    found = found.with_research(wtp=wtp or (), **saved | research)
     options.show(found, as_json)
+    kind = "evpi"
+    if found.research and len(found.evsi):
+        kind = "enbs" if found.research_value.is_costed else "evsi"
+    outputs.write(found, report, plot, kind, overwrite)

@@ -8,6 +8,7 @@ import typer
 import hepabm
 from hepabm.cli import options
 from hepabm.cli.experiment import COMPARISON, experiment
+from hepabm.cli.research import with_research
 from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError
 
@@ -68,6 +69,7 @@ def threshold(
 
 
 @experiment(app)
+@with_research
 def psa(
     scenario: Any,
     draws: Annotated[int, typer.Option(metavar="N", help="How many draws from the priors.")] = 1000,
@@ -85,10 +87,12 @@ def psa(
         list[str] | None,
         typer.Option("--set", metavar="NAME=VALUE", help="Hold a parameter at a value."),
     ] = None,
+    research: Any = None,
     **how: Any,
 ) -> Any:
     """Draw from the priors, and say how sure the decision is."""
     fixed = options.set_values(settings)
+    how["research"] = research
     return hepabm.psa(scenario, draws, replications, wtp=wtp, measure=measure, fixed=fixed, **how)
 
 

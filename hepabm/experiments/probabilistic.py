@@ -15,6 +15,7 @@ from hepabm.experiments.saved.journal import Arrays
 from hepabm.files.doubts import noting, warn
 from hepabm.files.errors import InputError, known_name, whole_number
 from hepabm.results.psa import PSA, checked_wtp
+from hepabm.results.research import checked_research
 from hepabm.results.result import EVERYONE, MEASURES
 from hepabm.results.solver import Solver, solver_for
 from hepabm.scenario.scenario import Scenario
@@ -36,13 +37,15 @@ def psa(
     measure: str | None = None,
     fixed: Iterable[str] = (),
     model: Any = None,
+    research: Mapping[str, Any] | None = None,
     **options: Unpack[Options],
 ) -> PSA:
     """Draw the parameters from their priors, and solve the scenario at each draw.
 
     A simulation gives each draw `replications` of its own, so that its noise averages out. `wtp`
     is one threshold or several; by default, the scenario's. `measure` is "qalys" or "life_years".
-    The `fixed` parameters keep their values, whatever their priors.
+    The `fixed` parameters keep their values, whatever their priors. `research` has the keywords of
+    `PSA.with_research`, so that its tables are saved with the rest.
     """
     scenario = scenario_for(scenario, model, options)
     simulator = Simulator(scenario, seed, model=model)
@@ -83,7 +86,9 @@ def psa(
         for first in range(0, draws, step)
     )
     settings = {"draws": draws, "replications": replications, "seed": simulator.seed}
-    choices = {"wtp": thresholds, "measure": measure, "fixed": fixed}
+    choices: dict[str, Any] = {"wtp": thresholds, "measure": measure, "fixed": fixed}
+    plan = checked_research(research, inputs, (*solver.groups, EVERYONE), thresholds)
+    choices["research"] = dict(plan) or None
 
     with Job("psa", scenario, settings | choices, ("draws", draws), threads, options) as job:
         means, noise = [], np.zeros(())
@@ -104,6 +109,7 @@ def psa(
             simulator.seed,
             simulator.simulated(replications),
             noise if solver.stochastic else None,
+            plan,
         )
         return job.finish(analysis)
 

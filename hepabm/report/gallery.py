@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hepabm.experiments.calibration.outcome import Calibration
+from hepabm.experiments.curves.outcome import SurvivalFit
 from hepabm.experiments.diagnostics import Diagnostics
 from hepabm.experiments.equity.fairness import Fairness
 from hepabm.experiments.sweeps import Sweep
@@ -46,6 +47,8 @@ def plots_for(found: Any) -> Iterator[Plot]:
             yield from (plots.acceptability, plots.scatter, plots.expected_loss, plots.evpi)
             if len(found.evppi):
                 yield plots.evppi
+            if found.research and len(found.evsi):
+                yield from (plots.evsi, plots.enbs)[: 1 + found.research_value.is_costed]
         case Sweep():
             if len(found.increments):
                 yield partial(plots.sweep, outcome="icer")
@@ -71,6 +74,8 @@ def plots_for(found: Any) -> Iterator[Plot]:
                     yield partial(plots.gains, by=by)
         case Calibration():
             yield plots.calibration
+        case SurvivalFit():
+            yield from (plots.fitted_survival, plots.fitted_hazard, plots.extrapolation)
 
 
 def picture(plot: Plot, found: Any, kind: str) -> tuple[str, bytes]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -15,10 +15,12 @@ from hepabm.economics.icers import rank
 from hepabm.economics.information import chance_of_being_best, expected_loss, partial_value
 from hepabm.economics.regression import Regression, has_every_interaction
 from hepabm.economics.ties import best_on_average, net_benefit
-from hepabm.files.doubts import warn
+from hepabm.files.doubts import heard, noting, warn
 from hepabm.files.errors import InputError, finite_number, known_name
 from hepabm.results.findings import Findings
+from hepabm.results.research import Research, ResearchValue, checked_research
 from hepabm.results.result import EVERYONE, INCREMENT_COLUMNS
+from hepabm.scenario.fields import validate
 from hepabm.scenario.scenario import Scenario
 
 CURVE_POINTS = 41
@@ -46,6 +48,7 @@ class PSA(Findings):
     replications: int | None = None  # in each draw; None where nothing is simulated
     # For each perspective, the covariance that simulation gives a draw's costs, then effects.
     noise: np.ndarray | None = None
+    research: tuple[tuple[str, Any], ...] = ()  # the keys of a `Research`, with their values
 
     def __len__(self) -> int:
         return len(self.cost)
@@ -167,9 +170,38 @@ class PSA(Findings):
             warn(self._understated(names))
         return table
 
+    @noting
+    def with_research(self, *, wtp: float | Iterable[float] = (), **research: Any) -> "PSA":
+        """The same draws, with the tables `population_evpi` and `evsi`. Nothing is run again.
+
+        The keywords are those of `hepabm.results.research.Research`.
+        """
+        thresholds = checked_wtp(wtp) or self.wtp
+        settings = checked_research(research, self.inputs, self.perspectives, thresholds)
+        return replace(self, wtp=thresholds, research=settings, noted=(*self.noted, *heard()))
+
+    @cached_property
+    def research_value(self) -> ResearchValue:
+        if not self.research:
+            raise InputError("name a population or a study first, with psa.with_research(...)")
+        plan = validate(Research, dict(self.research))
+        benefits = {wtp: self.benefit(wtp, plan.perspective) for wtp in self.wtp}
+        return ResearchValue(plan, self.scenario, self.inputs, benefits)
+
+    @property
+    def population_evpi(self) -> pd.DataFrame:
+        """The EVPI, and the EVPPI of a study's parameters, for all who face the decision."""
+        return self.research_value.population_evpi
+
+    @property
+    def evsi(self) -> pd.DataFrame:
+        """The value of the study at each size, and the net benefit of sampling."""
+        return self.research_value.evsi
+
     def doubts(self) -> list[str]:
         large = [names for names in self._joint_sets if self.wtp and self._too_many(names)]
-        return [*self._noise_doubts(), *map(self._understated, large)]
+        of_research = self.research_value.doubts() if self.research else ()
+        return [*self._noise_doubts(), *map(self._understated, large), *of_research]
 
     @property
     def _joint_sets(self) -> list[tuple[str, ...]]:
@@ -210,10 +242,17 @@ class PSA(Findings):
     def frames(self) -> dict[str, pd.DataFrame]:
         curves = ("acceptability", "expected_loss", "evpi_curve")
         names = ("summary", "icers", "increments", "evpi", "evppi", *curves, "draws", "inputs")
-        return {name: getattr(self, name) for name in names}
+        more = ("population_evpi", "evsi") if self.research else ()
+        return {name: getattr(self, name) for name in (*names, *more)}
 
     def facts(self) -> dict[str, Any]:
-        return super().facts() | {"draw_count": len(self)} | self._named("measure", "warnings")
+        research = {"research": dict(self.research)} if self.research else {}
+        return (
+            super().facts()
+            | {"draw_count": len(self)}
+            | research
+            | self._named("measure", "warnings")
+        )
 
     def _benefits(self, wtp: Sequence[float]) -> Iterator[tuple[tuple[str, float], np.ndarray]]:
         for perspective, threshold in product(self.perspectives, wtp):

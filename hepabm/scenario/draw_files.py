@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from hepabm.files.tabular import read_table
-from hepabm.files.tabular.headings import remark
+from hepabm.files.tabular.headings import REMARKS, remark
 from hepabm.files.tabular.units import warn_of_unread
 from hepabm.scenario.fields import Section
 
@@ -30,7 +30,8 @@ class DrawsFile(Section):
             raise ValueError('parameters: give a list of names, or { name = "its heading" }')
         how: dict[str, Any] = self.model_dump(include={"sheet", "encoding", "decimal"})
         table = read_table(folder / self.file, columns=given, **how)
-        names = [*given] or [name for name in table.columns if not COUNTERS.fullmatch(name)]
+        spare = [x for x in table.columns if COUNTERS.fullmatch(x) or REMARKS.fullmatch(x)]
+        names = sorted(given or {*table.columns} - {*spare})  # the order is part of the seed
         if not given:
             table.warn_of_unheaded()
         for name in given:

@@ -75,7 +75,7 @@ def covariate_values(given: Any, known: Mapping[str, Any]) -> dict[str, Any]:
         if numeric:
             values[name] = int(value) if isinstance(value, bool) else value
             continue
-        text = f"{value:.15g}" if isinstance(value, float) else str(value)
+        text = f"{value:.15g}" if isinstance(value, float) else normalize("NFKC", str(value))
         alike = [label for label in labels if label.casefold() == text.casefold()]
         if text not in labels and len(alike) != 1:
             raise ValueError(f"covariates: {name}: {unknown('label', text, labels)}")

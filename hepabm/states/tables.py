@@ -252,7 +252,7 @@ def _reached(survival: Distribution, time: np.ndarray, until: Any, continuous: b
     time = np.minimum(time * (1 + ROUNDING), until)
     hazard = survival.cumulative_hazard(time)
     if continuous and survival.has_steps:
-        before = survival.cumulative_hazard(time * (1 - 2 * ROUNDING))
+        before = survival.cumulative_hazard(time * (1 - 1e-9))
         hazard = np.log(2) - np.logaddexp(-before, -hazard)
     return np.where(time == 0, 0, hazard)
 

@@ -138,7 +138,7 @@ def test_every_solver_gives_the_area_under_the_curve(table, solver):
     [
         {"gamma": {"shape": "2 + x", "rate": 1}},
         {"gengamma": {"mu": 1, "sigma": 0.8, "q": "x"}},
-        {"spline": SPLINE | {"gamma": [-1, "1 + x", "0.1 + x / 9"]}},
+        {"spline": SPLINE | {"gamma": [-1, "1.4 + x", "0.05 + x / 9"]}},
         {
             "kaplan_meier": STEPS
             | {"ratio": "exp(x)", "tail": {"fixed": {"time": "3 + x", "unit": "years"}}}

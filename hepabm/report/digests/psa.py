@@ -1,7 +1,7 @@
 """A probabilistic sensitivity analysis in brief."""
 
 from hepabm.economics.estimates import lead_and_se, margin
-from hepabm.report.digests import parts
+from hepabm.report.digests import parts, research
 from hepabm.report.digests.parts import Block, Digest, counted, distinct, money, terms
 from hepabm.report.numbers import figure
 from hepabm.results.psa import PSA
@@ -22,7 +22,11 @@ def digest(psa: PSA) -> Digest:
         blocks += [parts.icer_block(parts.with_errors(psa), "ICERs of the means"), _decisions(psa)]
         if psa.evppi.evppi[psa.evppi.perspective == EVERYONE].any():
             blocks.append(_parameters(psa))
-    return Digest(title, f"{method} ± is a standard error.", _verdict(psa), blocks)
+    verdict = _verdict(psa)
+    if psa.research:
+        verdict += research.verdict(psa)
+        blocks += research.blocks(psa)
+    return Digest(title, f"{method} ± is a standard error.", verdict, blocks)
 
 
 def _verdict(psa: PSA) -> list[str]:

@@ -1,8 +1,10 @@
 """Plots of what experiments found. Each draws on `ax`, or a new figure, and returns the Axes."""
 
 from hepabm.report.plots.checks import burn_in, calibration, running_means
+from hepabm.report.plots.curves import extrapolation, fitted_hazard, fitted_survival
 from hepabm.report.plots.equity import cumulative_incidence, fairness, gains
 from hepabm.report.plots.outcomes import plane, spillover, waits, years
+from hepabm.report.plots.research import enbs, evsi
 from hepabm.report.plots.sensitivity import sweep, threshold, tornado
 from hepabm.report.plots.states import density, incidence, trace
 from hepabm.report.plots.uncertainty import acceptability, evpi, evppi, expected_loss, scatter
@@ -13,10 +15,15 @@ __all__ = [
     "calibration",
     "cumulative_incidence",
     "density",
+    "enbs",
     "evpi",
     "evppi",
+    "evsi",
     "expected_loss",
+    "extrapolation",
     "fairness",
+    "fitted_hazard",
+    "fitted_survival",
     "gains",
     "incidence",
     "plane",

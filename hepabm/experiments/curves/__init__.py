@@ -1,0 +1,1 @@
+"""Fit survival curves to patients' times."""
