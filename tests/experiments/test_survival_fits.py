@@ -17,7 +17,8 @@ pytestmark = pytest.mark.filterwarnings("error::hepabm.InputWarning")
 
 # From flexsurv 2.3.2, by Surv(entry, months, died) ~ arm + age on `trial()`, with reltol = 1e-14
 # (the gammas stop short of the peak without ndeps = 1e-6, and gengamma needs a start at Q = 0.5):
-# the log-likelihood, the estimates, and their standard errors.
+# the log-likelihood, the estimates, and their standard errors. Those of gengamma are from numDeriv's
+# Hessian of flexsurv's likelihood, since optim's moves by 4% with ndeps.
 # fmt: off
 FLEXSURV = {
     "exponential": (-620.572620,
@@ -43,7 +44,7 @@ FLEXSURV = {
         [0.12626, 29.105, 0.15399, 0.0067709]),
     "gengamma": (-615.202746,
         [4.354506, 1.029262, 0.186558, 0.5730146, -0.02193519],
-        [0.43819, 0.10291, 0.32289, 0.15789, 0.0068366]),
+        [0.43975, 0.10481, 0.3352, 0.15792, 0.0068393]),
     "spline_hazard_2": (-616.117662,
         [-6.40882, 1.668767, -0.07111348, 0.1667299, -0.5994986, 0.02427859],
         [0.9505, 0.4887, 0.23184, 0.27162, 0.17397, 0.0076571]),
@@ -157,7 +158,7 @@ def test_a_scenario_follows_the_written_curve_and_draws_from_its_covariance(ever
     scenario = mortal({"survival": {"fitted": "os.toml", "covariates": NEW}}, cycle=1)
     alive = occupancy(hepabm.run(scenario)).alive
     assert alive.tolist() == pytest.approx(fit.survival(12 * alive.index, NEW))
-    draws, se = pd.DataFrame(scenario.draw(20_000)), np.sqrt(np.diag(fit.covariance))
+    draws, se = pd.DataFrame(scenario.draw(15_000)), np.sqrt(np.diag(fit.covariance))
     assert (abs(draws.cov().to_numpy() - fit.covariance.to_numpy()) < 0.05 * np.outer(se, se)).all()
 
 
@@ -234,6 +235,7 @@ def spoilt(**cells):
     return table
 
 
+@pytest.mark.filterwarnings("ignore:.*a group of only")
 @pytest.mark.parametrize(
     "table, how, message",
     [
@@ -268,7 +270,7 @@ def test_bad_data_is_refused(table, how, message):
         (spoilt(months=0, died=0), {}, "censored at 0"),
         (spoilt(months=None), {"drop_missing": True}, "1 of 236 are left out"),
         (spoilt(died=2), {"event_value": 1}, "taken for censored"),
-        (spoilt(arm="New", died=1), {"covariates": "arm"}, "are two groups"),
+        (trial().assign(arm=["New", "new"] * 118), {"covariates": "arm"}, "are two groups"),
         (spoilt(arm="neww", died=1), {"covariates": "arm"}, "a group of only 1"),
         (trial().eval("stage = age // 15"), {"covariates": "stage"}, "same effect for each step"),
         (trial().eval("t = months"), {"time": "t"}, "taken for years"),

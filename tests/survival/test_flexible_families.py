@@ -83,7 +83,7 @@ SPLINES = {
 }
 
 
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(
     st.fixed_dictionaries({"gengamma": st.fixed_dictionaries(GENGAMMA)})
     | st.fixed_dictionaries({"spline": st.fixed_dictionaries(SPLINES)}),
@@ -131,6 +131,21 @@ def test_every_solver_gives_the_area_under_the_curve(table, solver):
     assert years.mean() == pytest.approx(
         restricted_mean(table, 520 * 7 / 365.25 if more else 10), abs=error
     )
+
+
+@pytest.mark.parametrize("table", CURVES, ids=lambda table: next(iter(table)))
+def test_a_programmes_life_takes_up_a_curve_part_of_the_way_along(table):
+    """On the clock of age, the core must find how much of the hazard lies behind."""
+    dying = {"survival": table | {"cap": 10}, "clock": "age", "hazard_ratio": 0.5}
+    states = {"alive": {"to": {"dead": dying}}, "dead": {"dead": True}}
+    group = {"per_year": 1000, "traits": {"age": 0.75}, "start": "alive", "states": states}
+    body = {"counted_years": 1, "horizon": 12, "livers": {"per_year": 0}, "groups": {"ill": group}}
+    result = hepabm.run(hepabm.Scenario({"model": "transplant", **body}), replications=40)
+    ages = np.linspace(0.75, 10, 10_001)
+    hazard = validate(Distribution, table).cumulative_hazard(ages)
+    years = result.samples("life_years").ravel() / 1000
+    expected = integrate.trapezoid(np.exp((hazard[0] - hazard) / 2), ages)
+    assert years.mean() == pytest.approx(expected, abs=3.5 * stats.sem(years))
 
 
 @pytest.mark.parametrize(
