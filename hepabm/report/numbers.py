@@ -9,7 +9,7 @@ def figure(mean: float, se: float = 0.0, *, sign: bool = False) -> str:
     if not math.isfinite(mean):
         return "-"
     plus = "+" if sign and mean else ""
-    if not se > 0:
+    if not se > 1e-13 * abs(mean):  # less is only rounding
         places = 0 if mean == round(mean) or abs(mean) >= 1e4 else 4 - _magnitude(mean)
         return f"{mean:{plus},.{min(places, 8)}f}"
     unit, suffix = (1e6, "M") if se >= 1e4 and abs(mean) >= 1e5 else (1.0, "")

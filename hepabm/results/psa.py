@@ -206,7 +206,7 @@ class PSA(Findings):
     @property
     def _joint_sets(self) -> list[tuple[str, ...]]:
         joint = self.scenario.joint_priors if self.scenario else {}
-        return [names for names in joint.values() if set(names) <= set(self.inputs)]
+        return [own for own in joint.values() if len(own) > 1 and set(own) <= set(self.inputs)]
 
     def _too_many(self, names: Sequence[str]) -> bool:
         return len(self.strategies) > 1 and not has_every_interaction(len(names), len(self))

@@ -217,7 +217,7 @@ class KaplanMeier(Family):
         return self
 
     def cumulative_hazard(self, t: Any) -> Any:
-        steps = np.searchsorted(self.times, t * (1 + 1e-12), side="right")
+        steps = np.searchsorted(self.times, t * (1 + 1e-15), side="right")
         hazard = self.ratio * np.abs(np.log([1, *self.survival]))[steps]
         if self.tail is None:
             return hazard

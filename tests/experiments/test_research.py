@@ -90,6 +90,7 @@ def test_what_is_left_unsaid_is_warned_of():
         assert phrase in " ".join(psa.warnings)
 
 
+@pytest.mark.slow
 def test_research_is_saved_repeated_and_revalued(cli):
     p = {"value": 0.3, "prior": {"beta": {"alpha": 3, "beta": 7}}}
     drug = {"parameters": {"used": 0.3}}

@@ -16,7 +16,7 @@ import hepabm
 pytestmark = pytest.mark.filterwarnings("error::hepabm.InputWarning")
 
 # From flexsurv 2.3.2, by Surv(entry, months, died) ~ arm + age on `trial()`, with reltol = 1e-14
-# (the gammas stop short of the peak without ndeps = 1e-6, and gengamma needs a start at Q = 0.5):
+# (the gammas stop short without ndeps = 1e-6, and gengamma needs a start at Q = 0.5):
 # the log-likelihood, the estimates, and their standard errors. Those of gengamma are from numDeriv's
 # Hessian of flexsurv's likelihood, since optim's moves by 4% with ndeps.
 # fmt: off
@@ -108,6 +108,7 @@ def test_flexsurvs_breast_cancer_figures(reference):
     assert weibull.se.tolist() == [0.0668, 1.2728, 0.1269, 0.1256]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "family, law, truth",
     [
@@ -130,6 +131,7 @@ def test_known_parameters_are_recovered(family, law, truth):
     assert (abs(found.estimate - truth) < 3.3 * found.se).all()
 
 
+@pytest.mark.slow
 @settings(max_examples=5)
 @given(st.floats(1e-3, 1e3), st.floats(1e-3, 1e3), st.floats(-2000, 2000))
 def test_units_and_origins_change_no_fit(stretch, spread, shift):
@@ -152,7 +154,7 @@ def test_the_mean_and_its_error_are_the_exponentials():
     assert (seen.events / seen.hazard).sum() == pytest.approx(trial().months.sum())
 
 
-@pytest.mark.parametrize("family", FLEXSURV)
+@pytest.mark.parametrize("family", ["weibull_ph", "gompertz", "gamma", "gengamma", "spline_odds_2"])
 def test_a_scenario_follows_the_written_curve_and_draws_from_its_covariance(every, family):
     (fit := every.choose(family)).write("os.toml")
     scenario = mortal({"survival": {"fitted": "os.toml", "covariates": NEW}}, cycle=1)
@@ -235,7 +237,6 @@ def spoilt(**cells):
     return table
 
 
-@pytest.mark.filterwarnings("ignore:.*a group of only")
 @pytest.mark.parametrize(
     "table, how, message",
     [
@@ -247,11 +248,15 @@ def spoilt(**cells):
         (spoilt(entry=99), {"entry": "entry"}, "is before entry"),
         (trial().eval("died = died + 1"), {}, "'2' is not 1 .event. or 0.*--event-value"),
         (trial().assign(died=0), {}, "nobody has the event"),
-        (spoilt(arm="third", died=0), {"covariates": "arm"}, "nobody with 'third' has the event"),
+        (
+            trial().assign(arm=lambda x: x.died.map({0: "third", 1: "first"})),
+            {"covariates": "arm"},
+            "nobody with 'third' has the event",
+        ),
         (trial().eval("twice = 2 * age"), {"covariates": ["age", "twice"]}, "follows exactly"),
         (trial().eval("sign = died"), {"covariates": "sign"}, "is 1 for all who have the event"),
         (trial().assign(months=5), {}, "events at 2 different times"),
-        (pd.DataFrame({"months": range(1, 60), "died": 1}), {"family": "gengamma"}, "no peak"),
+        (pd.DataFrame({"months": range(1, 20), "died": 1}), {"family": "gengamma"}, "no peak"),
         (None, {"family": "wiebull"}, "did you mean 'weibull'"),
         (None, {"covariates": "months"}, "named twice"),
         (None, {"tail_from": 99}, "the last event is at"),

@@ -112,6 +112,7 @@ CURVES = [
     {"gengamma": {"mu": 1, "sigma": 0.8, "q": -0.6}},
     {"spline": SPLINE},
     TAILED,
+    {"kaplan_meier": STEPS | {"survival": [0.9, 0.7, 0.6, 0]}},
 ]
 
 

@@ -8,7 +8,7 @@ import tomli_w
 
 from hepabm.experiments.curves.patients import Patients
 from hepabm.scenario.fitted_curves import EFFECT, identifier
-from hepabm.survival.kaplan_meier import FollowUp, kaplan_meier
+from hepabm.survival.kaplan_meier import FollowUp, Z, kaplan_meier
 from hepabm.survival.likelihood import Maximum
 
 STEPS = "log_ratio"
@@ -37,6 +37,9 @@ def curve_file(patients: Patients, maximum: Maximum, tail_from: float, name: str
         },
     }
     covariance = maximum.covariance.tolist()
+    for i in range(len(model.names), len(names)):  # for a tornado; a shape cannot move alone
+        ends = maximum.estimates[i] + np.array([-Z, Z]) * covariance[i][i] ** 0.5
+        data["parameters"][names[i]]["range"] = ends.tolist()
     if len(names) > 1:
         data["priors"] = {
             "fit": {"multivariate_normal": {"parameters": names, "covariance": covariance}}

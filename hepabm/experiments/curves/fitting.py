@@ -24,6 +24,7 @@ SPELLINGS = {heading_key(name): name for name in (*MODELS, *SPLINES)} | {
     **dict.fromkeys(["spline", "roystonparmar"], "spline_hazard"),
     **{"exp": "exponential", "lnorm": "lognormal", "llogis": "loglogistic"},
 }
+FARTHEST = 1000
 FOLLOW_UPS = 4  # the horizon, unless one is given
 
 
@@ -59,12 +60,16 @@ def fit_survival(
     named = [time, *(name for name in (event, entry) if name is not None), *covariates]
     if not all(isinstance(name, str) and name for name in named):
         raise InputError("time, event, entry and each covariate must be a column's heading")
+    if not isinstance(reference or {}, Mapping):
+        raise InputError('reference must give each covariate its label, as in {"arm": "control"}')
     if event is None and event_value is not None:
         raise InputError("event_value is given, but no column of events; name it")
     try:
         rows = read_table(table, named, sheet=sheet, decimal=decimal, encoding=encoding)
     except AbsentColumn as fault:
-        raise InputError(f"{fault}; name the columns, as in --time days --event died") from None
+        raise InputError(
+            f"{fault}; name each column by an option of its own, as in --time days --event died"
+        ) from None
     places = [rows.positions[name] for name in named]
     for name in (name for name in named if places.count(rows.positions[name]) > 1):
         raise InputError(f"the column {name!r} is named twice; give it one part in the fit")
@@ -76,9 +81,10 @@ def fit_survival(
     if horizon is None:
         horizon = float(f"{last + (FOLLOW_UPS - 1) * np.ptp([*fitted.entry, *fitted.time]):.2g}")
         horizon = max(horizon, last)
-    elif finite_number("horizon", horizon, 0) < last:
+    elif not last <= finite_number("horizon", horizon, 0) <= FARTHEST * last:
         raise InputError(
-            f"horizon is {horizon:g}, but must be beyond follow-up, {last:g} {patients.unit}"
+            f"horizon is {horizon:g}, but must be from the end of follow-up, {last:g} "
+            f"{patients.unit}, to {FARTHEST:,} times that"
         )
     maxima, failures = {}, {}
     for label, (name, inner) in wanted.items():

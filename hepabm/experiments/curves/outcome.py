@@ -21,7 +21,7 @@ from hepabm.survival.kaplan_meier import FollowUp, Z, binned_hazard, kaplan_meie
 from hepabm.survival.likelihood import Maximum, with_effects
 from hepabm.survival.models import SplineModel
 
-POINTS = 100  # of a curve, during follow-up and again beyond it
+POINTS = 100  # of a curve, during follow-up, and again for each factor of e beyond it
 TYPICAL = 50  # the most patients over whom a group's curve is averaged
 EVENTS_PER_ESTIMATE = 5
 FEW_AT_RISK = 5
@@ -224,7 +224,8 @@ class SurvivalFit(Findings):
         """From the first entry to the horizon, closer together at first."""
         follow_up, start = self.patients.follow_up, self._start(rows)
         last, shares = follow_up.time.max(), np.linspace(0, 1, POINTS + 1) ** 2
-        times = [*(start + (last - start) * shares[:-1]), *np.geomspace(last, self.horizon, POINTS)]
+        beyond = np.geomspace(last, self.horizon, int(POINTS * max(np.log(self.horizon / last), 1)))
+        times = [*(start + (last - start) * shares[:-1]), *beyond]
         steps = follow_up.time[follow_up.event & (follow_up.time <= self.tail_from)]
         steps = np.append(np.unique(steps), self.tail_from)
         busy = np.quantile(follow_up.time[follow_up.event], np.linspace(0, 1, POINTS // 2))
