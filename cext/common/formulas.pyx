@@ -13,6 +13,9 @@ from libc.string cimport memcpy
 from .buffers cimport doubles, passed, resized
 from .vector cimport Vectorised
 
+cdef extern from "<math.h>":
+    bint isunordered(double, double) noexcept nogil
+
 cdef double ROUNDING = 1e-9  # what comparisons and bounds forgive
 cdef double SUM_ROUNDING = 1e-6
 
@@ -56,18 +59,13 @@ cdef class Formulas:
 
     cdef double value(self, int number) except? -1 nogil:
         cdef const Formula* formula = &self.formulas[number]
-        cdef double value = self.unchecked(number)
+        cdef double value = run(self, formula)
         if not formula.low - ROUNDING <= value <= formula.high + ROUNDING:
             self.stop(number, NONE, value)
         return min(max(value, formula.low), formula.high)
 
     cdef double unchecked(self, int number) except? -1 nogil:
-        cdef int i
-        cdef const Formula* formula = &self.formulas[number]
-        self.sources[<int>NUMBERS] = &self.numbers[formula.first_number]
-        for i in range(formula.count):
-            self.scratch[i] = execute(self, &self.instructions[formula.first + i])
-        return read(self, formula.result)
+        return run(self, &self.formulas[number])
 
     cdef double choose(self, int choice, double u) except? -1 nogil:
         # The value of the option on which `u` falls. One that takes the rest comes last.
@@ -91,6 +89,16 @@ cdef class Formulas:
             for source, width in enumerate(self.widths)
         ]
         raise self.complain(formula, choice, value, rows)
+
+
+cdef inline double run(Formulas self, const Formula* formula) except? -1 nogil:
+    cdef const Instruction* instructions = &self.instructions[formula.first]
+    cdef double* scratch = self.scratch
+    cdef Py_ssize_t i
+    self.sources[<int>NUMBERS] = &self.numbers[formula.first_number]
+    for i in range(formula.count):
+        scratch[i] = execute(self, &instructions[i])
+    return read(self, formula.result)
 
 
 cdef inline double read(Formulas self, Operand operand) noexcept nogil:
@@ -155,7 +163,7 @@ cdef inline double execute(Formulas self, const Instruction* step) except? -1 no
 
 
 cdef inline double truth(bint holds, double a, double b) noexcept nogil:
-    return NAN if isnan(a) or isnan(b) else <double>holds
+    return NAN if isunordered(a, b) else <double>holds
 
 
 cdef double look_up(const double* table, double age, bint linear) noexcept nogil:

@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int64_t, uint64_t
 
-from .charts cimport Charts
+from .charts cimport Chart, Charts
 from .kinds cimport Kinds
 from .queues cimport Queue
 from .waiting_list cimport WaitingList
@@ -10,10 +10,12 @@ ctypedef uint64_t Seats  # a set of centres takes a bit for each, in one or more
 
 
 cdef struct Ticket:
+    Chart* chart
     int listing, patient
 
 
 cdef struct Line:
+    Ticket head  # a copy of the first, which saves a trip to memory
     Ticket* tickets  # the longest wait first
     int count, capacity
 

@@ -10,7 +10,7 @@ from libc.stdlib cimport free
 from libc.string cimport memcpy, memmove, memset
 
 from .buffers cimport doubles, resized, zeroed
-from .charts cimport NOWHERE, Chart, look_at
+from .charts cimport NOWHERE, look_at
 from .kinds cimport TAGS, free_kinds, kind_of, make_kinds
 from .queues cimport Entry, clear, first_key, pop, push, release
 from .waiting_list cimport LINES, Patient, listing_of, touch
@@ -28,6 +28,7 @@ cdef class Lines:
         make_kinds(&self.kinds, plan.of_patient, MOST_KINDS)
         self.first_gap, self.gaps = plan.gaps.start, len(plan.gaps)
         self.speeds = doubles(plan.speeds)
+        clear(&self.alarms)
         self.seat_of = <int*>resized(NULL, 2 * charts.centres, sizeof(int))
         self.centre_at = self.seat_of + charts.centres
         memset(self.seat_of, NOWHERE, charts.centres * sizeof(int))
@@ -84,7 +85,7 @@ cdef int move(Lines self, int i, const Patient* patient, double now) except -1 n
     cdef int seat = seat_for(self, chart.centre), listing = listing_of(patient)
     if kind != standing.kind or seat != standing.seat or listing != standing.listing:
         leave(self, standing)
-        join(self, kind, seat, Ticket(listing, i))
+        join(self, kind, seat, Ticket(chart, listing, i))
         standing.kind, standing.seat, standing.listing = kind, seat, listing
     cdef double alarm = min(patient.dies, now + steady_for(self))
     if alarm < standing.alarm:
@@ -109,11 +110,12 @@ cdef inline int join(Lines self, int kind, int seat, Ticket ticket) except -1 no
         self.of[kind] = <Line*>zeroed(self.charts.centres, sizeof(Line))
     cdef Line* line = &self.of[kind][seat]
     if line.count == line.capacity:
-        line.tickets = <Ticket*>resized(line.tickets, 2 * line.count + 3, sizeof(Ticket))
-        line.capacity = 2 * line.count + 3
+        line.tickets = <Ticket*>resized(line.tickets, 2 * line.count + 2, sizeof(Ticket))
+        line.capacity = 2 * line.count + 2
     cdef int at = position(line, ticket.listing)
     memmove(&line.tickets[at + 1], &line.tickets[at], (line.count - at) * sizeof(Ticket))
     line.tickets[at] = ticket
+    line.head = line.tickets[0]
     line.count, self.standing = line.count + 1, self.standing + 1
     self.occupied[kind * self.words + (seat >> 6)] |= bit_of(seat)
     return 0
@@ -126,6 +128,7 @@ cdef inline void leave(Lines self, Standing* standing) noexcept nogil:
     cdef int at = position(line, standing.listing)
     line.count, self.standing, standing.listing = line.count - 1, self.standing - 1, 0
     memmove(&line.tickets[at], &line.tickets[at + 1], (line.count - at) * sizeof(Ticket))
+    line.head = line.tickets[0]
     if line.count == 0:
         self.occupied[standing.kind * self.words + (standing.seat >> 6)] ^= bit_of(standing.seat)
 

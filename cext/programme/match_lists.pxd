@@ -1,7 +1,7 @@
 cimport cython
 
-from .charts cimport Charts, Organ
-from .lines cimport Line, Lines, Seats
+from .charts cimport Chart, Charts, Organ
+from .lines cimport Line, Lines, Seats, Ticket
 from .tiers cimport Tier, Tiers
 from .waiting_list cimport WaitingList
 
@@ -9,14 +9,18 @@ from .waiting_list cimport WaitingList
 cdef struct Candidate:
     # Their sort keys follow this in memory.
     const Line* line  # if the next in it has the same keys; otherwise NULL
-    int position, listing, patient, seat
+    Ticket ticket
+    int position, seat
 
 
 @cython.final
 cdef class MatchList:
     cdef Charts charts
-    cdef Lines lines
+    cdef list eras  # the `Tiers` of each
+    cdef double* changes
+    cdef int change_count, era
     cdef Tiers tiers
+    cdef Lines lines
     cdef int* classes
     cdef int* ranks
     cdef int suitable, class_count, keys
@@ -26,6 +30,7 @@ cdef class MatchList:
     cdef Organ* organ
     cdef int but
     cdef double now
+    cdef Chart* chart  # of the latest patient to be given
     cdef const Seats* zones
     cdef Seats* wanted  # the centres that have not been passed over
     cdef const Tier* tier  # the first that is not yet open

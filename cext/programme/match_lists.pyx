@@ -9,30 +9,34 @@ from libc.math cimport NAN
 from libc.stdlib cimport free
 from libc.string cimport memset
 
-from .buffers cimport resized
+from .buffers cimport doubles, passed, resized
 from .charts cimport NOWHERE, OFFER, ORGAN_BLOOD, show
 from .formulas cimport NONE
 from .kinds cimport tag_of
 from .lines cimport bit_of
 from .tiers cimport TIER_KEYS, Ladder, class_key, compare, rank_key
-from .waiting_list cimport NOBODY, TIER_BIT
+from .waiting_list cimport NOBODY, TIER_BIT, touch
 
 cdef extern from *:
     """
     #ifdef _MSC_VER
     #include <intrin.h>
     #define __builtin_ctzll _tzcnt_u64
+    #define __builtin_prefetch(address)
     #endif
     """
     int lowest_bit "__builtin_ctzll"(Seats) noexcept nogil
+    void prefetch "__builtin_prefetch"(const void*) noexcept nogil
 
 
 @cython.final
 cdef class MatchList:
     def __cinit__(self, plan, Charts charts not None):
         cdef int i
-        self.charts, self.lines = charts, Lines(plan, charts)
-        self.tiers = Tiers(plan, self.lines)
+        self.eras = [Tiers(era, Lines(era, charts)) for era in plan.eras]
+        self.changes, self.change_count = doubles(plan.changes), len(plan.changes)
+        self.charts, self.tiers = charts, self.eras[0]
+        self.lines = self.tiers.lines
         self.suitable, self.class_count = plan.suitable, len(plan.classes)
         self.keys = 1 + len(plan.ranks)
         self.classes = <int*>resized(NULL, self.class_count + self.keys, sizeof(int))
@@ -42,6 +46,7 @@ cdef class MatchList:
         self.wanted = <Seats*>resized(NULL, self.lines.words, sizeof(Seats))
 
     def __dealloc__(self):
+        free(self.changes)
         free(self.classes)
         free(self.wanted)
         free(self.candidates)
@@ -51,6 +56,9 @@ cdef class MatchList:
         self.waiting, self.organ, self.but, self.now = waiting, organ, but, now
         self.made = self.heaped = 0
         self.tier = self.end = NULL
+        cdef int era = passed(self.changes, self.change_count, now - self.charts.present)
+        if era != self.era:
+            change_era(self, era)
         self.lines.update(waiting, now)
         if self.lines.standing > self.capacity:
             self.candidates = <char*>resized(self.candidates, 2 * self.lines.standing, size(self))
@@ -65,7 +73,7 @@ cdef class MatchList:
     cdef int next(self) except -2 nogil:
         # The next patient on the list, or NOBODY. Formulas are left looking at them and the liver.
         cdef Candidate* best
-        cdef int i
+        cdef Ticket ticket
         cdef bint wanted
         self.organ.facts[<int>OFFER] = NAN
         while True:
@@ -75,21 +83,37 @@ cdef class MatchList:
             if self.heaped == 0:
                 return NOBODY
             best = self.heap[0]
-            i, wanted = best.patient, self.wanted[best.seat >> 6] & bit_of(best.seat) != 0
+            ticket, wanted = best.ticket, self.wanted[best.seat >> 6] & bit_of(best.seat) != 0
             if wanted and best.line != NULL and best.position + 1 < best.line.count:
-                stand_for(best, best.line, best.position + 1)
+                best.position += 1
+                best.ticket = best.line.tickets[best.position]
             else:
                 self.heaped -= 1
                 best = self.heap[self.heaped]
             sift_down(self, best)
             self.lines.work += 1
-            if wanted and look(self, i) and suits(self):
-                return i
+            send_for(self, self.heap[0])
+            if wanted and look(self, ticket) and suits(self):
+                self.chart = ticket.chart
+                return ticket.patient
 
     cdef void pass_over(self, int centre) noexcept nogil:
         cdef int seat = self.lines.seat_of[centre]
         if seat != NOWHERE:
             self.wanted[seat >> 6] &= ~bit_of(seat)
+
+
+cdef int change_era(MatchList self, int era) except -1 with gil:
+    cdef int i
+    cdef Lines old = self.lines
+    for i in range(old.patients):
+        if old.standings[i].listing:
+            touch(self.waiting, i)
+    old.reset()
+    self.era, self.tiers = era, self.eras[era]
+    self.lines = self.tiers.lines
+    self.lines.work = old.work
+    return 0
 
 
 cdef inline bint find_tier(MatchList self) noexcept nogil:
@@ -120,6 +144,24 @@ cdef inline bint may_lead(MatchList self) noexcept nogil:
 
 
 cdef int open_tier(MatchList self, const Tier* tier) except -1 nogil:
+    cdef Candidate* candidate
+    cdef int c, k, first = self.made
+    gather(self, tier)
+    for c in range(first, self.made):
+        candidate = <Candidate*>(self.candidates + c * size(self))
+        for k in range(tier.known):
+            keys_of(candidate)[k] = tier.keys[k]
+        if tier.known == self.keys or (
+            look(self, candidate.ticket) and find_keys(self, tier, keys_of(candidate))
+        ):
+            self.heaped += 1
+            sift_up(self, candidate)
+    self.lines.work += self.made - first
+    return 0
+
+
+cdef inline void gather(MatchList self, const Tier* tier) noexcept nogil:
+    # Where only waiting time is left to decide, the head of a line stands for all of it.
     cdef const Line* line
     cdef Seats seats
     cdef int word, seat, position
@@ -128,29 +170,26 @@ cdef int open_tier(MatchList self, const Tier* tier) except -1 nogil:
         while seats:
             seat, seats = 64 * word + lowest_bit(seats), seats & (seats - 1)
             line = &self.lines.of[tier.kind][seat]
-            # Where only waiting time is left to decide, the head of a line stands for all of it.
-            for position in range(1 if tier.known == self.keys else line.count):
-                add(self, tier, line, seat, position)
-    return 0
+            if tier.known == self.keys:
+                add(self, Candidate(line, line.head, 0, seat))
+                prefetch(line.tickets)
+            else:
+                send_for(self, add(self, Candidate(NULL, line.head, 0, seat)))
+                for position in range(1, line.count):
+                    send_for(self, add(self, Candidate(NULL, line.tickets[position], 0, seat)))
 
 
-cdef inline int add(
-    MatchList self, const Tier* tier, const Line* line, int seat, int position
-) except -1 nogil:
-    cdef Candidate* candidate = <Candidate*>(self.candidates + self.made * size(self))
-    cdef int k
-    stand_for(candidate, line, position)
-    candidate.seat = seat
-    for k in range(tier.known):
-        keys_of(candidate)[k] = tier.keys[k]
-    if tier.known < self.keys:
-        candidate.line = NULL
-        self.lines.work += 1
-        if not (look(self, candidate.patient) and find_keys(self, tier, keys_of(candidate))):
-            return 0
-    self.made, self.heaped = self.made + 1, self.heaped + 1
-    sift_up(self, candidate)
-    return 0
+cdef inline Candidate* add(MatchList self, Candidate candidate) noexcept nogil:
+    cdef Candidate* added = <Candidate*>(self.candidates + self.made * size(self))
+    added[0], self.made = candidate, self.made + 1
+    return added
+
+
+cdef inline void send_for(MatchList self, const Candidate* candidate) noexcept nogil:
+    # On a long list, a chart takes longer to fetch from memory than to read.
+    cdef size_t offset
+    for offset in range(0, sizeof(Chart) + self.charts.width * sizeof(double) + 63, 64):
+        prefetch(<const char*>candidate.ticket.chart + offset)
 
 
 cdef inline int find_keys(MatchList self, const Tier* tier, double* keys) except -1 nogil:
@@ -168,22 +207,16 @@ cdef inline int find_keys(MatchList self, const Tier* tier, double* keys) except
     return True
 
 
-cdef inline bint look(MatchList self, int i) noexcept nogil:
+cdef inline bint look(MatchList self, Ticket ticket) noexcept nogil:
     # An agent may have taken a patient off the list since the match began.
-    if i == self.but or self.waiting.patients[i].key == 0:
+    if self.waiting.touched_count and self.waiting.patients[ticket.patient].key == 0:
         return False
-    show(self.charts, self.charts.of[i], self.organ, self.now)
-    return True
+    show(self.charts, ticket.chart, self.organ, self.now)
+    return ticket.patient != self.but
 
 
 cdef inline int suits(MatchList self) except -1 nogil:
     return self.suitable == NONE or self.charts.formulas.value(self.suitable) != 0
-
-
-cdef inline void stand_for(Candidate* candidate, const Line* line, int position) noexcept nogil:
-    candidate.line, candidate.position = line, position
-    candidate.listing = line.tickets[position].listing
-    candidate.patient = line.tickets[position].patient
 
 
 cdef inline size_t size(MatchList self) noexcept nogil:
@@ -196,7 +229,7 @@ cdef inline double* keys_of(const Candidate* candidate) noexcept nogil:
 
 cdef inline bint ahead(MatchList self, const Candidate* a, const Candidate* b) noexcept nogil:
     cdef int order = compare(keys_of(a), keys_of(b), self.keys)
-    return order < 0 if order else a.listing < b.listing
+    return order < 0 if order else a.ticket.listing < b.ticket.listing
 
 
 cdef inline void sift_up(MatchList self, Candidate* candidate) noexcept nogil:

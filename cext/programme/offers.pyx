@@ -16,7 +16,7 @@ from .waiting_list cimport NOBODY
 cdef class Offers:
     def __cinit__(self, plan, Charts charts not None):
         cdef int i
-        self.charts, self.match, self.most = charts, MatchList(plan.match, charts), plan.most
+        self.charts, self.match, self.most = charts, MatchList(plan, charts), plan.most
         self.considered, self.accepted, self.split = plan.considered, plan.accepted, plan.split
         self.considered_purpose, self.accepted_purpose, self.split_purpose = plan.purposes
         self.centre_labels = <Key*>resized(NULL, charts.centres, sizeof(Key))
@@ -42,7 +42,7 @@ cdef class Offers:
             i = self.match.next()
             if i == NOBODY:
                 break
-            chart, self.anyone = self.charts.of[i], True
+            chart, self.anyone = self.match.chart, True
             organ.facts[<int>OFFER] = offers + 1
             if not self.asked[chart.centre]:
                 self.asked[chart.centre] = True

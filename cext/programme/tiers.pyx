@@ -27,7 +27,7 @@ cdef class Tiers:
     def __cinit__(self, plan, Lines lines not None):
         cdef int i
         self.lines, self.charts, self.largest = lines, lines.charts, plan.largest
-        self.class_count, self.rank_count = len(plan.classes), len(plan.ranks)
+        self.class_count, self.rank_count = plan.class_count, len(plan.bounds) - plan.class_count
         make_kinds(&self.zones, plan.of_journey, MOST_ZONES)
         make_kinds(&self.livers, plan.of_liver, MOST_LIVERS)
         self.bounds = <Bounds*>resized(NULL, len(plan.bounds), sizeof(Bounds))

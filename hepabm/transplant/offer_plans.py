@@ -12,7 +12,7 @@ from hepabm.scenario.formulas import Formula
 from hepabm.scenario.trees import Node, node
 from hepabm.transplant.compiler import NONE, Compiler, Operand
 from hepabm.transplant.definition import Programme
-from hepabm.transplant.description import Match
+from hepabm.transplant.eras import eras
 from hepabm.transplant.ranges import number
 from hepabm.transplant.splitting import Side, name_of, natures_of, split
 
@@ -20,23 +20,25 @@ FEW = 40  # values of a trait
 ROWS = {Side.PATIENT: Source.PATIENT, Side.JOURNEY: Source.CENTRE, Side.LIVER: Source.ORGAN}
 
 
-class MatchPlan(NamedTuple):
-    """Formulas are given by their numbers."""
+class EraPlan(NamedTuple):
+    """The classes and ranks, split. Formulas are given by their numbers."""
 
-    suitable: int
-    classes: list[int]
-    ranks: list[int]
-    of_patient: range  # the parts of the classes and ranks
+    of_patient: range
     of_journey: range
     of_liver: range
     bounds: list[tuple[int, int]]  # of each class and rank, given those parts
+    class_count: int
     gaps: range
     speeds: list[float]
     largest: float = LARGEST
 
 
 class OfferPlan(NamedTuple):
-    match: MatchPlan
+    suitable: int
+    classes: list[int]
+    ranks: list[int]
+    changes: list[float]  # the years in which the rules change
+    eras: list[EraPlan]
     considered: int
     accepted: int
     split: int
@@ -49,8 +51,14 @@ def offer_plan(programme: Programme, compiler: Compiler) -> OfferPlan | None:
     if (match := programme.description.match) is None:
         return None
     numbers = {place: compiler.formula(place, formula) for place, formula in match.formulas()}
+    rules = tuple(_in_numbers(rule, compiler.codes) for rule in (*match.classes, *match.rank))
+    (changes, versions), few = eras(rules), with_few_values(programme, compiler.codes)
     return OfferPlan(
-        _match_plan(programme, match, numbers, compiler),
+        numbers.get("allocation.suitable", NONE),
+        [numbers[f"allocation.classes.{i}"] for i in range(len(match.classes))],
+        [numbers[f"allocation.rank.{i}"] for i in range(len(match.rank))],
+        changes,
+        [_era_plan(own, len(match.classes), few, compiler) for own in versions],
         **{key: numbers.get(f"offers.{key}", NONE) for key in ("considered", "accepted", "split")},
         most=(programme.offers and programme.offers.most) or inf,
         purposes=[label(purpose) for purpose in ("considered", "accepted", "split")],
@@ -58,26 +66,22 @@ def offer_plan(programme: Programme, compiler: Compiler) -> OfferPlan | None:
     )
 
 
-def _match_plan(
-    programme: Programme, match: Match, numbers: Mapping[str, int], compiler: Compiler
-) -> MatchPlan:
+def _era_plan(
+    rules: tuple[Node, ...], classes: int, few: frozenset[str], compiler: Compiler
+) -> EraPlan:
     def compiled(trees: Sequence[Node], places: Mapping[str, Operand] | None = None) -> range:
         made = [compiler.formula("", Formula("", tree, {}, tree.names), places) for tree in trees]
         return range(made[0], made[-1] + 1) if made else range(0)
 
-    rules = tuple(_in_numbers(rule, compiler.codes) for rule in (*match.classes, *match.rank))
-    read = frozenset[str]().union(*(rule.names for rule in rules))
-    parts, ranges, gaps = split(rules, read & with_few_values(programme, compiler.codes))
+    parts, ranges, gaps = split(rules, few)
     places = {name_of(s, i): (ROWS[s], i) for s in Side for i in range(len(parts[s]))}
     bounds = [compiled([*dict.fromkeys(own)], places) for own in ranges]
-    return MatchPlan(
-        numbers.get("allocation.suitable", NONE),
-        [numbers[f"allocation.classes.{i}"] for i in range(len(match.classes))],
-        [numbers[f"allocation.rank.{i}"] for i in range(len(match.rank))],
+    return EraPlan(
         compiled(parts[Side.PATIENT]),
         compiled(parts[Side.JOURNEY]),
         compiled(parts[Side.LIVER]),
         [(own[0], own[-1]) for own in bounds],
+        classes,
         compiled([gap.width for gap in gaps]),
         [gap.speed for gap in gaps],
     )

@@ -1,0 +1,175 @@
+"""Time the match on a long list: against NumPy, at ten times the size, and in a whole replication.
+
+python benchmarks/national.py [SCENARIO] [--livers N] [--strategy NAME] [--only PART]
+"""
+
+import argparse
+import time
+from collections.abc import Iterator
+from functools import partial
+from math import inf
+from typing import Any
+
+import numpy as np
+from peers.with_numpy import Peer
+from timing import alone
+
+import hepabm
+from hepabm._core.formulas import Source
+from hepabm._core.simulation import Event
+from hepabm._core.streams import label
+from hepabm.transplant import chart_plans, plans
+from hepabm.transplant.definition import Programme
+from hepabm.transplant.rates import as_steps
+
+SEED = 1
+WARM_UP = 300  # livers
+clock = time.thread_time
+
+
+def last_year(plan: plans.Plan, livers: int) -> Iterator[tuple[Any, int, set[int]]]:
+    """Stop at each liver of the last counted year, for the caller to allocate it.
+
+    Give the core, the blood group, and the patients to whom something has happened since the last.
+    """
+    (core,) = plans.simulations([plan])
+    core.begin(SEED, 0)
+    touched = set()
+    while livers and core.next_time < plan.counted_until:
+        event, subject = core.step()
+        if event != Event.LIVER:
+            touched.add(subject)
+        elif core.now < plan.counted_until - 1:
+            core.allocate(subject)
+            for rows in (core.offers.log, core.register.stays, core.register.moments):
+                rows.take()
+        else:
+            yield core, subject, touched
+            livers, touched = livers - 1, set()
+
+
+def ours(plan: plans.Plan, livers: int) -> float:
+    """Seconds a liver: keeping the list in order, the match, its offers, and the operation."""
+    spent = []
+    for core, blood, _ in last_year(plan, WARM_UP + livers):
+        start, again = clock(), clock()
+        core.allocate(blood)
+        spent.append(clock() - again - (again - start))  # less the cost of reading the clock
+        core.offers.log.take()
+    return float(np.mean(spent[-livers:]))
+
+
+class Mirror:
+    """The core's active patients, as columns for the peer."""
+
+    def __init__(self, programme: Programme, plan: plans.Plan) -> None:
+        self.plan, self.names = plan, chart_plans.columns(programme.description)
+        self.rows: dict[int, tuple[Any, ...]] = {}
+        self.centre_keys = np.array([*map(label, programme.description.centres)], np.uint64)
+
+    def update(self, core: Any, patients: set[int]) -> None:
+        for i in patients:
+            patient = core.patient(i)
+            self.rows.pop(i, None)
+            if patient["key"]:
+                (centre, facts), (luck, *dates) = core.charts.patient(i), core.charts.origins(i)
+                listing, line = divmod(patient["key"] % 2**30, 16)
+                row = np.array([listing, line, patient["dies"], centre, *dates, *facts])
+                self.rows[i] = luck, row.tobytes()
+
+    def columns(self, core: Any, blood: int) -> dict[str, Any]:
+        lucks, rows = zip(*self.rows.values(), strict=True)
+        table = np.frombuffer(b"".join(rows)).reshape(len(rows), -1)
+        tiers = np.array(self.plan.tiers[blood], float)[table[:, 1].astype(int)]
+        kept = np.flatnonzero(~np.isnan(tiers) & (table[:, 2] > core.now))
+        kept = kept[table[kept, 0].argsort()]
+        centre, referred, listed, *facts = table[kept, 3:].T.copy()
+        centres, seats = np.unique(centre.astype(int), return_inverse=True)
+        charts, (place, organ) = self.plan.charts, core.charts.organ()
+        given = {
+            Source.PATIENT: facts,
+            Source.ORGAN: organ,
+            Source.CENTRE: charts.places[centres].T.copy(),
+            Source.ORGAN_CENTRE: charts.places[place].tolist(),
+        }
+        found = {n: x for s, row in given.items() for n, x in zip(self.names[s], row, strict=True)}
+        found |= {"waited": core.now - listed, "age": found["#age"] + (core.now - referred)}
+        found |= {"year": core.now - charts.present, "distance": charts.distances[place, centres]}
+        found |= {"seat": seats, "centre_key": self.centre_keys[centres]}
+        found |= {"patient": np.array([*self.rows])[kept], "key": np.array(lucks, np.uint64)[kept]}
+        unlike = tiers[kept] % 2
+        return found | ({"unlike": unlike} if unlike.any() else {})
+
+
+def peers(programme: Programme, plan: plans.Plan, livers: int) -> tuple[float, int, float]:
+    """Seconds a liver for NumPy, the length of the list, and the offers a liver."""
+    codes = {name: code for code, name in enumerate(chart_plans.labels(programme.description))}
+    peer = Peer(programme.description.match, codes, plan.offers.most)
+    mirror, spent, offers = Mirror(programme, plan), [], []
+    for core, blood, touched in last_year(plan, WARM_UP + livers):
+        mirror.update(core, touched)
+        columns, best = mirror.columns(core, blood), inf
+        for _ in range(2):  # the second time, its columns and its code are in the cache
+            frame, start = peer.prepare(columns), clock()
+            expected = peer.offers(frame, core.charts.organ_key)
+            best = min(best, clock() - start)
+        core.allocate(blood)
+        log = core.offers.log.take()
+        if log["patient"][log["part"] == codes["whole"]].tolist() != expected:
+            raise AssertionError(f"NumPy and the core make different offers at {core.now}")
+        mirror.update(core, {*map(int, log["patient"][log["accepted"] > 0])})
+        spent.append(best)
+        offers.append(len(expected))
+    return float(np.mean(spent[-livers:])), len(mirror.rows), float(np.mean(offers[-livers:]))
+
+
+def scaled(rate: Any, times: int) -> dict[str, Any]:
+    starts, values = as_steps(rate)
+    return {"per_year": {"starts": starts, "values": [value * times for value in values]}}
+
+
+def replication(name: str, strategy: str, times: int) -> float:
+    """CPU seconds for one replication and its accounts, with `times` the patients and livers."""
+    scenario = hepabm.load(name).alone(strategy)
+    programme = scenario.definitions[strategy]
+    groups = {name: scaled(group.per_year, times) for name, group in programme.groups.items()}
+    changes = {"groups": groups, "livers": scaled(programme.livers.per_year, times)}
+    scenario = scenario.with_changes(changes)
+    hepabm.run(scenario.with_changes({"burn_in": 0, "counted_years": 0.01}), 1)  # for its imports
+    start = time.process_time()
+    hepabm.run(scenario, 1, SEED, threads=1)
+    return time.process_time() - start
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scenario", nargs="?", default="us")
+    parser.add_argument("--livers", type=int, default=2_000, help="to time, in the last year")
+    parser.add_argument("--strategy", action="append", help="all, unless given")
+    parser.add_argument("--only", choices=["numpy", "whole", "tenfold"])
+    asked = parser.parse_args()
+    scenario = hepabm.load(asked.scenario)
+    for strategy in asked.strategy or scenario.strategies:
+        programme = scenario.definitions[strategy]
+        plan = plans.plan(programme)
+        if plan.offers is None:
+            parser.error(f"no formulas rank the list under {strategy}; see benchmarks/norway.py")
+        print(strategy)
+        if asked.only in (None, "numpy"):
+            fast, (slow, waiting, offers) = (
+                ours(plan, asked.livers),
+                peers(programme, plan, asked.livers),
+            )
+            print(f"  {waiting:,} active, {offers:.0f} offers a liver, the same in both")
+            print(f"  a liver: {fast * 1e6:.1f} us; NumPy {slow * 1e6:.0f} us; {slow / fast:.0f}x")
+        if asked.only != "numpy":
+            once = alone(partial(replication, asked.scenario, strategy, 1))
+            print(f"  a replication: {float(once.answer):.2f} s, {once.megabytes:.0f} MB")
+        if asked.only in (None, "tenfold"):
+            more = alone(partial(replication, asked.scenario, strategy, 10))
+            ratio = float(more.answer) / float(once.answer)
+            print(f"  ten times the size: {ratio:.1f} times as long, {more.megabytes:.0f} MB")
+
+
+if __name__ == "__main__":
+    main()
