@@ -13,7 +13,7 @@ from hepabm.files.errors import InputError, nearest, unknown
 from hepabm.files.tabular import Table, read_table, units
 from hepabm.files.tabular.headings import heading_key, remark
 from hepabm.registry.reading import refuse
-from hepabm.registry.trait_columns import TraitsFile, holds_dates, name_of, values
+from hepabm.registry.trait_columns import TraitsFile, holds_dates, name_of
 from hepabm.scenario.changes import merge_each
 from hepabm.scenario.fields import validate
 from hepabm.transplant.names import within
@@ -27,11 +27,14 @@ FIRST_CALENDAR_YEAR = 1900
 
 def read_centres(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """`given` names one file, or a list of `files`. Its other entries are laid over theirs."""
+    several = given.get("files", [None])
+    if isinstance(given.get("file"), list) or not (isinstance(several, list) and several):
+        raise ValueError('name one table as file = "a.csv", or some as files = ["a.csv", "b.csv"]')
     keys = ["files"] if "files" in given else CentresFile.model_fields
     inline = {name: entry for name, entry in given.items() if name not in keys}
     for name, entry in inline.items():
         if not isinstance(entry, Mapping):
-            cure = "; beside `files`, put it in the table of the file that it is about"
+            cure = ": cannot stand beside `files`; put it in the table of the file that it is about"
             raise ValueError(f"{name}{cure}" if "files" in given else unknown("key", name, keys))
     sources = given.get("files", [{key: given[key] for key in given if key in keys}])
     centres: dict[str, Any] = {}
@@ -91,7 +94,12 @@ class CentresFile(TraitsFile):
             if meant := nearest(trait, [w for w in WEIGHTS if w not in centres[0]]):
                 cause = f"is read as a trait; if it is a weight, say columns.{meant} = {column!r}"
                 warn(table.about_heading(column, cause))
-            for centre, value in zip(centres, values(table, column), strict=True):
+            found = self.values(table, column)
+            labels = [value for value in found if isinstance(value, str)]
+            if labels and all(re.fullmatch(r"[\d\s.+*/()-]+", label) for label in labels):
+                cause = "is over labels that would be read as arithmetic; put a letter in them"
+                raise InputError(table.about_heading(column, cause))
+            for centre, value in zip(centres, found, strict=True):
                 if value is not None:
                     centre.setdefault("traits", {})[trait] = value
         return dict(zip(names, centres, strict=True))

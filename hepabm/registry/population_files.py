@@ -20,7 +20,6 @@ from hepabm.registry.trait_columns import (
     is_gap,
     like,
     name_of,
-    values,
 )
 from hepabm.transplant.description import COLUMNS
 from hepabm.transplant.names import BUILT_IN
@@ -49,9 +48,9 @@ class PopulationFile(TraitsFile):
         wanted = self.wanted(table)
         table, chosen_by = self._chosen(table)
         own = self._own(table, wanted)
-        others = [c for c in wanted if c not in (*OWN, *chosen_by) and _tells(table, c)]
+        others = [c for c in wanted if c not in (*OWN, *chosen_by) and self._tells(table, c)]
         names = self.names(table, others, (*BUILT_IN, *COLUMNS))
-        columns = own | {name: values(table, column) for name, column in names.items()}
+        columns = own | {name: self.values(table, column) for name, column in names.items()}
         if not columns:
             raise InputError(f"{table.grid.origin}: has no column that can be a trait; add one")
         return {"columns": self._complete(table, columns, names)}
@@ -64,6 +63,27 @@ class PopulationFile(TraitsFile):
             if not (table := table.only(reading.word_of(label) == word for label in labels)):
                 raise InputError(f"{table.grid.origin}: no row has {column} {wanted}")
         return table, columns
+
+    def _tells(self, table: Table, column: str) -> bool:
+        """Whether a column can be a trait. If not, say why."""
+        labels = [cell for cell in table.cells(column) if not is_gap(cell)]
+        kinds = len(set(labels))
+        if not labels:
+            cause = "has nothing under it"
+        elif holds_dates(table, column):
+            cause = "is over dates, which are no trait: arrivals come at the rate `per_year`"
+        elif IDENTIFIER.fullmatch(name_of(column)) and kinds > len(labels) / 2:
+            cause = "is over identifiers"
+        elif (kinds > MAX_OPTIONS or kinds == len(labels) >= MANY_ROWS) and any(
+            isinstance(value, str) for value in self.values(table, column)
+        ):
+            cause = f"is over {kinds:,} different labels, which look like names or notes"
+        else:
+            return True
+        warn(
+            table.about_heading(column, f"{cause}; it is left out, as `leave_out` does in silence")
+        )
+        return False
 
     def _own(self, table: Table, wanted: list[str]) -> dict[str, list[Any]]:
         own: dict[str, list[Any]] = {}
@@ -123,23 +143,3 @@ class LiverPopulationFile(PopulationFile):
 
 def _listed(numbers: np.ndarray) -> list[float | None]:
     return [None if x != x else x for x in numbers.tolist()]
-
-
-def _tells(table: Table, column: str) -> bool:
-    """Whether a column can be a trait. If not, say why."""
-    labels = [cell for cell in table.cells(column) if not is_gap(cell)]
-    kinds = len(set(labels))
-    if not labels:
-        cause = "has nothing under it"
-    elif holds_dates(table, column):
-        cause = "is over dates, which are no trait: arrivals come at the rate `per_year`"
-    elif IDENTIFIER.fullmatch(name_of(column)) and kinds > len(labels) / 2:
-        cause = "is over identifiers"
-    elif (kinds > MAX_OPTIONS or kinds == len(labels) >= MANY_ROWS) and any(
-        isinstance(value, str) for value in values(table, column)
-    ):
-        cause = f"is over {kinds:,} different labels, which look like names or notes"
-    else:
-        return True
-    warn(table.about_heading(column, f"{cause}; it is left out, as `leave_out` does in silence"))
-    return False

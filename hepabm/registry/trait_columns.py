@@ -22,6 +22,7 @@ class TraitsFile(Section):
     file: str
     columns: dict[ParameterName, str] = Field(default_factory=dict)  # as in { size = "Ht (cm)" }
     leave_out: list[str] = Field(default_factory=list)  # headings
+    labels: list[str] = Field(default_factory=list)  # headings over codes that look like numbers
     sheet: str | None = None
     decimal: str | None = None
     encoding: str | None = None
@@ -35,6 +36,15 @@ class TraitsFile(Section):
         table.warn_of_unheaded()
         unwanted = {column_meant(table, "leave_out", given) for given in self.leave_out}
         return sorted(set(table.columns) - unwanted, key=table.positions.__getitem__)
+
+    def values(self, table: Table, column: str) -> list[Any]:
+        """Numbers, with yes and no as 1 and 0, or else labels. A gap is None."""
+        coded = column in [column_meant(table, "labels", given) for given in self.labels]
+        return (
+            _labels(table, column, coded)
+            if coded or not _numeric(table, column)
+            else _numbers(table, column)
+        )
 
     def names(
         self, table: Table, columns: Iterable[str], taken: Collection[str] = ()
@@ -81,21 +91,29 @@ def holds_dates(table: Table, column: str) -> bool:
     return 2 * sum(not cells.is_number(cell) and dates.is_date(cell) for cell in own) > len(own)
 
 
-def values(table: Table, column: str) -> list[Any]:
-    """Numbers, with yes and no as 1 and 0, or else labels. A gap is None."""
-    own = table.cells(column)
-    filled = [cell for cell in own if not cells.is_missing(cell)]
+def _numeric(table: Table, column: str) -> bool:
+    """Where most are numbers, a word among them is taken for a slip."""
+    filled = [cell for cell in table.cells(column) if not cells.is_missing(cell)]
     numeric = {cell: cells.is_number(cell) for cell in set(filled)}
-    # Where most are numbers, a word among them is a slip, which `numbers` will name.
-    if 2 * sum(map(numeric.__getitem__, filled)) > len(filled):
+    return 2 * sum(map(numeric.__getitem__, filled)) > len(filled)
+
+
+def _numbers(table: Table, column: str) -> list[Any]:
+    try:
         numbers = table.numbers(column, missing=True).tolist()
-        return [
-            None if x != x else int(x) if x.is_integer() and abs(x) < 1e15 else x for x in numbers
-        ]
+    except InputError as fault:
+        hint = "; if the column holds codes, name it in `labels`"
+        raise InputError(f"{fault}{hint * str(fault).endswith('not a number')}") from None
+    return [None if x != x else int(x) if x.is_integer() and abs(x) < 1e15 else x for x in numbers]
+
+
+def _labels(table: Table, column: str, coded: bool) -> list[Any]:
     labels = table.text(column, missing=True)
-    words = {label: word_of(label) for label in dict.fromkeys(labels) if not is_gap(label)}
+    kept = (label for label in dict.fromkeys(labels) if (label if coded else not is_gap(label)))
+    words = {label: word_of(label) for label in kept}
     meanings: Mapping[str, Any] = ANSWERS
-    if not set(words.values()) <= ANSWERS.keys():  # HCC and hcc are one, spelt as it first was
+    if coded or not set(words.values()) <= ANSWERS.keys():
+        # HCC and hcc are one, spelt as it first was.
         meanings = {word: label for label, word in reversed(words.items())}
     return [meanings[words[label]] if label in words else None for label in labels]
 

@@ -7,9 +7,14 @@ from typing import Any
 from hepabm.scenario.fields import validate
 from hepabm.scenario.fitted_curves import with_curves_read
 
+TABLES = (("population",), ("centres",))
+SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+
 
 def with_tables_read(data: Any, folder: Path = Path(), place: tuple[str, ...] = ()) -> Any:
     """Put each table's numbers in place of its file's name, so that a scenario stands alone."""
+    if isinstance(data, str) and place[-1:] in TABLES and data.lower().endswith(SUFFIXES):
+        raise ValueError(f'{".".join(place)}: name its file as {{ file = "{data}" }}')
     if not isinstance(data, dict):
         return data
     if _names_centres(data, place):
@@ -33,7 +38,7 @@ def with_tables_read(data: Any, folder: Path = Path(), place: tuple[str, ...] = 
 
 def _names_centres(data: dict[str, Any], place: tuple[str, ...]) -> bool:
     """A centre that is called `file` is a table."""
-    named = isinstance(data.get("file"), str) or isinstance(data.get("files"), list)
+    named = any(isinstance(data.get(key), str | list) for key in ("file", "files"))
     return named and place[-1:] == ("centres",)
 
 

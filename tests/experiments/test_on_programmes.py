@@ -18,6 +18,7 @@ def gain(result):
     return result.contrasts("net_benefit").mean()
 
 
+@pytest.mark.slow
 def test_sweeps_tornadoes_and_thresholds_agree_with_runs(small):
     runs = {km: hepabm.run(small.with_values(cost_per_km=km), 3) for km in (5, 40)}
     swept = hepabm.sweep(small, {"cost_per_km": [5, 40]}, 3).summary

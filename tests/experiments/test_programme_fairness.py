@@ -81,7 +81,7 @@ def test_a_scenario_is_tallied_in_pieces_to_the_same_tables(result, monkeypatch)
     monkeypatch.setattr(solver, "CHUNK_ARRIVALS", 250_000)
     assert solver.TransplantSolver(result.scenario).chunk < COUNT
     assert not differing_tables(
-        hepabm.fairness("centres", replications=COUNT), hepabm.fairness(result)
+        hepabm.fairness("centres", replications=COUNT, by="age"), hepabm.fairness(result, by="age")
     )
 
 

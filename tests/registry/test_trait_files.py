@@ -52,6 +52,15 @@ def test_rows_are_chosen_and_columns_renamed():
     assert columns["kg"] == [61.5, 55] and "body_weight" not in columns
 
 
+def test_codes_stay_as_they_are_written():
+    Path("codes.csv").write_text("size,ward\n1,007\n2,12\n3,NA\n")
+    assert read("population", file="codes.csv", labels=["ward"])[0]["columns"]["ward"] == [
+        "007",
+        "12",
+        "NA",
+    ]
+
+
 def test_laboratory_values_give_the_score():
     Path("labs.csv").write_text("Bilirubin (µmol/L),INR,creatinine\n51.3,2,1.5\n", "utf-8")
     score = read("population", file="labs.csv")[0]["columns"]["score"]
@@ -77,6 +86,7 @@ def test_a_gap_is_refused_or_its_row_dropped_aloud():
         ("centres", PLACES.replace("40.5", "140.5"), {}, "B2.*from -90 to 90"),
         ("centres", PLACES.replace(",0,", ",,"), {"columns": {"referrals": "listings"}}, "write 0"),
         ("centres", PLACES, {"columns": {"livers": "donors"}}, "columns.livers: unknown column"),
+        ("centres", "lat,lon,zone\n1,2,1-2\n3,4,5-6\n", {}, "read as arithmetic"),
         ("centres", PLACES, {"shet": "a"}, "did you mean 'sheet'"),
         ("centres", "lat,lon,livers\n1,2,3\n", {"livers": 0}, "so does the scenario"),
     ],

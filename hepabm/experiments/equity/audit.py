@@ -37,7 +37,8 @@ class Audit:
         where: str | None = None,
     ) -> None:
         self.strategies, self.replications, self.where = sample.strategies, replications, where
-        self.asked, self.grid, self.days = days, grid, np.union1d(days, grid)
+        self.asked, self.grid = days, grid
+        self.days = np.union1d(days, grid) if "spells" in sample.tables else days
         self.divisions = _divisions(sample, by, bands)
         self._done = self._bytes = 0
         # By kind of count, strategy and division; then by level.

@@ -46,7 +46,7 @@ class Division:
             return cls(name, order=[*orders.get(name, programme.description.centres)])
         if name in bands:
             return cls(name, bands[name])
-        values = sample[name][sample.replication == 0].dropna().to_numpy()
+        values = sample[name][sample.replication == 0].dropna().to_numpy().round(9)
         if len(set(values)) <= min(FEW, len(values) // 2 + 1) and not (values % 1).any():
             return cls(name)
         quartiles = np.quantile(values, [0.25, 0.5, 0.75])
@@ -63,7 +63,7 @@ class Division:
             return own.array
         if self.edges:
             return pd.cut(own.round(9), [-inf, *self.edges, inf], False, self._bands).array
-        return pd.Categorical(own).rename_categories(lambda value: f"{value:.15g}")
+        return pd.Categorical(own.round(9)).rename_categories(lambda value: f"{value:.15g}")
 
     @property
     def _bands(self) -> list[str]:

@@ -78,7 +78,7 @@ class Fairness(Findings):
         everyone = self.shares[self.shares.by == EVERYONE]
         if "waiting" in everyone and (share := everyone.waiting.max()) > NOTABLE_SHARE:
             lines.append(
-                f"Up to {share:.0%} still wait at the horizon, where their waits are cut short. "
+                f"Up to {share:.1%} still wait at the horizon, where their waits are cut short. "
                 "The cumulative incidence allows for that; the shares and mean waits do not."
             )
         return lines
@@ -176,7 +176,12 @@ def fairness(
         for own, by in _parts(group)
         if names is None or by in (EVERYONE, *names)
     ]
+    for name in names or () if result is not None else ():
+        if observed and name not in (EVERYONE, *observed[0].rows):
+            warn(f"the extract cannot be divided by {name}, so only the simulation is")
     if not any(len(own[0]) for own in tables):
+        if where is not None:
+            raise InputError("where: no spell that starts in the counted years meets it; widen it")
         raise InputError("there are no patients; give a result in which some wait, or an extract")
     joined = (pd.concat(own) for own in zip(*tables, strict=True))
     shares, incidence, curves = (t[t.patients > 0].reset_index(drop=True) for t in joined)

@@ -30,7 +30,8 @@ class Waits(NamedTuple):
     def of(cls, spells: Columns) -> "Waits":
         limit = ((spells.programme.horizon or np.inf) - spells["start"].to_numpy()) * DAYS_PER_YEAR
         code = spells["outcome"].cat.set_categories(ENDINGS).cat.codes.to_numpy(int)
-        return cls(spells.replication, spells["days"].to_numpy(), code, limit, np.ones(len(code)))
+        days = (spells["end"] - spells["start"]).to_numpy() * DAYS_PER_YEAR  # `days` may be a trait
+        return cls(spells.replication, days, code, limit, np.ones(len(code)))
 
     def only(self, rows: np.ndarray) -> "Waits":
         return Waits(*(column[rows] for column in self))

@@ -1,5 +1,6 @@
 """Fairness in brief."""
 
+from collections import defaultdict
 from typing import Any
 
 import pandas as pd
@@ -39,8 +40,7 @@ def digest(found: Fairness) -> Digest:
         rows.append([f"{row['day']:g}", row["strategy"], *_percentages(row)])
     blocks.append(Block("Cumulative incidence", rows, 2))
     if len(found.differences):
-        compared = found.differences.by.unique()
-        blocks += [_changes(found, by) for by in found.shares.by.unique() if by in compared]
+        blocks += [_changes(found, by) for by in found.differences.by.unique()]
     title = parts.title_of(found) if found.scenario else "A waiting-list extract"
     return Digest(title, " ".join(methods), [], blocks)
 
@@ -61,19 +61,19 @@ def _largest(found: Fairness, table: pd.DataFrame, by: str) -> tuple[pd.DataFram
 
 def _changes(found: Fairness, by: str) -> Block:
     ends, whom = _largest(found, found.differences[found.differences.day.isna()], by)
-    cells: dict[tuple[str, str], dict[str, str]] = {}
-    for row in _grouped(ends[ends.outcome.isin(OUTCOMES[:2])], "level"):
-        change = figure(100 * row["mean"], 100 * row["se"], sign=True)
-        cells.setdefault((row["level"], row["strategy"]), {})[row["outcome"]] = change
-    headings = dict(zip(OUTCOMES[:2], HEADINGS, strict=False))
-    for row in found.gains[found.gains.by == by].to_dict("records"):
+    gains, _ = _largest(found, found.gains, by)
+    cells: dict[tuple[str, str], dict[str, str]] = defaultdict(dict)
+    for row in _grouped(gains, "level"):
         change = figure(row["per_person"], row["per_person_se"], sign=True)
-        cells.get((row["level"], row["strategy"]), {})[row["outcome"]] = change
-        headings |= GAINS
+        cells[row["level"], row["strategy"]][row["outcome"]] = change
+    for row in _grouped(ends, "level"):
+        change = figure(100 * row["mean"], 100 * row["se"], sign=True)
+        cells[row["level"], row["strategy"]][row["outcome"]] = change
+    headings = dict(zip(OUTCOMES[:2], HEADINGS, strict=False)) | (GAINS if len(gains) else {})
     rows = [["", "strategy", *headings.values()]]
     rows += [[*key, *(own.get(name, "-") for name in headings)] for key, own in cells.items()]
-    each = " (health and cost per person; * discounted)" * (len(headings) > 2)
-    return Block(f"Changes from {found.strategies[0]}{whom}{each}", rows, 2)
+    each = ", per person (* discounted)" * bool(len(gains))
+    return Block(f"Changes from {found.strategies[0]}{each}{whom}", rows, 2)
 
 
 def _grouped(table: pd.DataFrame, column: str) -> list[dict[str, Any]]:
