@@ -9,14 +9,18 @@ from pathlib import Path
 from typing import NamedTuple
 
 
-def best_times(work: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:
-    """Each one's least wall time. They take turns, so that a busy spell slows them all alike."""
+def best_times(
+    work: Mapping[str, Callable[[], object]],
+    rounds: int = 5,
+    clock: Callable[[], float] = time.perf_counter,
+) -> dict[str, float]:
+    """Each one's least time. They take turns, so that a busy spell slows them all alike."""
     best = dict.fromkeys(work, float("inf"))
     for _ in range(rounds):
         for name, call in work.items():
-            start = time.perf_counter()
+            start = clock()
             call()
-            best[name] = min(best[name], time.perf_counter() - start)
+            best[name] = min(best[name], clock() - start)
     return best
 
 

@@ -10,6 +10,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from transplant.programmes import small
+from transplant.whole_programmes import whole_programme
 
 import hepabm
 from hepabm import InputError
@@ -27,6 +29,26 @@ SCRAPS = [
     b"1e999",
 ]
 WORDS = "death_rate 1 0 2.5 1e308 9**9**9 + - * / ** ^ ( ) , < == if else exp log min . [ ] ' é"
+FACTS = (
+    "score score age age year waited urgent grafts entry_age distance offer organ.age centre.bold "
+    "time time_in_state (sex=='male') (centre==organ.centre) (organ.part=='second')"
+)
+EXTREMES = "0 1 -1 0.5 15 1e-320 1e-9 1e18 1e300 -1e300"
+FORMS = [
+    *(f"({{}} {sign} {{}})" for sign in [*"+-*/^<>", "<=", "==", "and", "or"]),
+    *(f"{name}({{}})" for name in ["exp", "log", "sqrt", "abs", "floor", "ceil", "-"]),
+    *("min({}, {})", "max({}, {})", "(not {})", "({} if {} else {})"),
+]
+FORMULA_PLACES = [
+    *("allocation.suitable = {}", "allocation.classes = [{}, 'urgent']", "allocation.rank = [{}]"),
+    *(f"offers.{key} = {{}}" for key in ("considered", "accepted", "split")),
+    *(f"@S.ill.{key} = {{}}" for key in ("cost", "utility", "surgery.cost", "surgery.then.dead")),
+    *(f"@S.well.to.{key} = {{}}" for key in ("dead.rate", "ill.rate", "dead.hazard_ratio")),
+    *(f"@T.{key} = {{}}" for key in ("x", "y.chance", "age.normal.sd", "age.low")),
+    *("@T.z.gamma = {{ shape = {}, scale = 1 }}", "@T.w.beta = {{ alpha = 2, beta = {} }}"),
+    *("livers.traits.age.high = {}", "groups.g.start.ill = {}"),
+    "groups.g.severity.review_every = {}",
+]
 RESULTS = pd.DataFrame({"strategy": ["a", "b", "c"], "cost": [0, 1200.5, 9e3], "effect": [1, 2, 3]})
 
 
@@ -88,6 +110,12 @@ def solve(data):
     assert str(result)
 
 
+def solve_in_full(data):
+    result = hepabm.run(hepabm.Scenario(data), 1, threads=1, people=True, years=True, spells=True)
+    assert np.isfinite(result.totals).all()
+    assert np.isfinite(result.years["mean"]).all()
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", shipped())
 def test_damaged_scenarios(name):
@@ -95,6 +123,41 @@ def test_damaged_scenarios(name):
     for rng in seeded(name, 8):
         data = scenario.to_dict() | {"solver": rng.choice(list(SOLVERS[scenario.model]))}
         survives(solve, damage_data(data, rng))
+
+
+@pytest.mark.slow
+def test_damaged_programmes():
+    accepted = set()
+    for rng in seeded("programme", 40):
+        data = json.loads(json.dumps(whole_programme(rng)))
+        # Most of a programme is its states, so aim at one section at a time.
+        sections = [part for part in data.values() if isinstance(part, dict) and len(part) > 2]
+        damage_data(rng.choice([data, data["groups"], *sections]), rng)
+        accepted.add(survives(solve_in_full, data))
+    assert accepted == {True, False}
+
+
+def formula(rng, depth=3):
+    if depth == 0 or rng.random() < 0.2:
+        return rng.choice(rng.choice([FACTS, FACTS, EXTREMES]).split())
+    return rng.choice(FORMS).format(*(formula(rng, depth - 1) for _ in range(3)))
+
+
+@pytest.mark.slow
+def test_any_formula_in_any_place():
+    def try_out(changes):
+        solve_in_full(small(changes).to_dict())
+
+    accepted = set()
+    for rng in seeded("formulas", 60):
+        lines = ["horizon = 3", "groups.g.severity.changes = { values = [3], shares = [1] }"]
+        places = {"groups.g.severity.review_every = {}": "0.2"}
+        for place in rng.sample(FORMULA_PLACES, rng.choice([1, 1, 2])):
+            # Tamed, a formula is in range unless it is NaN, and so gets further.
+            places[place] = rng.choice(["{}", "0.01 + logistic({}) / 2"]).format(formula(rng))
+        lines += [place.format(f'"{text}"') for place, text in places.items()]
+        accepted.add(survives(try_out, "\n".join(lines)))
+    assert accepted == {True, False}
 
 
 def test_damaged_scenario_files(tmp_path):

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from hepabm.scenario.formulas import Formula
 from hepabm.scenario.trees import OPERATIONS, Node
 
@@ -55,7 +57,8 @@ def _reads(op: str, operands: list[Reads]) -> Reads:
         certainly = first.certainly
     values = [operand.value for operand in operands]
     settled = op in ("==", "!=", "and", "or", "not", "<", "<=", ">", ">=") and None not in values
-    return Reads(possibly, certainly, OPERATIONS[op](*values) if settled else None)
+    with np.errstate(all="ignore"):
+        return Reads(possibly, certainly, OPERATIONS[op](*values) if settled else None)
 
 
 def require(
