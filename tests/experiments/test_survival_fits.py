@@ -15,10 +15,10 @@ import hepabm
 
 pytestmark = pytest.mark.filterwarnings("error::hepabm.InputWarning")
 
-# From flexsurv 2.3.2, by Surv(entry, months, died) ~ arm + age on `trial()`, with reltol = 1e-14
-# (the gammas stop short without ndeps = 1e-6, and gengamma needs a start at Q = 0.5):
-# the log-likelihood, the estimates, and their standard errors. Those of gengamma are from numDeriv's
-# Hessian of flexsurv's likelihood, since optim's moves by 4% with ndeps.
+# The log-likelihood, estimates and standard errors of flexsurv 2.3.2, with reltol = 1e-14, by
+# Surv(entry, months, died) ~ arm + age on `trial()`. The gammas stop short of the peak without
+# ndeps = 1e-6, and gengamma needs a start at Q = 0.5. Its errors are from numDeriv's Hessian of
+# flexsurv's likelihood, since optim's moves by 4% with ndeps.
 # fmt: off
 FLEXSURV = {
     "exponential": (-620.572620,
