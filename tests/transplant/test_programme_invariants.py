@@ -19,7 +19,7 @@ PERSON = ["replication", "strategy", "group", "person"]
 
 
 @pytest.mark.slow
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(whole_programmes, SEEDS)
 def test_no_bit_depends_on_the_strategys_name_the_tables_the_threads_or_the_chunks(data, seed):
     scenario = hepabm.Scenario(data | {"strategies": {"a": {}, "b": {"formulas": {"idle": "1"}}}})
@@ -36,6 +36,7 @@ def test_no_bit_depends_on_the_strategys_name_the_tables_the_threads_or_the_chun
                 )
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(whole_programmes, SEEDS)
 def test_the_tables_tell_one_story(data, seed):

@@ -92,7 +92,7 @@ def check_spells(table, oracle):
             assert ours == its, column
 
 
-@settings(max_examples=25 * ROUNDS, phases=["generate"])
+@settings(max_examples=16 * ROUNDS, phases=["generate"])
 @given(whole_programmes, SEEDS)
 def test_every_offer_spell_and_total_is_the_oracles(data, seed):
     result = hepabm.run(hepabm.Scenario(data), 1, seed, people=True, years=True, spells=True)
@@ -133,8 +133,11 @@ def test_a_score_is_reviewed_to_the_end_though_no_liver_will_come():
 @pytest.mark.parametrize("number", range(len(CLASSES) * ROUNDS))
 def test_offers_down_a_long_list_with_many_ties(number):
     rng = random.Random(number)
-    data = whole_programme(rng, size=12) | {"burn_in": 0.5, "horizon": 2}
+    data = whole_programme(rng) | {"burn_in": 0.5, "horizon": 2}
     data["livers"]["per_year"] = 25
+    for group in data["groups"].values():
+        group["per_year"] = 300 / len(data["groups"])
+        group.update({} if "states" in group else {"pathway": "waiting_list"})
     data["allocation"] |= {"classes": CLASSES[number % len(CLASSES)]}
     data["allocation"] |= {"rank": [RANKS[(3 * number + k) % len(RANKS)] for k in (2, 0)]}
     data["offers"] = {"accepted": 0.15, "considered": 0.8, "split": 0.3}

@@ -157,8 +157,8 @@ def with_clocks(one_of):
     return group | {"payoffs": payoffs} | one_of({}, {}, living)
 
 
-def whole_programme(rng, size=1):
-    """The tables of a scenario. `size` multiplies the arrivals."""
+def whole_programme(rng):
+    """The tables of a scenario."""
 
     def one_of(*options):
         return rng.choice(options)
@@ -167,8 +167,8 @@ def whole_programme(rng, size=1):
         return {key: one_of(*options) for key, options in table.items() if one_of(True, False)}
 
     def rate(usual):
-        steps = {"starts": [0, 0.5, 1.25], "values": [usual * size * k for k in (1, 2.5, 0.5)]}
-        return one_of(usual * size, usual * size, steps)
+        steps = {"starts": [0, 0.5, 1.25], "values": [usual * k for k in (1, 2.5, 0.5)]}
+        return one_of(usual, usual, steps)
 
     centres = dict(list(PLACES.items())[: one_of(1, 3, 5, 5)])
     kinds = one_of("x", "xy", "xy", "xyz", "xz", "y")
