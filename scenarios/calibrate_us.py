@@ -10,6 +10,7 @@ import re
 import shutil
 import sys
 from pathlib import Path
+from warnings import catch_warnings
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,7 @@ STAGES = {
     ],
     "patients": [
         *("keenness_per_point", "keenness_if_urgent", "keenness_if_excepted"),
-        *("staleness", "size_aversion", "cancer_share"),
+        *("lead_days", "staleness", "size_aversion", "cancer_share"),
     ],
     "illness": ["flares", "flares_per_point", "easings", "easings_per_point", "cancer_dropout"],
     "list": ["relistings", "backlog_per_year"],
@@ -38,7 +39,8 @@ RESPONSE = 0.7  # about how fast the logarithm of a centre's transplants rises w
 
 def until_2020(folder: Path) -> Scenario:
     scenario = hepabm.load(folder / "us.toml").alone("share35")
-    return scenario.with_changes({"counted_years": 2, "horizon": 2, "count_existing": False})
+    with catch_warnings(action="ignore"):  # that the arrivals of 2020 and 2021 are never reached
+        return scenario.with_changes({"counted_years": 2, "horizon": 2, "count_existing": False})
 
 
 def targets() -> pd.DataFrame:

@@ -104,9 +104,11 @@ def _of_arrivals(source: Group | Livers) -> Idle:
 def _late_steps(programme: Programme) -> Iterator[Doubt]:
     steps: dict[Place, Any] = {("livers", "per_year"): programme.livers.per_year}
     steps |= {("groups", name, "per_year"): g.per_year for name, g in programme.groups.items()}
-    for name, centre in (programme.centres or {}).items():
-        steps |= {("centres", name, key): getattr(centre, key) for key in ("referrals", "livers")}
     end = programme.arrivals_end - programme.burn_in
+    for key in ("referrals", "livers"):  # a table gives every centre the same steps, so name one
+        own = {name: getattr(centre, key) for name, centre in (programme.centres or {}).items()}
+        late = [name for name, weight in own.items() if as_steps(weight).starts[-1] >= end]
+        steps |= {("centres", name, key): own[name] for name in late[:1]}
     for place, rate in steps.items():
         if (last := as_steps(rate).starts[-1]) >= end:
             text = f"has a step in year {last:g}, but the run ends by year {end:g}; years count "

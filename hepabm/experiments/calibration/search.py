@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 
@@ -39,6 +40,8 @@ class Search:
         self.loss = float(misses @ misses)
         self.losses = [self.loss]
         self._limit = np.inf
+        # Slopes and their noise are judged at the same points, which a simulation makes dear.
+        self._known = lru_cache(maxsize=8 * len(bounds))(self._misses)
 
     def _scaled(self, values: np.ndarray) -> np.ndarray:
         return np.log(values, where=self._logged, out=values.astype(float))
@@ -53,8 +56,11 @@ class Search:
         return self._span * np.where(self._logged, list(self.values(self.best).values()), 1)
 
     def misses(self, x: np.ndarray) -> np.ndarray:
+        return self._known(tuple(x.tolist())).copy()
+
+    def _misses(self, x: tuple[float, ...]) -> np.ndarray:
         try:
-            return self._residuals(self.values(x))
+            return self._residuals(self.values(np.array(x)))
         except Outage:
             raise
         except InputError:  # values that the scenario refuses together, such as shares over 1
