@@ -23,6 +23,7 @@ from hepabm.results.psa import PSA
 from hepabm.results.result import Result
 
 MAX_CURVES = 14
+MAX_MAPS = 4
 
 Plot = Callable[..., Axes]
 
@@ -38,6 +39,9 @@ def plots_for(found: Any) -> Iterator[Plot]:
                 yield plots.waits
             if "years" in found.tables:
                 yield from (plots.years, partial(plots.years, outcome="waitlist_deaths"))
+            if "spells" in found.tables and found.spells.distance.max() > 0:
+                yield from _maps(found)
+                yield plots.distances
             if "trace" in found.tables:
                 yield from (partial(plots.trace, strategy=name) for name in found.strategies[:4])
                 yield plots.incidence
@@ -72,10 +76,17 @@ def plots_for(found: Any) -> Iterator[Plot]:
                     yield partial(plots.cumulative_incidence, by=by)
                 if len(found.gains) and (found.gains.by == by).any():
                     yield partial(plots.gains, by=by)
+            if len(found.gains) and (found.gains.by == "centre").any():
+                yield from _maps(found)
         case Calibration():
             yield plots.calibration
         case SurvivalFit():
             yield from (plots.fitted_survival, plots.fitted_hazard, plots.extrapolation)
+
+
+def _maps(found: Any) -> Iterator[Plot]:
+    later = list(found.scenario.definitions.items())[1 : 1 + MAX_MAPS]
+    return (partial(plots.centres, strategy=name) for name, own in later if own.centres)
 
 
 def picture(plot: Plot, found: Any, kind: str) -> tuple[str, bytes]:

@@ -4,6 +4,7 @@ from hepabm.report.plots.checks import burn_in, calibration, running_means
 from hepabm.report.plots.curves import extrapolation, fitted_hazard, fitted_survival
 from hepabm.report.plots.equity import cumulative_incidence, fairness, gains
 from hepabm.report.plots.outcomes import plane, spillover, waits, years
+from hepabm.report.plots.places import centres, distances
 from hepabm.report.plots.research import enbs, evsi
 from hepabm.report.plots.sensitivity import sweep, threshold, tornado
 from hepabm.report.plots.states import density, incidence, trace
@@ -13,8 +14,10 @@ __all__ = [
     "acceptability",
     "burn_in",
     "calibration",
+    "centres",
     "cumulative_incidence",
     "density",
+    "distances",
     "enbs",
     "evpi",
     "evppi",
