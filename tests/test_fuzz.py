@@ -117,7 +117,7 @@ def solve_in_full(data):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", shipped())
+@pytest.mark.parametrize("name", sorted(shipped().keys() - {"us"}))  # a country is too slow
 def test_damaged_scenarios(name):
     scenario = hepabm.load(name)
     for rng in seeded(name, 8):

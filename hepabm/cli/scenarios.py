@@ -1,5 +1,6 @@
 """Commands to find, copy and check scenarios."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -25,19 +26,26 @@ def new(
     name: Annotated[str, typer.Argument(metavar="NAME", help="The shipped scenario to copy.")],
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Where to write it.")],
 ) -> None:
-    """Copy a shipped scenario to a file, to make it your own."""
+    """Copy a shipped scenario to a file, with any tables that it reads, to make it your own."""
     from hepabm.scenario.files import shipped
 
     if name not in shipped():
         raise InputError(unknown("scenario", name, shipped()))
+    source = shipped()[name]
+    tables = re.findall(r'(?m)^file = "(.+)"', source.read_text("utf-8"))
+    copies = {file: source} | {file.parent / table: source.parent / table for table in tables}
     try:
-        with file.open("xb") as copy:
-            copy.write(shipped()[name].read_bytes())
+        for path, original in copies.items():
+            if path != file and path.exists() and path.read_bytes() != original.read_bytes():
+                raise InputError(f"{path}: is in the way of {name}'s table; choose another folder")
+        for path, original in copies.items():
+            with path.open("xb" if path == file else "wb") as copy:
+                copy.write(original.read_bytes())
     except FileExistsError:
         raise InputError(f"{file}: already exists; choose another name, or delete it") from None
     except OSError as fault:
         raise InputError(f"{file}: cannot be written ({fault.strerror}); check the path") from None
-    print(f"Wrote {file}. Edit it, then: hepabm run {file}")
+    print(f"Wrote {', '.join(map(str, copies))}. Edit it, then: hepabm run {file}")
 
 
 @app.command()
