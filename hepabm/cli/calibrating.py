@@ -46,7 +46,7 @@ def calibrate(
         typer.Option(
             metavar="N",
             callback=options.given,
-            help="At each step: 1000, or 40 for targets on fairness or spells.",
+            help="At each step: the scenario's number, or 1000, or 40 for fairness or spells.",
         ),
     ] = None,
     overwrite: Annotated[

@@ -17,7 +17,7 @@ COMPARISON: Block = {
     "wtp": (options.Wtp, None),
 }
 SHARED: Block = {
-    "replications": (options.Replications, 1000),
+    "replications": (options.Replications, None),
     "seed": (options.Seed, 1),
     "threads": (options.Threads, None),
     "settings": (options.Settings, None),

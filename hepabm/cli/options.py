@@ -27,7 +27,12 @@ ScenarioName = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A shipped name (see `hepabm list`) or a path.")
 ]
 Replications = Annotated[
-    int, typer.Option(metavar="N", callback=given, help="How many times to simulate.")
+    int | None,
+    typer.Option(
+        metavar="N",
+        callback=given,
+        help="How many times to simulate: the scenario's number, or 1000.",
+    ),
 ]
 Seed = Annotated[
     int, typer.Option(metavar="S", callback=given, help="The same seed gives the same people.")

@@ -114,7 +114,14 @@ def fairness(
     strategy: Annotated[
         str | None, typer.Option(metavar="NAME", help="For plot and targets: the first.")
     ] = None,
-    replications: options.Replications = 100,
+    replications: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            callback=options.given,
+            help="How many times to simulate: the scenario's number, or 100.",
+        ),
+    ] = None,
     seed: options.Seed = 1,
     threads: options.Threads = None,
     settings: options.Settings = None,

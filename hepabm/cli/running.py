@@ -20,7 +20,8 @@ def run(
         typer.Option(
             metavar="N",
             callback=options.given,
-            help="How many times to simulate: 1000. With --until-se, the most.",
+            help="How many times to simulate: the scenario's number, or 1000. "
+            "With --until-se, the most.",
         ),
     ] = None,
     until_se: Annotated[
@@ -46,7 +47,7 @@ def run(
         raise InputError("--spells: has too many rows to show; add --out DIR, or --json")
     how |= {"years": years, "spells": spells}
     if until_se is None:
-        return hepabm.run(scenario, 1000 if replications is None else replications, **how)
+        return hepabm.run(scenario, replications, **how)
     ((figure, se),) = options.varied("--until-se", [until_se]).items()
     if se is None or len(se) != 1:
         raise InputError(f"--until-se {until_se}: write it as OUTCOME=SE, as in life_years=0.5")

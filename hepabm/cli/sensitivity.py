@@ -74,11 +74,13 @@ def psa(
     scenario: Any,
     draws: Annotated[int, typer.Option(metavar="N", help="How many draws from the priors.")] = 1000,
     replications: Annotated[
-        int,
+        int | None,
         typer.Option(
-            metavar="R", callback=options.given, help="How many times to simulate each draw."
+            metavar="R",
+            callback=options.given,
+            help="For each draw: 100, or the scenario's if fewer.",
         ),
-    ] = 100,
+    ] = None,
     wtp: options.Wtps = None,
     measure: Annotated[
         str | None, typer.Option(metavar="NAME", help="qalys, unless you ask for life_years.")

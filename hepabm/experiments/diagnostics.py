@@ -54,7 +54,7 @@ class Diagnostics(Findings):
 @noting
 def diagnose(
     scenario: ScenarioSource,
-    replications: int = 1000,
+    replications: int | None = None,
     seed: int = 1,
     threads: int | None = None,
     *,

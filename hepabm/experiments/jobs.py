@@ -18,6 +18,7 @@ from hepabm.experiments.saved.folder import RunFolder, locked
 from hepabm.experiments.saved.journal import LABEL, Arrays
 from hepabm.files.doubts import listening, warn
 from hepabm.files.errors import InputError, Outage
+from hepabm.results.solver import watcher
 from hepabm.scenario.scenario import Scenario
 
 SAID = "_said"
@@ -52,6 +53,7 @@ class Job:
                 raise TypeError(f"{experiment}() got an unexpected keyword argument {key!r}")
         self._threads = thread_count(threads)
         self._progress = options.get("progress")
+        self._counts_replications = size[0] == "replications"
         self._client = self._folder = None
         _warn_of_unused(threads, options)
         with ExitStack() as stack:
@@ -77,15 +79,33 @@ class Job:
         self, work: Callable[[Task], Arrays], first: list[Task], rest: Iterator[Task]
     ) -> Iterator[Arrays]:
         tasks, done = tee(chain(first, rest))
+        early: dict[int, float] = {}  # the progress shown for each task that is under way
         if self._client is not None:
             outcomes = on_cluster(work, tasks, self._client)
         else:
-            outcomes = in_order(work, tasks, self._threads if len(first) > 1 else 1)
+            threads = self._threads if len(first) > 1 else 1
+            outcomes = in_order(partial(self._watched, work, early), enumerate(tasks), threads)
         with closing(cast(Generator, outcomes)):
-            for outcome, task in zip(outcomes, done, strict=True):
+            for i, (outcome, task) in enumerate(zip(outcomes, done, strict=True)):
+                self.advance(-early.pop(i, 0))  # the experiment will count the whole task
                 if self._folder:
                     self._folder.journal.add(outcome | self._folder.journal.label(task))
                 yield _passed_on(outcome)
+
+    def _watched(
+        self, work: Callable[[Task], Arrays], early: dict[int, float], numbered: tuple[int, Task]
+    ) -> Arrays:
+        i, task = numbered
+
+        def tell(replications: float) -> None:
+            early[i] = early.get(i, 0) + replications
+            self.advance(replications)
+
+        token = watcher.set(tell if self._counts_replications else None)
+        try:
+            return work(task)
+        finally:
+            watcher.reset(token)
 
     def finish(self, findings: Found) -> Found:
         if self._folder:

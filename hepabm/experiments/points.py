@@ -15,6 +15,7 @@ from hepabm.results.result import Result
 from hepabm.results.solver import Solver, assemble, solver_for
 from hepabm.scenario.scenario import Scenario
 
+REPLICATIONS = 1000
 MAX_SEED = 2**64 - 1
 MAX_TOTALS = 10**9  # 8 GB
 
@@ -83,12 +84,16 @@ class Simulator:
         solver = self.solver
         return len(self.scenario.strategies) * len(solver.groups) * len(solver.outcomes)
 
-    def count(self, replications: int, seed_used: bool = False) -> int:
-        """Check how many replications are asked for at each point, and say how many are needed."""
+    def count(
+        self, replications: int | None, seed_used: bool = False, usual: int = REPLICATIONS
+    ) -> int:
+        """How many replications a point needs: those asked for, the scenario's, or the `usual`."""
+        if replications is None:
+            replications = self.scenario.replications or (usual if self.solver.stochastic else 1)
         most = MAX_TOTALS // (self.totals_each if self.solver.stochastic else 1)
         count = whole_number("replications", replications, 1, most)
         if count > 1:
-            self.needs_no("replications", replications, default=1000)
+            self.needs_no("replications", replications, default=REPLICATIONS)
         if not seed_used:
             self.needs_no("seed", self._seed_as_given, default=1)
         return count if self.solver.stochastic else 1

@@ -20,6 +20,7 @@ from hepabm.results.result import EVERYONE, MEASURES
 from hepabm.results.solver import Solver, solver_for
 from hepabm.scenario.scenario import Scenario
 
+REPLICATIONS = 100  # of each draw, or the scenario's own number if that is smaller
 DRAWS_AT_ONCE = 1_000  # for a solver that takes arrays of draws
 DRAWS_IN_TURN = 16  # the most in one task, for any other
 MAX_REPLICATIONS = 10**6
@@ -29,7 +30,7 @@ MAX_REPLICATIONS = 10**6
 def psa(
     scenario: ScenarioSource,
     draws: int = 1000,
-    replications: int = 100,
+    replications: int | None = None,
     seed: int = 1,
     threads: int | None = None,
     *,
@@ -55,8 +56,10 @@ def psa(
     thresholds = checked_wtp(wtp)
     if not thresholds and measure == "qalys":
         thresholds = checked_wtp(scenario.willingness_to_pay)
+    if replications is None:
+        replications = min(scenario.replications or REPLICATIONS, REPLICATIONS)
     if whole_number("replications", replications, 1, MAX_REPLICATIONS) > 1:
-        simulator.needs_no("replications", replications, default=100)
+        simulator.needs_no("replications", replications, default=REPLICATIONS)
     replications = int(replications) if solver.stochastic else 1
     size = 2 * len(scenario.strategies) * (len(solver.groups) + 1) + len(scenario.inputs)
     draws = whole_number("draws", draws, 1, MAX_TOTALS // (4 * size))

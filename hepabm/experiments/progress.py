@@ -15,7 +15,7 @@ LOG_SECONDS = 5.0
 @contextmanager
 def progress_bar(
     noun: str, total: int | None, show: bool | None
-) -> Iterator[Callable[[int], None]]:
+) -> Iterator[Callable[[float], None]]:
     """Yield a function that counts work done. `show=None` shows it only where someone watches."""
     console = Console(stderr=True)
     watched = console.is_terminal or console.is_jupyter
@@ -25,17 +25,18 @@ def progress_bar(
     task = bar.add_task(noun, total=total)
     due = time.monotonic() + QUIET_SECONDS
 
-    def advance(done: int) -> None:
+    def advance(done: float) -> None:
         nonlocal due
         bar.advance(task, done)
-        if time.monotonic() < due:
+        if done <= 0 or time.monotonic() < due:
             return
         due = time.monotonic() + LOG_SECONDS
         if watched and show is not False:
             bar.start()
         elif show:
             goal = "" if total is None else f" of {total:,}"
-            print(f"{bar.tasks[0].completed:,.0f}{goal} {noun}", file=sys.stderr, flush=True)
+            so_far = f"{bar.tasks[0].completed:,.1f}".removesuffix(".0")
+            print(f"{so_far}{goal} {noun}", file=sys.stderr, flush=True)
 
     try:
         yield advance

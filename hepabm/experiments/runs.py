@@ -15,7 +15,7 @@ __all__ = ["assemble", "run"]
 @noting
 def run(
     scenario: ScenarioSource,
-    replications: int = 1000,
+    replications: int | None = None,
     seed: int = 1,
     threads: int | None = None,
     *,
@@ -27,6 +27,7 @@ def run(
 ) -> Result:
     """Run every strategy of a scenario on the same people.
 
+    There are 1000 `replications`, unless the scenario or the caller says otherwise.
     The numbers depend on `seed` and `replications`, never on `threads`, which by default uses
     every processor. `people=True` adds `result.people`, a row for each person. For a transplant
     programme, `years=True` and `spells=True` add the tables of those names. `model` is a Mesa

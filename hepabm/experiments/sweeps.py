@@ -57,7 +57,7 @@ class Sweep(Findings):
 def sweep(
     scenario: ScenarioSource,
     vary: Mapping[str, Iterable[float]],
-    replications: int = 1000,
+    replications: int | None = None,
     seed: int = 1,
     threads: int | None = None,
     *,

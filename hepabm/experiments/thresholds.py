@@ -60,7 +60,7 @@ def threshold(
     scenario: ScenarioSource,
     parameter: str,
     between: tuple[float, float] | None = None,
-    replications: int = 1000,
+    replications: int | None = None,
     seed: int = 1,
     threads: int | None = None,
     *,

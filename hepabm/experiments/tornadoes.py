@@ -49,7 +49,7 @@ class Tornado(Findings):
 def tornado(
     scenario: ScenarioSource,
     vary: Iterable[str] | Mapping[str, tuple[float, float] | None] | None = None,
-    replications: int = 1000,
+    replications: int | None = None,
     seed: int = 1,
     threads: int | None = None,
     *,

@@ -1,8 +1,9 @@
 """What a solver must do for every experiment to work on it."""
 
 import threading
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import CancelledError
+from contextvars import ContextVar
 from pkgutil import resolve_name
 from typing import Any, Protocol
 
@@ -14,6 +15,8 @@ from hepabm.scenario.kinds import SOLVERS, WITH_AGENTS
 from hepabm.scenario.scenario import Scenario
 
 _worker = threading.local()
+# A solver whose replications are long tells this of each fraction of one that it has done.
+watcher: ContextVar[Callable[[float], None] | None] = ContextVar("watcher", default=None)
 
 
 class Solver(Protocol):

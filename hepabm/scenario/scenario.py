@@ -123,6 +123,11 @@ class Scenario:
         return self._header.currency
 
     @property
+    def replications(self) -> int | None:
+        """How many an experiment runs unless it is told; None leaves that to the experiment."""
+        return self._header.replications
+
+    @property
     def strategies(self) -> tuple[str, ...]:
         return tuple(self._header.strategies)
 

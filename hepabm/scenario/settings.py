@@ -1,6 +1,6 @@
 """The sections that every kind of scenario has."""
 
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, StrictInt, field_validator, model_validator
 
@@ -22,6 +22,7 @@ class Header(Section):
     title: str = ""
     description: str = ""
     currency: str = ""
+    replications: Annotated[StrictInt, Field(ge=1)] | None = None  # unless a run says otherwise
     parameters: dict[ParameterName, Parameter] = Field(default_factory=dict)
     priors: dict[Name, dict[str, Any]] = Field(default_factory=dict)  # over several parameters
     strategies: dict[Name, dict[str, Any]] = Field(default={"base": {}})

@@ -9,10 +9,10 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from hepabm._core.histories import History, run_batch
-from hepabm._core.registers import Register
+from hepabm._core.simulation import Simulation
 from hepabm.economics.discounting import discounts
 from hepabm.files.errors import InputError
-from hepabm.results.solver import stop_if_unwanted
+from hepabm.results.solver import stop_if_unwanted, watcher
 from hepabm.scenario.fields import LARGEST
 from hepabm.scenario.scenario import Scenario
 from hepabm.transplant import accounts, plans, sharing, tables
@@ -83,10 +83,10 @@ class TransplantSolver:
         for first in range(0, len(replications), self.chunk):
             batch = replications[first : first + self.chunk]
             books = self.open_books(len(batch), asked)
+            passed = [0.0] * len(self.programmes)
             for s, own in books.items():
-                compiled[s].simulation.on_pause = partial(
-                    _pause, own, compiled[s].simulation.register
-                )
+                core = compiled[s].simulation
+                core.on_pause = partial(self._pause, s, core, own, passed)
             if books and self.shares_lives and not any(asked):
                 self._share(compiled, books)
             histories = self._simulate(compiled, seed, batch, asked)
@@ -95,6 +95,16 @@ class TransplantSolver:
             history.simulation.on_pause = None
         self._idle.append((self.plans_for(asked), compiled))
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+    def _pause(self, s: int, core: Simulation, books: Books, passed: list[float]) -> None:
+        """`passed` is the share of each strategy's years that has been reported."""
+        stop_if_unwanted()
+        books.post(core.register)
+        if self.chunk == 1 and (tell := watcher.get()):
+            programme = self.programmes[s]
+            years = programme.burn_in + (programme.horizon or programme.counted_years)
+            before, passed[s] = passed[s], min(core.now / years, 1)
+            tell((passed[s] - before) / len(passed))
 
     @cached_property
     def _leaders(self) -> dict[tuple[int, int], int]:
@@ -217,8 +227,3 @@ class TransplantSolver:
 
     def tabulate(self, arrays: Mapping[str, np.ndarray]) -> "dict[str, pd.DataFrame]":
         return tables.tabulate(self.layout, arrays)
-
-
-def _pause(books: Books, register: Register) -> None:
-    stop_if_unwanted()
-    books.post(register)

@@ -20,7 +20,7 @@ from hepabm.experiments.calibration.targets import (
     tables_needed,
 )
 from hepabm.experiments.jobs import Job, Options
-from hepabm.experiments.points import Simulator, on_request
+from hepabm.experiments.points import REPLICATIONS, Simulator, on_request
 from hepabm.files.doubts import listening, noting, warn
 from hepabm.files.errors import InputError, known_name, whole_number
 from hepabm.files.text import reading
@@ -29,7 +29,6 @@ from hepabm.scenario.files import as_scenario
 
 EVALUATIONS_EACH = 1_000  # for each parameter, unless a limit is given
 BATCHES = 20
-REPLICATIONS = 1000
 REPLICATIONS_WITH_PEOPLE = 40  # a row for each person is dear, at every step of a search
 
 
@@ -59,7 +58,7 @@ def calibrate(
     scenario's values. `targets` is a file, a DataFrame, or a list of dictionaries and `Target`s.
     A simulation uses the same people at every step. `people=True` gives a target that is a
     function `result.people`, and so with `years` and `spells`. There are 1000 `replications`, or
-    40 where people or spells are needed.
+    40 where people or spells are needed, unless the scenario says otherwise.
     """
     scenario = as_scenario(scenario)
     bounds, goals = ranges_of(scenario, fit), read_targets(targets, sheet, decimal, encoding)
@@ -76,10 +75,9 @@ def calibrate(
     needed = tables_needed(goals, scenario) | {
         *on_request(people=people, years=years, spells=spells)
     }
-    if replications is None:
-        replications = REPLICATIONS_WITH_PEOPLE if needed - {"years"} else REPLICATIONS
+    usual = REPLICATIONS_WITH_PEOPLE if needed - {"years"} else REPLICATIONS
     simulator = Simulator(scenario, seed, "people" in needed, sorted(needed - {"people"}))
-    count = simulator.count(replications, seed_used=method == "differential-evolution")
+    count = simulator.count(replications, seed_used=method == "differential-evolution", usual=usual)
     stochastic = simulator.solver.stochastic
     if not need_own_tables(goals):
         simulator.skip_tables()

@@ -46,7 +46,7 @@ class Run(NamedTuple):
                 raise InputError("this result has no row for each person; run with people=True")
             return cls(scenario, given.seed, given.replications, [given])
         simulator = Simulator(scenario, 1 if seed is None else seed, True, ["spells"] * spells)
-        count = simulator.count(REPLICATIONS if replications is None else replications)
+        count = simulator.count(replications, usual=REPLICATIONS)
         return cls(scenario, simulator.seed, count, _parts(simulator, count, threads, progress))
 
 
