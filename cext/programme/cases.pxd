@@ -1,14 +1,25 @@
+from cpython.object cimport PyObject
 from libc.stdint cimport int64_t
 
 from .charts cimport Chart
 from .streams cimport Key
 
+cdef extern from "Python.h":
+    void PyObject_GC_UnTrack(PyObject*)
+
+
+cdef inline list flat_list():
+    # For numbers and text alone. Python's collector would spend most of a run looking through them.
+    cdef list values = []
+    PyObject_GC_UnTrack(<PyObject*>values)
+    return values
+
 
 cdef class Record:
-    cdef readonly object chronicle
+    cdef object chronicle  # a weak reference
     cdef readonly int serial
     cdef readonly str blood, state
-    cdef readonly list history
+    cdef list events  # each one's time and kind, in turn
     cdef readonly bint counted
     cdef readonly int centre
     cdef readonly list facts
@@ -21,7 +32,7 @@ cdef class Case(Record):
     cdef readonly object group, diagnosis, referred, listed, first_listed, waited_until
     cdef readonly object score, own_score
     cdef readonly bint alive, on_list, urgent, followed
-    cdef readonly list course
+    cdef list states  # when each was entered, and its name, in turn
     cdef readonly Graft organ
     cdef Chart* chart
     cdef bint by_states
@@ -38,6 +49,8 @@ cdef class Graft(Record):
     cdef readonly Giver donor
     cdef readonly Case recipient
     cdef readonly str part
-    cdef readonly list offers, refusals
+    cdef list answers  # a patient's serial, the centre if it answered, distance and answer
+    cdef int offers
+    cdef bint taken
     cdef int64_t number
     cdef Key key

@@ -18,6 +18,7 @@ cdef enum:
 
 cdef class Chronicle:
     cdef readonly Simulation simulation
+    cdef object __weakref__, reference
     cdef list bloods, groups, diagnoses, states
     cdef readonly list records, departed, news
     cdef list cases  # by their index in the simulation

@@ -7,6 +7,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY
 from libc.stdint cimport UINT64_MAX, uint64_t
 
+from .cases cimport flat_list
 from .charts cimport DISTANCE, OFFER, SCORE, URGENT, Chart, Charts
 from .referrals cimport Person
 from .simulation cimport (
@@ -17,22 +18,28 @@ from .streams cimport Key, branch, uniform
 from .waiting_list cimport LINES, NOBODY, Patient
 
 from heapq import heappop, heappush
+from weakref import ref
 
 from .cases import Event
-
-cdef object new_tuple = tuple.__new__
 
 
 cdef class Chronicle:
     """`names` has those of the blood groups, groups, diagnoses and states, by their numbers."""
 
     def __init__(self, Simulation simulation not None, names):
-        self.simulation = simulation
+        self.simulation, self.reference = simulation, ref(self)
         self.bloods, self.groups, self.diagnoses, self.states = names
         self.records, self.departed, self.news, self.cases, self.diary = [None], [], [], [], []
         self.listed = {}
         if simulation.offers is not None:
             simulation.offers.log = None
+
+    def __del__(self):
+        for record in self.records or ():
+            if isinstance(record, Case):
+                (<Case>record).organ = None
+            elif isinstance(record, Giver):
+                (<Giver>record).organ = None
 
     def __getitem__(self, serial):
         return self.records[serial]
@@ -52,7 +59,7 @@ cdef class Chronicle:
     def on_list(self):
         return list(self.listed.values())
 
-    def settled(self, Settle whom):
+    def settled(self, int whom):
         """Whether the outcomes of these are fixed, whatever Python may yet do."""
         cdef Simulation simulation = self.simulation
         if simulation.next_date() < simulation.counted_until:
@@ -72,7 +79,7 @@ cdef class Chronicle:
         """Have the events of these put in `news`."""
         self.heard = PATIENTS * patients + DONORS * donors + ORGANS * organs
 
-    def advance(self, double until, bint by_hand, Settle to_settle):
+    def advance(self, double until, bint by_hand, int to_settle):
         """Go on to a date, or until some are settled. Return None once there.
 
         Stop early with True for news, or with a liver if those are placed `by_hand`.
@@ -148,7 +155,7 @@ cdef class Chronicle:
         cdef Organ* organ = &self.simulation.charts.liver
         cdef Graft liver = self.in_hand
         cdef Case case = self.cases[i]
-        if liver.offers and liver.offers[len(liver.offers) - 1][2]:  # so this is a second part
+        if liver.taken:  # so this is a second part
             organ = &self.simulation.offers.second
             if self.second is None:
                 self.second = procured(self, liver.donor)
@@ -172,19 +179,20 @@ cdef class Chronicle:
             branch(stream, centre), <Key>case.centre if centre else whose
         )
 
-    def give(self, int serial, answers):
-        """Take the `answers` to such offers: a serial, whether a centre gave it, and what."""
+    def give(self, int serial, *answers):
+        """Take the answers to such offers: in threes, a serial, if a centre spoke, and what."""
         cdef Graft liver = self.records[serial]
         cdef Case case
         cdef int recipient = NOBODY
-        for whose, centre, agreed in answers:
+        for i in range(0, len(answers), 3):
+            whose, centre, agreed = answers[i], answers[i + 1], answers[i + 2]
             case = self.records[whose]
             write_answer(liver, case, centre, how_far(self, liver, case), agreed)
             if agreed and not centre:
                 recipient = case.index
         refused = recipient == NOBODY and len(answers) > 0
         hold(self, liver)
-        self.simulation.give(liver.blood_number, recipient, len(liver.offers), refused)
+        self.simulation.give(liver.blood_number, recipient, liver.offers, refused)
         settle(self, liver, recipient, refused)
 
     cdef Case referred(self):
@@ -197,7 +205,8 @@ cdef class Chronicle:
         open_record(self, case, PATIENTS, person.blood)
         self.cases.append(case)
         case.index, case.person, case.group = i, person.number, self.groups[person.group]
-        case.referred, case.course, case.alive, case.followed = simulation.now, [], True, True
+        case.referred, case.states = simulation.now, flat_list()
+        case.alive = case.followed = True
         case.counted = simulation.now < simulation.counted_until and (
             simulation.counts_existing or simulation.now >= simulation.counted_from
         )
@@ -207,7 +216,7 @@ cdef class Chronicle:
             if case.chart == NULL:  # it is closed already, but has gone to nobody else yet
                 case.chart = simulation.charts.spare
             case.centre = case.chart.centre
-            case.facts = [case.chart.facts[c] for c in range(simulation.charts.width)]
+            case.facts = copied(case.chart.facts, simulation.charts.width)
         self.note(case, "referred")
         if pathway == BY_STATES:
             case.by_states, case.state_number = True, -1
@@ -243,7 +252,7 @@ cdef class Chronicle:
         if self.simulation.charts is not None:
             organ = &self.simulation.charts.liver
             liver.key, liver.centre = organ.key, organ.centre
-            liver.facts = [organ.facts[c] for c in range(self.simulation.charts.organ_width)]
+            liver.facts = copied(organ.facts, self.simulation.charts.organ_width)
         return liver
 
     cdef int read(self, Case case) except -1:
@@ -295,7 +304,8 @@ cdef class Chronicle:
 
     cdef int enter(self, Case case, str state, bint on_list) except -1:
         if state is not case.state:
-            case.course.append((self.simulation.now, state))
+            case.states.append(self.simulation.now)
+            case.states.append(state)
         case.state, case.on_list = state, on_list
         if on_list:
             self.listed[case.index] = case
@@ -321,16 +331,16 @@ cdef class Chronicle:
         return self.expect(self.simulation.waiting.patients[case.index].dies, case, None)
 
     cdef int note(self, Record record, str kind) except -1:
-        event = new_tuple(Event, (self.simulation.now, kind))
-        record.history.append(event)
+        record.events.append(self.simulation.now)
+        record.events.append(kind)
         self.changes += 1
         if record.kind & self.heard:
-            self.news.append((record, event))
+            self.news.append((record, Event(self.simulation.now, kind)))
             self.has_news = True
         return 0
 
 
-cdef bint is_open(Chronicle self, Case case, Settle whom) except -1:
+cdef bint is_open(Chronicle self, Case case, int whom) except -1:
     cdef double until = self.simulation.counted_until
     if not case.followed or not (case.counted or (whom == EVERYONE and case.referred < until)):
         return False
@@ -381,10 +391,18 @@ cdef Graft next_event(Chronicle self):
 
 
 cdef int open_record(Chronicle self, Record record, int kind, int blood) except -1:
-    record.chronicle, record.serial, record.kind = self, len(self.records), kind
-    record.blood, record.blood_number, record.history = self.bloods[blood], blood, []
+    record.chronicle, record.serial, record.kind = self.reference, len(self.records), kind
+    record.blood, record.blood_number, record.events = self.bloods[blood], blood, flat_list()
     self.records.append(record)
     return 0
+
+
+cdef list copied(const double* facts, int width):
+    cdef list copy = flat_list()
+    cdef int column
+    for column in range(width):
+        copy.append(facts[column])
+    return copy
 
 
 cdef Giver new_donor(Chronicle self, int blood):
@@ -398,7 +416,7 @@ cdef Graft procured(Chronicle self, Giver donor):
     cdef Graft liver = Graft.__new__(Graft)
     open_record(self, liver, ORGANS, donor.blood_number)
     liver.donor, liver.state, liver.part = donor, "offered", "whole"
-    liver.offers, liver.refusals, liver.centre = [], [], -1
+    liver.answers, liver.centre = flat_list(), -1
     if donor.organ is None:
         donor.organ = liver
         self.note(donor, "donated")
@@ -443,10 +461,10 @@ cdef double how_far(Chronicle self, Graft liver, Case case) noexcept:
 
 
 cdef int write_answer(Graft liver, Case case, bint centre, double far, bint agreed) except -1:
-    if not centre:
-        liver.offers.append((case, far, agreed))
-    elif not agreed:
-        liver.refusals.append(case.centre)
+    if not (centre and agreed):
+        liver.answers.extend((case.serial, case.centre if centre else None, far, agreed))
+    liver.offers += not centre
+    liver.taken = agreed and not centre
     return 0
 
 

@@ -1,11 +1,10 @@
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 class Event(NamedTuple):
     time: float
     kind: str
 
 class Record:
-    chronicle: Any
     serial: int
     blood: str
     state: str
@@ -42,5 +41,4 @@ class Graft(Record):
     donor: Giver
     recipient: Case | None
     part: str
-    offers: list[tuple[Case, float, bool]]
-    refusals: list[int]
+    replies: list[tuple[Case, int | None, float, bool]]

@@ -78,7 +78,13 @@ class Actions:
                 f"groups.{case.group}: has clocks, not states to move between; "
                 "use leave_list() or make_urgent(), or give the group `states`"
             )
-        self.core.do("move", case.serial, self.words.state(case.group, state))
+        number = self.words.state(case.group, state)
+        if case.organ is None and self.words.needs_graft(case.group, state):
+            raise InputError(
+                f"the state {state!r} reads the patient's graft, but {_named(case)} has had none; "
+                "use add_liver"
+            )
+        self.core.do("move", case.serial, number)
 
     def set_score(self, case: Case, score: float) -> None:
         self._listed(case, "be given a score")

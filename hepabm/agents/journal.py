@@ -5,18 +5,27 @@ is copied, pickled and forked, and how its result is drawn up without disturbing
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 from hepabm._core.histories import History
 from hepabm._core.interventions import Interventions
+from hepabm.files.errors import InputError
 from hepabm.scenario.scenario import Scenario
 from hepabm.transplant import plans
 from hepabm.transplant.blood import BLOOD_GROUPS
 
-Call = tuple[str, tuple[Any, ...]]
+Call = tuple[Any, ...]  # a method's name, then its arguments
+
+
+@lru_cache(maxsize=8)  # a batch makes a model for each replication
+def _plan(scenario: Scenario, name: str, strategy: str) -> plans.Plan:
+    return plans.plan(scenario.definitions[strategy], f"{name}: under strategy {strategy!r}: ")
 
 
 class Core(Interventions):
+    spoilt = False
+
     def __init__(
         self,
         origin: tuple[Scenario, str, int, int],  # with a strategy, a seed and a replication
@@ -26,7 +35,7 @@ class Core(Interventions):
     ) -> None:
         scenario, strategy, seed, replication = self.origin = origin
         programme = scenario.definitions[strategy]
-        self.plan = plan or plans.plan(programme, f"{scenario.name}: under strategy {strategy!r}: ")
+        self.plan = plan or _plan(scenario, scenario.name, strategy)
         (simulation,) = plans.simulations([self.plan])
         simulation.begin(seed, replication)
         diagnoses = [name or None for g in programme.groups.values() for name in g.prognoses()]
@@ -37,13 +46,19 @@ class Core(Interventions):
         self.answers = bytearray(answers)  # of agents, to the offers that the core made
         told = iter(answers)
         self.decide = lambda *_: bool(next(told))
-        for method, arguments in journal:
+        for method, *arguments in journal:
             getattr(self, method)(*arguments)
         self.news.clear()
 
-    def do(self, method: str, *arguments: Any) -> Any:
-        outcome = getattr(self, method)(*arguments)
-        self.journal.append((method, arguments))
+    def do(self, *call: Any) -> Any:
+        if self.spoilt:
+            raise InputError("an error has left an event half done; make a new model")
+        try:
+            outcome = getattr(self, call[0])(*call[1:])
+        except BaseException:
+            self.spoilt = True
+            raise
+        self.journal.append(call)
         return outcome
 
     def history(self, plan: plans.Plan) -> History:

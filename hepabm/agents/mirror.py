@@ -11,28 +11,30 @@ from hepabm._core.cases import Case, Giver, Graft, Record
 from hepabm._core.chronicles import Settle
 from hepabm.agents.actions import Actions, blood_number
 from hepabm.agents.journal import Core
-from hepabm.agents.overriding import overrides
-from hepabm.agents.participants import Centre, Donor, Offer, Organ, Participant, Patient
+from hepabm.agents.overriding import constructs, overrides
+from hepabm.agents.participants import Centre, Donor, Offer, Organ, Patient
 from hepabm.agents.vocabulary import Vocabulary
 from hepabm.files.errors import InputError
+from hepabm.results.solver import stop_if_unwanted
 from hepabm.transplant.blood import BLOOD_GROUPS
 
-CLASSES = {Case: "patient_class", Giver: "donor_class", Graft: "organ_class"}
-KINDS = Patient, Donor, Organ
+KINDS = {Case: Patient, Giver: Donor, Graft: Organ}
 
 
 class Agents(dict[Record | None, Any]):
     """Each record's agent, which is made when it is first asked for."""
 
     model: mesa.Model
+    classes: dict[type, tuple[Any, bool]]  # by kind of record; and whether it has a constructor
 
     def __missing__(self, record: Record | None) -> Any:
         if record is None:
             return None
-        own = getattr(self.model, CLASSES[type(record)])
+        own, constructed = self.classes[type(record)]
         agent = self[record] = own.__new__(own)
-        agent._record = record
-        agent.__init__(self.model, record.blood)
+        agent._record, agent.model, agent.unique_id = record, self.model, record.serial
+        if constructed:
+            agent.__init__(self.model, record.blood)
         return agent
 
 
@@ -45,12 +47,17 @@ class Mirror:
         self.agents.model = model
         self.centres: list[Centre] = []
 
-        classes = [getattr(model, name) for name in CLASSES.values()]
+        classes = model.patient_class, model.donor_class, model.organ_class
+        self.agents.classes = {
+            kind: (own, constructs(own, KINDS[kind]))
+            for kind, own in zip(KINDS, classes, strict=True)
+        }
         # A constructor of the user's may draw or count, so it runs as its agent arrives.
         self.heard = [
-            overrides(own, "on_event") or own.__init__ is not Participant.__init__
-            for own in classes
+            built or overrides(own, "on_event") for own, built in self.agents.classes.values()
         ]
+        self.noticing = overrides(type(model), "notice")
+        self.heard = [heard or self.noticing for heard in self.heard]
         core.do("listen", *self.heard)
         self.asks_centres = overrides(model.centre_class, "considers")
         self.asking = self.asks_centres or overrides(model.patient_class, "accepts")
@@ -65,9 +72,14 @@ class Mirror:
         self._views_as_of = -1, 0.0
 
     def heed(self, agent: mesa.Agent, method: str) -> None:
-        """One agent has been given a method of its own."""
+        """One agent, or the model, has been given a method of its own."""
         if method == "on_event":
-            self.heard = [h or isinstance(agent, k) for h, k in zip(self.heard, KINDS, strict=True)]
+            self.heard = [
+                h or isinstance(agent, k) for h, k in zip(self.heard, KINDS.values(), strict=True)
+            ]
+            self.core.do("listen", *self.heard)
+        elif method == "notice":
+            self.noticing, self.heard = True, [True] * len(KINDS)
             self.core.do("listen", *self.heard)
         else:
             self.asking = True
@@ -76,12 +88,13 @@ class Mirror:
     def advance(self, until: float, to_settle: Settle = Settle.NO_ONE) -> None:
         self.not_deciding("step the model")
         self._gone = len(self.core.departed)
-        core, model = self.core, self.model
+        core, model, whom = self.core, self.model, int(to_settle)
         while True:
             by_hand = self.asking or model.policy is not None or self.heard[1] or self.heard[2]
-            stopped_for = core.do("advance", until, by_hand, to_settle)
+            stopped_for = core.do("advance", until, by_hand, whom)
             if stopped_for is None:
                 break
+            stop_if_unwanted()
             if stopped_for is True:
                 self._announce()
             else:
@@ -113,38 +126,40 @@ class Mirror:
         """A deceased donor's liver goes at once to a patient, abroad or to waste."""
         core = self.core
         self.placing += 1
-        self._announce()
+        if core.news or self.watched:
+            self._announce()
         if self.model.policy is None and not (self.asking and core.plan.offers is None):
             core.decide = self._answer_core
             core.do("place", liver.serial, self.asking)
         else:
-            core.do("give", liver.serial, self._go_down_list(liver))
+            core.do("give", liver.serial, *self._go_down_list(liver))
         self.placing -= 1
         while self._deferred:
             action, subject, arguments = self._deferred.pop(0)
             getattr(self.actions, action)(subject, *arguments)
-        self._announce()
+        if core.news:
+            self._announce()
 
-    def _go_down_list(self, liver: Graft) -> list[tuple[int, bool, bool]]:
+    def _go_down_list(self, liver: Graft) -> list[int]:
         """Where a policy sets the order, or the scenario makes no offers of its own."""
         core, policy = self.core, self.model.policy
         queue = core.queue(BLOOD_GROUPS.index(liver.blood), liver)
-        answers: list[tuple[int, bool, bool]] = []
+        answers: list[int] = []
         considered, number = set(), 0
         while queue and (case := queue[0] if policy is None else self._choose(liver, queue)):
             if not self.asking:
-                return [(case.serial, False, True)]
+                return [case.serial, False, True]
             if self.asks_centres and case.centre not in considered:
                 considered.add(case.centre)
                 distance, luck = core.terms(liver, case, True)
                 if not self._answer(True, liver, case, number + 1, distance, 1.0, luck):
-                    answers.append((case.serial, True, False))
+                    answers += case.serial, True, False
                     queue = [other for other in queue if other.centre != case.centre]
                     continue
             number += 1
             distance, luck = core.terms(liver, case, False)
             accepted = self._answer(False, liver, case, number, distance, 1.0, luck)
-            answers.append((case.serial, False, accepted))
+            answers += case.serial, False, accepted
             if accepted:
                 break
             queue.remove(case)
@@ -209,10 +224,14 @@ class Mirror:
             self.agents[record]
         while news:
             record, event = news.pop(0)
+            if self.noticing:
+                self.model.notice(self.agents[record], event)
             self.agents[record].on_event(event)
 
     def watch(self) -> None:
         """Bring Mesa's sets up to date. Those who have left stay in them until the next step."""
+        if not (self.watched or self.model.finished):
+            self.model.retain()
         core, self.watched = self.core, True
         if self._enrolled == len(core.records) and self._struck_off == self._gone:
             return

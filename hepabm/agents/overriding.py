@@ -25,7 +25,7 @@ class _Hook:
 
     def __set__(self, agent: Any, method: Callable[..., Any]) -> None:
         vars(agent)[self.name] = method
-        agent.model._mirror.heed(agent, self.name)
+        getattr(agent, "model", agent)._mirror.heed(agent, self.name)
 
 
 def hook(default: Method) -> Method:
@@ -36,6 +36,11 @@ def hook(default: Method) -> Method:
 
 def overrides(own: type, method: str) -> bool:
     return not hasattr(getattr(own, method), "is_default")
+
+
+def constructs(own: type, base: type) -> bool:
+    """Whether a subclass, or something mixed into it, has a constructor of its own."""
+    return any("__init__" in vars(added) for added in own.__mro__ if added not in base.__mro__)
 
 
 class Fact(property):

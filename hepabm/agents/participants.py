@@ -51,6 +51,7 @@ class Participant(mesa.Agent):
 
     _RECORD: ClassVar[type[Record]] = Record
     unique_id: int
+    pos = None
     _record: Any = None  # the model sets it before `__init__`
 
     blood = Fact("blood", ARRIVE)
@@ -263,13 +264,14 @@ class Organ(Described):
     @property
     def answers(self) -> list[Answer]:
         """To each offer so far."""
-        agents = self.model._mirror.agents
-        return [Answer(agents[case], *rest) for case, *rest in self._record.offers or ()]
+        agents, replies = self.model._mirror.agents, self._record.replies
+        return [Answer(agents[case], *rest) for case, centre, *rest in replies if centre is None]
 
     @property
     def refused_by(self) -> list[Centre]:
         """The centres that would not consider it."""
-        return [self.model._mirror.centres[number] for number in self._record.refusals or ()]
+        centres, replies = self.model._mirror.centres, self._record.replies
+        return [centres[number] for _, number, *_ in replies if number is not None]
 
 
 class Centre(mesa.Agent):

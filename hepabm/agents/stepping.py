@@ -181,6 +181,11 @@ class SteppedModel(mesa.Model):
         """Step on for some years."""
         self.run_until(self.now + finite_number("duration", duration, low=0))
 
+    def retain(self) -> None:
+        # Mesa 3.3's sets hold their agents weakly, and would empty if the model were freed.
+        if hasattr(mesa.Agent, "_ids"):
+            mesa.Agent._ids[self]
+
     def release(self) -> None:
         # Mesa 3.3 keeps every model that has made an agent, here, for ever.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)

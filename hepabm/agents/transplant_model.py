@@ -7,10 +7,10 @@ from typing import Any
 
 import mesa
 
-from hepabm._core.cases import Case
+from hepabm._core.cases import Case, Event
 from hepabm.agents.journal import Core
 from hepabm.agents.mirror import Mirror
-from hepabm.agents.overriding import check_subclass
+from hepabm.agents.overriding import check_subclass, hook
 from hepabm.agents.participants import Centre, Donor, Organ, Participant, Patient, _named
 from hepabm.agents.stepping import SteppedModel
 from hepabm.files.doubts import warn
@@ -137,6 +137,10 @@ class TransplantModel(SteppedModel):
         """Bring in an extra patient now. Whatever is not given is drawn, as for their group."""
         return self._mirror.arrive("refer", group, blood, centre, score, traits)
 
+    @hook
+    def notice(self, agent: Participant, event: Event) -> None:
+        """Called for every agent's every event, before its own `on_event`."""
+
     def advance(self, until: float) -> bool:
         core, programme = self._mirror.core, self._mirror.words.programme
         self._check_policy()
@@ -203,6 +207,7 @@ class TransplantModel(SteppedModel):
             warn('score: nothing reads it; set allocation.ranking = "score", or give a policy')
 
     def __getstate__(self) -> dict[str, Any]:
-        if self._mirror.deciding or self._mirror.core.news or self._mirror.placing:
+        mirror = self._mirror
+        if mirror.deciding or mirror.placing or mirror.core.news or mirror.core.spoilt:
             raise InputError("a model cannot be copied in the midst of an event; do so in `step`")
         return self.__dict__

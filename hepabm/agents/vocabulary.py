@@ -1,5 +1,6 @@
 """Between the names that an agent uses and the numbers that the core holds."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from math import nan
 from typing import Any
@@ -85,10 +86,20 @@ class Vocabulary:
         if group not in self.lives:
             severity = self.programme.groups[group].severity
             return name == "score" and bool(severity and severity.death)
-        moves = self.lives[group].states[state].to.values()
-        formulas = [x for move in moves for _, x in move if isinstance(x, Formula)]
-        formulas += [move.regression for move in moves if move.regression]
-        read = {
-            variable.partition(".")[0] for formula in formulas for variable in formula.variables
-        }
-        return name == "age" or name in read
+        return name == "age" or name in _names(self.lives[group].states[state].to.values())
+
+    def needs_graft(self, group: str, state: str) -> bool:
+        """Whether only the grafted can come to a state, and its formulas read their liver."""
+        life = self.lives[group]
+        own = life.states[state]
+        reads = _names([own, *own.to.values()]) & {"organ", "distance", "offer"}
+        return bool(reads) and all(past.grafted for past in life.pasts.get(state, ()))
+
+
+def _names(sections: Iterable[Any]) -> set[str]:
+    """What their formulas read; `centre.X` counts as `centre`."""
+    values = [
+        x for part in sections for x in (*dict(part).values(), getattr(part, "regression", 0))
+    ]
+    formulas = (value for value in values if isinstance(value, Formula))
+    return {name.partition(".")[0] for formula in formulas for name in formula.variables}

@@ -1,11 +1,14 @@
 """Commands for a class: the dashboard and the lessons."""
 
+import runpy
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from hepabm.cli.options import ScenarioName, Seed, Settings, chosen_scenario
+from hepabm.files.errors import InputError, known_name
 
 app = typer.Typer()
 
@@ -17,11 +20,31 @@ def dashboard(
     seed: Seed = 1,
     port: Annotated[int, typer.Option(metavar="P", help="0 takes any that is free.")] = 8765,
     browser: Annotated[bool, typer.Option(help="Open the page in a browser.")] = True,
+    model: Annotated[
+        str | None, typer.Option(metavar="FILE:CLASS", help="Your own subclass of TransplantModel.")
+    ] = None,
 ) -> None:
     """Watch a waiting list live, under two strategies at once."""
     from hepabm.teaching.dashboard.server import serve
 
-    serve(chosen_scenario(name, settings), seed, port, browser)
+    serve(chosen_scenario(name, settings), seed, port, browser, _model_class(model))
+
+
+def _model_class(given: str | None) -> type:
+    from hepabm.agents.transplant_model import TransplantModel
+
+    if given is None:
+        return TransplantModel
+    file, _, name = given.rpartition(":")
+    if not Path(file).is_file():
+        raise InputError(f"--model {given}: names no file and class; write as in mine.py:Mine")
+    sys.path.append(str(Path(file).resolve().parent))  # as when it is run as a script
+    found = {
+        key: value
+        for key, value in runpy.run_path(file).items()
+        if isinstance(value, type) and issubclass(value, TransplantModel)
+    }
+    return found[known_name("subclass of TransplantModel", name, found)]
 
 
 @app.command()

@@ -4,6 +4,9 @@ from collections import Counter
 
 import pytest
 from agents.regions import assert_same, finished, region
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from transplant.whole_programmes import whole_programmes
 
 import hepabm
 from hepabm import Centre, Organ, Patient, TransplantModel
@@ -102,3 +105,19 @@ def test_no_agent_is_made_until_someone_looks_and_its_number_is_the_same():
         model.run_until(2)
     assert not late._mirror.agents
     assert [*map(repr, held)] == [*map(repr, late.agents)]
+
+
+class Default(Patient):
+    def accepts(self, offer):
+        return super().accepts(offer)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::hepabm.InputWarning")
+@settings(max_examples=8)
+@given(whole_programmes.map(hepabm.Scenario), st.integers(0, 99))
+def test_generated_programmes_give_the_batchs_numbers(scenario, seed):
+    batch = hepabm.run(scenario, 1, seed, **EVERY_TABLE)
+    assert_same(hepabm.run(scenario, 1, seed, model=TransplantModel, **EVERY_TABLE), batch)
+    model = TransplantModel(scenario, rng=seed, step_days=999, patient_class=Default)
+    assert (finished(model).totals[0, 0] == batch.totals[0, 0]).all()

@@ -1,6 +1,7 @@
 """The Mesa model, as a teacher would use it."""
 
 import gc
+import sys
 import weakref
 
 import mesa
@@ -167,6 +168,19 @@ def test_mesa_collects_and_batch_runs_it():
     scarce, plentiful = sorted(rows, key=lambda row: row["livers_per_year"])
     assert scarce["transplants"] == 0 < plentiful["transplants"]
     assert scarce["waiting"] > plentiful["waiting"]
+
+
+def test_the_cores_records_are_freed_with_their_model():
+    def live():
+        model = TransplantModel("norway", rng=1, step_days=3000)
+        model.step()
+        model.release()
+        del model
+        gc.collect()
+        return sys.getallocatedblocks()
+
+    before = live()
+    assert live() - before < 500  # a model has over 2,000 records
 
 
 def test_a_finished_model_is_freed():

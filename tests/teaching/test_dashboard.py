@@ -3,6 +3,7 @@
 import re
 import socket
 from collections import Counter
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
@@ -119,3 +120,22 @@ def test_what_cannot_be_served_is_refused_at_once(cli, monkeypatch):
         ]:
             refused = cli("dashboard", "--no-browser", *arguments)
             assert refused.code == 2 and message in refused.err
+
+
+def test_it_shows_a_users_model_of_a_whole_programme(cli, monkeypatch):
+    Path("mine.py").write_text(
+        "import hepabm\n"
+        "class Never(hepabm.Patient):\n"
+        "    def accepts(self, offer): return False\n"
+        "class Mine(hepabm.TransplantModel):\n"
+        "    def __init__(self, **given): super().__init__(patient_class=Never, **given)\n"
+    )
+    served = []
+    monkeypatch.setattr(server, "serve", lambda *arguments: served.extend(arguments))
+    assert "did you mean 'Mine'" in cli("dashboard", "centres", "--model", "mine.py:Mien").err
+    cli("dashboard", "centres", "--model", "mine.py:Mine")
+    model = stepped(3, served[0], "local", "national", model_class=served[-1], step_days=60)
+    for side in model.sides:
+        assert side.discarded > side.transplants == 0
+        assert side.tallies["patients"]["listed"] > side.waiting > 0
+    assert "<td>discarded</td>" in draw(model)

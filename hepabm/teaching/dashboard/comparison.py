@@ -9,7 +9,7 @@ from typing import Any
 
 import mesa
 
-from hepabm.agents.participants import Event, Organ, Patient
+from hepabm.agents.participants import Event, Organ, Participant, Patient
 from hepabm.agents.transplant_model import TransplantModel
 from hepabm.files.errors import InputError
 from hepabm.scenario.scenario import Scenario
@@ -22,41 +22,34 @@ BURN_IN_STEPS = 100
 Tallies = defaultdict[tuple[str, str], Counter[str]]  # by group and blood group
 
 
-class WatchedPatient(Patient):
-    model: "Side"
-    awaits_first = False
-
-    def on_event(self, event: Event) -> None:
-        side = self.model
-        if event.kind == "referred" and self.state != "unlisted":
-            side.entrants[self.group, self.person] = self
-            self.awaits_first = True
-            side.tallies[self.group]["listed"] += 1
-        elif event.kind in ("transplanted", "died") and self.awaits_first:
-            self.awaits_first = False
-            side.tallies[self.group][event.kind] += 1
-            side.ended.append((event.time, self.wait_days))
-
-
-class WatchedOrgan(Organ):
-    model: "Side"
-
-    def on_event(self, event: Event) -> None:
-        if event.kind == "offered":
-            self.model.latest_livers.appendleft(self)
-
-
 class Side(TransplantModel):
     """One strategy, with the notes that the page is drawn from."""
 
     def __init__(self, scenario: Scenario, strategy: str, seed: int) -> None:
-        super().__init__(
-            scenario, strategy, seed, patient_class=WatchedPatient, organ_class=WatchedOrgan
-        )
         self.entrants: dict[tuple[str, int], Patient] = {}  # until compared with the other side
         self.tallies: defaultdict[str, Counter[str]] = defaultdict(Counter)
         self.ended: deque[tuple[float, float]] = deque()  # each wait's end, and its days
         self.latest_livers: deque[Organ] = deque(maxlen=LATEST_LIVERS)
+        self._in_first_wait: set[Patient] = set()
+        super().__init__(scenario=scenario, strategy=strategy, rng=seed, replication=0)
+
+    def notice(self, agent: Participant, event: Event) -> None:
+        if isinstance(agent, Organ) and event.kind == "offered":
+            self.latest_livers.appendleft(agent)
+        elif isinstance(agent, Patient):
+            self._notice_patient(agent, event)
+        super().notice(agent, event)
+
+    def _notice_patient(self, patient: Patient, event: Event) -> None:
+        works_up = event.kind == "referred" and patient.state == "work_up"
+        if works_up or (event.kind == "listed" and patient.waited_until is None):
+            self.entrants[patient.group, patient.person] = patient
+            self._in_first_wait.add(patient)
+            self.tallies[patient.group]["listed"] += 1
+        elif event.kind in ("transplanted", "died", "removed") and patient in self._in_first_wait:
+            self._in_first_wait.remove(patient)
+            self.tallies[patient.group][event.kind] += 1
+            self.ended.append((event.time, patient.wait_days))
 
     def recent_wait(self) -> float:
         """The mean, in days, of the waits that ended in the past year."""
@@ -79,10 +72,13 @@ class Comparison(mesa.Model):
         people: int | str = 1,
         step_days: float = 14,
         skip_burn_in: bool = False,
+        model_class: type[TransplantModel] = TransplantModel,
         **kwargs: Any,  # the sliders, and whatever SolaraViz adds; it needs this name
     ) -> None:
         super().__init__(rng=0)
         self.source, self.step_days = source, step_days
+        mixed = (Side,) if model_class is TransplantModel else (Side, model_class)
+        self._side_class = type(model_class.__name__, mixed, {})
         self.changes = changed_values(source, kwargs)
         self.lock = threading.RLock()  # Play steps on one thread while another may draw
         self.fault = ""
@@ -112,7 +108,7 @@ class Comparison(mesa.Model):
             seed = int(seed)
         if not (isinstance(seed, int) and 0 <= seed < 2**64):
             raise InputError(f"the seed is {seed!r}, but must be a whole number, such as 1")
-        self.sides = [Side(scenario, strategy, seed) for strategy in strategies]
+        self.sides = [self._side_class(scenario, strategy, seed) for strategy in strategies]
         for side in self.sides:
             weakref.finalize(self, side.release)
         programmes = [scenario.definitions[strategy] for strategy in strategies]

@@ -109,7 +109,7 @@ def _named(model: Comparison, group: str) -> str:
 
 def _liver(model: Comparison, side: Side, organ: Organ) -> str:
     arrived = organ.history[0].time
-    went = "exported"
+    went = organ.state
     if patient := organ.recipient:
         again = patient.waited_until != arrived
         wait = "a second graft" if again else f"after {_days(patient.wait_days)}"

@@ -20,9 +20,10 @@ def board(model: Comparison) -> Any:
 @solara.component
 def Page() -> None:
     scenario, controls = server.shown["scenario"], server.shown["controls"]
+    fixed = {"source": scenario, "model_class": server.shown["model"]}
 
     def start() -> Comparison:
-        return Comparison(scenario, **{key: own["value"] for key, own in controls.items()})
+        return Comparison(**fixed, **{key: own["value"] for key, own in controls.items()})
 
     model = solara.use_memo(start, [])  # each browser tab has its own
     solara.Style(STYLE)
@@ -30,7 +31,7 @@ def Page() -> None:
     SolaraViz(
         model,
         components=[board],
-        model_params={"source": scenario, **controls},
+        model_params=fixed | controls,
         name=scenario.title or scenario.name,
         play_interval=201,
     )

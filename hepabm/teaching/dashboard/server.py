@@ -10,6 +10,7 @@ from contextlib import suppress
 from importlib.util import find_spec
 from typing import Any
 
+from hepabm.agents.transplant_model import TransplantModel
 from hepabm.files.errors import InputError, whole_number
 from hepabm.scenario.scenario import Scenario
 from hepabm.teaching.dashboard.controls import controls
@@ -30,8 +31,10 @@ SOLARA = {
 shown: dict[str, Any] = {}  # for the page, which Solara imports by name
 
 
-def serve(scenario: Scenario, seed: int, port: int, open_browser: bool) -> None:
-    """Serve until interrupted. Port 0 takes any that is free."""
+def serve(
+    scenario: Scenario, seed: int, port: int, open_browser: bool, model: type = TransplantModel
+) -> None:
+    """Serve until interrupted. Port 0 takes any that is free. `model` may be a user's subclass."""
     if scenario.model != "transplant":
         raise InputError(
             f"{scenario.origin} is a {scenario.model} scenario, which has no waiting list to show; "
@@ -48,7 +51,7 @@ def serve(scenario: Scenario, seed: int, port: int, open_browser: bool) -> None:
         raise InputError(f"--port {port}: {cause}; choose another, or 0 for any") from None
 
     with listener, suppress(KeyboardInterrupt):
-        shown.update(scenario=scenario, controls=controls(scenario, seed))
+        shown.update(scenario=scenario, controls=controls(scenario, seed), model=model)
         os.environ.update(SOLARA)
         warnings.filterwarnings("ignore", "Cookies with samesite")  # advice for public servers
         import mesa.visualization  # noqa: F401  # the slow part, done before a browser is sent here
