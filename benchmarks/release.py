@@ -1,0 +1,48 @@
+"""Run Python on this tree or on the release, which is built under build/ when first needed."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+COMMIT = "95783ce"
+HERE = Path(__file__).resolve().parent.parent
+
+
+class Spent(NamedTuple):
+    cpu: float  # seconds, start-up included
+    megabytes: float  # at the peak; never less than the caller's own, so keep the caller small
+    printed: str
+
+
+def release() -> Path:
+    """The release's tree, with its core compiled."""
+    tree = HERE / "build" / f"release-{COMMIT}"
+    if not (tree / "built").exists():
+        tree.mkdir(parents=True, exist_ok=True)
+        archive = subprocess.check_output(["git", "archive", COMMIT], cwd=HERE)
+        subprocess.run(["tar", "x"], input=archive, cwd=tree, check=True)
+        python(tree, "setup.py", "-q", "build_ext", "--inplace")
+        (tree / "built").touch()
+    return tree
+
+
+def trees() -> dict[str, Path]:
+    return {"the release": release(), "this tree": HERE}
+
+
+def python(tree: Path, *arguments: str, under: tuple[str, ...] = ()) -> Spent:
+    """Run a new interpreter in which `hepabm` is that of `tree`, perhaps `under` a profiler."""
+    command = [*under, sys.executable, *arguments]
+    environment = os.environ | {"PYTHONPATH": str(tree), "PYTHONHASHSEED": "0"}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # or each start would compile the source
+    with tempfile.TemporaryFile("w+") as output:
+        child = subprocess.Popen(command, cwd=tree, env=environment, stdout=output)
+        _, status, usage = os.wait4(child.pid, 0)
+        child.returncode = os.waitstatus_to_exitcode(status)
+        if child.returncode:
+            raise subprocess.CalledProcessError(child.returncode, command)
+        output.seek(0)
+        return Spent(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, output.read())
