@@ -1,4 +1,4 @@
-"""Fit hcc-surveillance to nine published figures, and set its predictions beside the others.
+"""Fit hcc-surveillance to eight published figures, and set its predictions beside the others.
 
 python scenarios/calibrate_hcc.py [SCENARIO_TO_WRITE] [PLOT]
 
@@ -13,29 +13,27 @@ from hepabm import Result, Target
 
 FITTED = {
     "onset_rate": (0.005, 0.1),
-    "decompensated_onset_ratio": (0, 3),
     "early_symptom_rate": (0.02, 3),
     "early_survival": (0.1, 0.95),
     "compensated_mortality_ratio": (1, 20),
     # At age 56, a median survival of 4 down to 2 years (D'Amico and Perricone 2019).
     "decompensated_mortality_ratio": (39, 87),
-    "compensated_utility": (0.4, 1),
     "compensated_cost": (0, 20_000),
-    "decompensated_cost": (0, 100_000),
 }
-STAGES = ("early", "intermediate", "late", "decompensated")
+EARLY = ("diagnosed_early", "screened_early")
+LATER = ("diagnosed_intermediate", "diagnosed_late", "diagnosed_decompensated")
 
 
 def mean(outcome: str, strategy: str, result: Result) -> float:
     return result.samples(outcome).mean(axis=0)[result.strategies.index(strategy)]
 
 
-def incidence(strategy: str, result: Result) -> float:
-    return sum(mean(f"entered_diagnosed_{stage}", strategy, result) for stage in STAGES)
+def incidence(strategy: str, result: Result, states: tuple[str, ...] = EARLY + LATER) -> float:
+    return sum(mean(f"entered_{state}", strategy, result) for state in states)
 
 
 def early_share(strategy: str, result: Result) -> float:
-    return mean("entered_diagnosed_early", strategy, result) / incidence(strategy, result)
+    return incidence(strategy, result, EARLY) / incidence(strategy, result)
 
 
 def deaths_averted(strategy: str, result: Result) -> float:
@@ -70,7 +68,7 @@ PUBLISHED = [
         (None, None, 81_360),
     ),
 ]
-ALSO_FITTED = {("share diagnosed early", "ultrasound"), ("tests", "ultrasound")}
+ALSO_FITTED = {("tests", "ultrasound")}
 
 # A target with no weight is left out of the fit, and so is a prediction.
 TARGETS = [

@@ -19,11 +19,18 @@ def solved():
     return hepabm.run("hcc-surveillance")
 
 
-def test_the_nine_calibration_targets_are_met_within_three_percent(solved):
+def test_the_eight_calibration_targets_are_met_within_half_a_percent(solved):
     fitted = [target for target in script("calibrate_hcc")["TARGETS"] if target.weight]
-    assert len(fitted) == 9
+    assert len(fitted) == 8
     for target in fitted:
-        assert target.figure(solved) == approx(target.value, rel=0.03), target.name
+        assert target.figure(solved) == approx(target.value, rel=0.005), target.name
+
+
+def test_the_paper_s_conclusion_needs_survivors_to_lose_their_cirrhosis(solved):
+    cost_per_qaly = script("calibrate_hcc")["cost_per_qaly"]
+    uncured = hepabm.run(solved.scenario.with_values(survivors_cured=0))
+    cured, not_cured = (cost_per_qaly("none", "ultrasound", x) for x in (solved, uncured))
+    assert cured < solved.scenario.willingness_to_pay < not_cured
 
 
 def test_each_input_says_where_it_comes_from(solved):
