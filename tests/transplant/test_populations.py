@@ -146,3 +146,10 @@ def test_a_strategy_s_totals_do_not_depend_on_its_company(names, time):
     assert (together.totals == hepabm.run(scenario, 3, years=True).totals).all()
     alone = hepabm.run(scenario.alone("livers"), 3)
     assert (alone.samples("cost")[:, 0] == together.samples("cost")[:, names.index("livers")]).all()
+
+
+def test_the_mesa_model_lives_the_same_lives_a_round_at_a_time():
+    scenario = feeding({"only": {}}, discounting={"rate": 0.03}, burn_in=1, count_existing=True)
+    model = hepabm.TransplantModel(scenario, rng=1)
+    model.run_model()
+    assert (model.result().totals == hepabm.run(scenario, 1).totals).all()
