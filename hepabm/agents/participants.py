@@ -323,6 +323,9 @@ class Centre(mesa.Agent):
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         return _named, (type(self), self._name), vars(self)  # Mesa hashes it before it is whole
 
+    def __str__(self) -> str:
+        return self.name
+
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self._name!r}>"
 

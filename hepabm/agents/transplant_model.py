@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable
+from inspect import isfunction, signature
 from math import inf
 from typing import Any
 
@@ -71,7 +72,7 @@ class TransplantModel(SteppedModel):
     ) -> None:
         super().__init__(scenario, strategy, rng, replication, step_days, step_agents, values)
         programme = self.scenario.definitions[self.strategy]
-        self.policy = policy or self.policy or programme.allocation.policy
+        self.policy = policy or self._own_policy() or programme.allocation.policy
         self._check_policy()
         self.patient_class = patient_class or self.patient_class
         self.donor_class = donor_class or self.donor_class
@@ -186,6 +187,11 @@ class TransplantModel(SteppedModel):
     def _steppers(self) -> Iterable[mesa.Agent]:
         departed = set(self._mirror.core.departed[self._mirror._gone :])
         return (a for a in self.agents if getattr(a, "_record", None) not in departed)
+
+    def _own_policy(self) -> Any:
+        """A subclass's may be a method, or a plain function of organ and patients."""
+        plain = type(self).policy
+        return plain if isfunction(plain) and len(signature(plain).parameters) == 2 else self.policy
 
     def _check_policy(self) -> None:
         if self.policy is None:

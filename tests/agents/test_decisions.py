@@ -61,6 +61,13 @@ def test_luck_is_uniform_where_the_scenario_has_no_offers():
     assert abs(livers.used / offered - 0.3) < 4 * np.sqrt(0.21 / (2 * offered))
 
 
+@pytest.mark.parametrize("policy", [lambda organ, all: all[-1], lambda self, organ, all: all[-1]])
+def test_a_subclass_may_hold_the_policy(policy):
+    model = type("Mine", (TransplantModel,), {"policy": policy})(programme(livers=0), rng=1)
+    *_, last = model.refer(), model.refer()
+    assert model.add_liver("O").recipient is last
+
+
 def test_one_agent_may_have_a_method_of_its_own():
     model = TransplantModel(programme(livers=0), rng=1)
     first, second = model.refer(), model.refer()
