@@ -36,7 +36,7 @@ def icer(
         print(json.dumps({"icers": records(table), "warnings": heard()}, allow_nan=False))
         return
     title = "Each ICER is against the last on the frontier"
-    blocks = (icer_block(own, title, every=True) for _, own in table.groupby("measure", sort=False))
+    blocks = (icer_block(own, title) for _, own in table.groupby("measure", sort=False))
     print(*(block.as_text() for block in blocks), sep="\n\n")
 
 

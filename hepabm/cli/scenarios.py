@@ -64,5 +64,9 @@ def check(name: ScenarioName, settings: Settings = None) -> None:
         (key, f"{values[key]:,.10g}", parameter.basis or "", printable(parameter.source))
         for key, parameter in scenario.inputs.items()
     ]
+    labels = scenario.labels
+    for kind, own in vars(labels).items():
+        if named := [(name, printable(x)) for name, x in own.items() if name not in (x, "all")]:
+            print("\n".join(["", *aligned([(kind, "shown as"), *named], 2)]))
     if rows:
         print("\n".join(["", *aligned([("parameter", "value", "basis", "source"), *rows], 4)]))

@@ -38,14 +38,13 @@ def _image(title: str, svg: bytes) -> str:
 
 def _inputs(scenario: Scenario) -> list[str]:
     parts = [element("p", scenario.description)] if scenario.description else []
-    rows = [
-        [name, parameter.basis or "", parameter.source, f"{scenario.values[name]:,.10g}"]
-        for name, parameter in scenario.parameters.items()
-    ]
-    if rows:
-        parts.append(
-            Block("Inputs", [["parameter", "basis", "source", "value"], *rows], 3).as_html()
-        )
+    values, labels = scenario.input_values, scenario.labels.parameters
+    rows = [["parameter", "basis", "source", "value"]]
+    for name, own in scenario.inputs.items():
+        both = "\n".join(dict.fromkeys([labels[name], name]))
+        rows.append([both, own.basis or "", own.source, f"{values[name]:,.10g}"])
+    if scenario.inputs:
+        parts.append(Block("Inputs", rows, 3).as_html())
     with suppress(InputError):  # one that holds a Python function has no file form
         whole = element("pre", scenario.to_toml())
         parts.append(f"<details><summary>The whole scenario</summary>{whole}</details>")

@@ -22,14 +22,16 @@ def workbook(findings: Any) -> bytes:
         raise InputError("a workbook needs openpyxl: install hepabm's extra `excel`") from None
     brief, tables = digest(findings), findings.frames()
     if scenario := findings.scenario:
-        rows = [(n, scenario.values[n], p.basis, p.source) for n, p in scenario.parameters.items()]
-        tables["scenario"] = pd.DataFrame(rows, columns=["parameter", "value", "basis", "source"])
+        values, labels = scenario.input_values, scenario.labels.parameters
+        rows = [(n, values[n], p.basis, p.source, labels[n]) for n, p in scenario.inputs.items()]
+        columns = ["parameter", "value", "basis", "source", "label"]
+        tables["scenario"] = pd.DataFrame(rows, columns=columns)
     too_long = [name for name, table in tables.items() if len(table) > MAX_ROWS]
     notes = [f"The table {name} is too long for a sheet; see its CSV file." for name in too_long]
 
     book = Workbook(write_only=True)
     book.properties.creator = "hepabm"
-    lines = [*brief.verdict, *brief.warnings, brief.method, *notes]
+    lines = filter(None, [*brief.verdict, brief.caveat, *brief.warnings, brief.method, *notes])
     _add_sheet(book, "decision", [brief.title], [[line] for line in lines], width=120)
     for name, table in tables.items():
         if name not in too_long:

@@ -21,6 +21,7 @@ from hepabm.results.findings import Findings
 from hepabm.results.research import Research, ResearchValue, checked_research
 from hepabm.results.result import EVERYONE, INCREMENT_COLUMNS
 from hepabm.scenario.fields import validate
+from hepabm.scenario.labels import Labels
 from hepabm.scenario.scenario import Scenario
 
 CURVE_POINTS = 41
@@ -233,8 +234,9 @@ class PSA(Findings):
             if share < 0.9 and self.replications:
                 odds = share / (1 - share) * (1 - TOLERABLE_NOISE) / TOLERABLE_NOISE
                 advice = f"at least {math.ceil(self.replications * odds):,} replications"
+            whom = (self.scenario.labels if self.scenario else Labels()).groups[perspective]
             lines.append(
-                f"Counting {perspective}, simulation noise is {share:.0%} of the variance in net "
+                f"Counting {whom}, simulation noise is {share:.0%} of the variance in net "
                 f"benefit, and inflates the EVPI: run {advice} a draw."
             )
         return lines

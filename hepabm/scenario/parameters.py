@@ -35,6 +35,7 @@ class Parameter(Section):
     range: tuple[Number, Number] | None = None  # for tornadoes and sliders; not a limit
     prior: dict[str, Any] | None = None  # checked by `Priors`, once the parameters have values
     basis: Literal["sourced", "calibrated", "assumed"] | None = None
+    label: str = ""
     source: str = ""
     description: str = ""
 

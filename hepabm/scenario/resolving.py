@@ -52,6 +52,9 @@ def resolve(
     for name, strategy in header.strategies.items():
         changes = {key: change for key, change in strategy.items() if key != "description"}
         try:
+            # A table here is shorthand for a group that is called label.
+            if not isinstance(changes.get("label", {}), Mapping):
+                validate(_Labelled, {"label": changes.pop("label")})
             given = {"parameters": changes.pop("parameters", {})}
             changes = dict(kind.inherit(name, {**kind.expand(changes, body), **given}, body))
             own = _own_parameters(changes.pop("parameters"), formulas)
@@ -94,6 +97,10 @@ def _own_values(
         {**formulas, **{name: parameter.value for name, parameter in own.items()}},
         {name: known[label] for name, label in labels.items() if label in known},
     )
+
+
+class _Labelled(Section):
+    label: str
 
 
 class _Overrides(Section):

@@ -16,6 +16,7 @@ from hepabm.scenario.changes import changed, placed, plain
 from hepabm.scenario.doubts import Doubt, Kind, Place
 from hepabm.scenario.fields import validate
 from hepabm.scenario.kinds import DEFINITIONS, SOLVERS, Definition
+from hepabm.scenario.labels import Labels
 from hepabm.scenario.parameters import Parameter
 from hepabm.scenario.priors import Priors
 from hepabm.scenario.resolving import Resolved, part, resolve
@@ -67,6 +68,7 @@ class Scenario:
                     raise ValueError(unknown("key", key, self._keys))
         with listening() as said:
             self._resolved = self.resolve({}, afresh=True)
+            self._labels = Labels.of(self._header, self._resolved.variants)
         self._said = tuple(said)
         self._first_priors = self._priors()  # new values need not suit them until they are drawn
 
@@ -109,6 +111,16 @@ class Scenario:
     @property
     def description(self) -> str:
         return self._header.description
+
+    @property
+    def caveat(self) -> str:
+        """What a reader must know before trusting a verdict."""
+        return " ".join(self._header.caveat.split())
+
+    @property
+    def labels(self) -> Labels:
+        """Plain words for its `strategies`, `groups` and `parameters`, by name."""
+        return self._labels
 
     @property
     def model(self) -> str:

@@ -21,6 +21,7 @@ class Header(Section):
     solver: str | None = None
     title: str = ""
     description: str = ""
+    caveat: str = ""  # stands beside every verdict
     currency: str = ""
     replications: Annotated[StrictInt, Field(ge=1)] | None = None  # unless a run says otherwise
     parameters: dict[ParameterName, Parameter] = Field(default_factory=dict)

@@ -76,6 +76,7 @@ class Group(Section):
 
     share: Share | None = None  # what the other groups leave, unless given
     covariates: dict[ParameterName, Number] = Field(default_factory=dict)
+    label: str = ""
     description: str = ""
     age: Any = None
     start: Any = None

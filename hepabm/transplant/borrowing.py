@@ -82,6 +82,8 @@ def _shared(data: Data, lives: Mapping[str, Scenario]) -> Data:
                 section[place[-1]] = {}  # neither's range or prior is the other's
     own = _only(data, ["parameters", "priors"])
     shared = changed(taken, own) | {key: data[key] for key in DEFAULTS if key in data}
+    if caveats := [source.caveat for source in lives.values() if source.caveat]:
+        shared["caveat"] = data.get("caveat", " ".join(dict.fromkeys(caveats)))
     for group, source in lives.items():
         if source.currency and source.currency != shared["currency"]:
             warn(
@@ -95,7 +97,7 @@ def _strategies(lives: Mapping[str, Scenario]) -> Data:
     """A programme that names none compares those of the life that has most."""
     most = max(lives.values(), key=lambda source: len(source.strategies))
     given = most.to_dict().get("strategies", {"base": {}})
-    return {name: _only(own, ["description"]) for name, own in given.items()}
+    return {name: _only(own, ["label", "description"]) for name, own in given.items()}
 
 
 def _parts(name: str, group: Data, source: Scenario, programme: Data) -> dict[str, Data]:

@@ -132,6 +132,7 @@ class LivingDonor(Section):
     """The donor of each patient who would reach the operation, followed under every strategy."""
 
     group: Name
+    label: str = ""  # of that group
     survival: Distribution
     surgical_death: Probability = 0.0
     operation_cost: Number = 0.0
@@ -142,6 +143,7 @@ class LivingDonor(Section):
 class Group(Arrivals, Prognosis):
     """Patients whose lives follow clocks: to death without a graft, and with one."""
 
+    label: str = ""
     recorded: RecordedPatients | None = None
     pathway: Literal["waiting_list", "living_donor", "never_listed"] = "waiting_list"
     work_up: Distribution | None = None
@@ -207,7 +209,7 @@ class LifeGroup(Group):
 
     @model_validator(mode="after")
     def _no_clocks(self) -> Self:
-        own = {*Arrivals.model_fields, "recorded", "severity"}
+        own = {*Arrivals.model_fields, "label", "recorded", "severity"}
         own |= LifeGroup.model_fields.keys() - Group.model_fields.keys()
         if self.life_strategy and not self.borrowed:
             raise ValueError("life_strategy: goes with life, the scenario to take a life from")

@@ -157,7 +157,8 @@ def test_meld_shows_what_each_policy_is_for(found):
 
 def test_a_comparison_of_policies_prints_its_deaths(result):
     deaths = result.samples("waitlist_deaths").mean(axis=0)
-    printed = [float(line.split()[1].replace("−", "-")) for line in repr(result).split("\n")[-3:]]
+    row = repr(result).partition("Deaths on the list")[2].split("\n")[2]
+    printed = [float(cell) for cell in row.split()[1::3]]
     assert printed == pytest.approx([deaths[0], *(deaths[1:] - deaths[0])], abs=0.06)
 
 

@@ -55,7 +55,7 @@ def test_the_noise_share_is_that_of_theory_and_earns_a_warning():
     psa = hepabm.psa(scenario(2, "noisy"), draws=250, replications=4)
     # Parameters give net benefit a variance of 100² + 10², and simulation 200² / 4.
     assert psa.evpi.noise_share.iloc[-1] == pytest.approx(1e4 / 2.01e4, abs=0.07)
-    assert "Counting all, simulation noise is" in psa.warnings[0]
+    assert "Counting everyone, simulation noise is" in psa.warnings[0]
     assert "at least" in repr(psa)
     assert not hepabm.psa(scenario(0.1, "noisy"), draws=20, replications=4).warnings
     once = hepabm.psa(scenario(2, "noisy"), draws=5, replications=1)

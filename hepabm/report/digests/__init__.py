@@ -11,7 +11,9 @@ def digest(findings: Any) -> Digest:
     """Each of our classes of findings has the module of its name here."""
     kind = next(own for own in type(findings).__mro__ if own.__module__.startswith("hepabm."))
     brief = resolve_name(f"{__name__}.{kind.__name__.lower()}:digest")(findings)
-    return replace(brief, warnings=[*dict.fromkeys([*findings.warnings, *brief.warnings])])
+    warnings = [*dict.fromkeys([*findings.warnings, *brief.warnings])]
+    caveat = getattr(getattr(findings, "scenario", None), "caveat", "")
+    return replace(brief, warnings=warnings, caveat=caveat and f"Caveat: {caveat}")
 
 
 def summarise(findings: Any) -> str:

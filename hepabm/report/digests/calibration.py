@@ -24,6 +24,7 @@ def digest(fit: Calibration) -> Digest:
     parameters = [["parameter", "start", "fitted", "bounds"]]
     for row in fit.parameters.itertuples():
         bounds = f"{setting(row.low)} to {setting(row.high)}"
-        parameters.append([row.parameter, figure(row.start), figure(row.value, row.se), bounds])
+        label = parts.labels_of(fit).parameters[row.parameter]
+        parameters.append([label, figure(row.start), figure(row.value, row.se), bounds])
     blocks = [Block("The fit, target by target", targets), Block("Parameters", parameters)]
     return Digest(parts.title_of(fit), parts.method_of(fit), verdict, blocks)

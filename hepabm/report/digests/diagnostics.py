@@ -11,11 +11,12 @@ SHOWN_YEARS = 20
 
 
 def digest(found: Diagnostics) -> Digest:
-    verdict, blocks = [], []
+    verdict, blocks, labels = [], [], found.scenario.labels
+    strategies = [labels.strategies[name] for name in found.scenario.strategies]
     if len(found.drift.dropna()):
         verdict.append(_burn_in(found))
         waits = found.waits_by_year
-        rows = [["year", "", *found.scenario.strategies]]
+        rows = [["year", "", *strategies]]
         for year, own in list(waits.groupby("year"))[:: -(-waits.year.nunique() // SHOWN_YEARS)]:
             phase = "counted" if own.counted.all() else "burn-in"
             rows.append([f"{year:g}", phase, *map(figure, own.days, own.days_se)])
@@ -25,13 +26,14 @@ def digest(found: Diagnostics) -> Digest:
         blocks.append(Block(title, rows, 2))
 
     means = found.running_means
+    means = means.assign(strategy=means.strategy.map(labels.strategies))
     counts = means.replications.unique()
     shown = {counts[counts <= max(found.replications // part, 1)][-1] for part in (30, 10, 3, 1)}
     rows = [["replications", *means.strategy.unique()]]
     for count, own in means[means.replications.isin(shown)].groupby("replications"):
         rows.append([f"{count:,}", *map(figure, own["mean"], own.se)])
-    first, *others = found.scenario.strategies
-    title = f"Running means of {found.outcome}, counting {found.group}"
+    first, *others = strategies
+    title = f"Running means of {found.outcome}, counting {labels.groups[found.group]}"
     blocks.append(Block(f"{title}, against {first}" if others else title, rows, 0))
     if others and found.replications > 1:
         last = means[means.replications == found.replications]
@@ -50,9 +52,10 @@ def _burn_in(found: Diagnostics) -> str:
     clear = drift.change.abs() > noise.clip(NOTABLE_DRIFT * drift.early)
     shown = drift[clear] if clear.any() else drift
     row = shown.loc[shown.change.abs().idxmax()]
+    strategy = found.scenario.labels.strategies[row.strategy]
     change = (
         f"from the first third of the counted years to the last, the mean wait under "
-        f"{row.strategy} changes by {figure(row.change, row.change_se, sign=True)} days"
+        f"{strategy} changes by {figure(row.change, row.change_se, sign=True)} days"
     )
     if clear.any():
         return f"The list has not settled after the burn-in: {change}."

@@ -12,6 +12,7 @@ from hepabm.report.digests import parts
 from hepabm.report.digests.parts import Block, Digest
 from hepabm.report.numbers import figure
 from hepabm.results.result import EVERYONE
+from hepabm.scenario.labels import Wording
 
 DIVISIONS = {"blood": "blood group", "score": "score when listed"}
 HEADINGS = ["% transplanted", "% died", "% removed"]
@@ -27,22 +28,28 @@ def digest(found: Fairness) -> Digest:
             f"Observed: Aalen-Johansen estimates ± standard error from "
             f"{parts.counted(int(own.patients), 'patient')}, up to the longest follow-up."
         )
-    blocks = []
+    blocks, named = [], parts.labels_of(found).strategies
     for by in found.shares.by.unique():
         table, whom = _largest(found, found.shares, by)
         rows = [["", "strategy", *HEADINGS, "mean days waited"]]
         for row in _grouped(table, "level"):
             wait = figure(row["wait_days"], row["wait_days_se"])
-            rows.append([row["level"], row["strategy"], *_percentages(row), wait])
+            rows.append(
+                [levels(found, by)[row["level"]], named[row["strategy"]], *_percentages(row), wait]
+            )
         blocks.append(Block(f"How waits end{whom}", rows, 2))
     rows = [["by day", "strategy", *HEADINGS]]
     for row in _grouped(found.incidence[found.incidence.by == EVERYONE], "day"):
-        rows.append([f"{row['day']:g}", row["strategy"], *_percentages(row)])
+        rows.append([f"{row['day']:g}", named[row["strategy"]], *_percentages(row)])
     blocks.append(Block("Cumulative incidence", rows, 2))
     if len(found.differences):
         blocks += [_changes(found, by) for by in found.differences.by.unique()]
     title = parts.title_of(found) if found.scenario else "A waiting-list extract"
     return Digest(title, " ".join(methods), [], blocks)
+
+
+def levels(found: Fairness, by: str) -> Wording:
+    return parts.labels_of(found).groups if by in ("group", EVERYONE) else Wording()
 
 
 def _whom(by: str) -> str:
@@ -71,9 +78,12 @@ def _changes(found: Fairness, by: str) -> Block:
         cells[row["level"], row["strategy"]][row["outcome"]] = change
     headings = dict(zip(OUTCOMES[:2], HEADINGS, strict=False)) | (GAINS if len(gains) else {})
     rows = [["", "strategy", *headings.values()]]
-    rows += [[*key, *(own.get(name, "-") for name in headings)] for key, own in cells.items()]
+    named = parts.labels_of(found).strategies
+    for (level, strategy), own in cells.items():
+        figures = (own.get(name, "-") for name in headings)
+        rows.append([levels(found, by)[level], named[strategy], *figures])
     each = ", per person (* discounted)" * bool(len(gains))
-    return Block(f"Changes from {found.strategies[0]}{each}{whom}", rows, 2)
+    return Block(f"Changes from {named[found.strategies[0]]}{each}{whom}", rows, 2)
 
 
 def _grouped(table: pd.DataFrame, column: str) -> list[dict[str, Any]]:

@@ -1,10 +1,10 @@
 """The parts of a digest, and the phrases that digests share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 from importlib.resources import files
-from textwrap import fill
+from textwrap import fill, wrap
 from typing import Any
 
 import pandas as pd
@@ -12,6 +12,7 @@ import pandas as pd
 from hepabm.economics.icers import FRONTIER
 from hepabm.report.numbers import aligned, figure, printable
 from hepabm.results.result import EVERYONE
+from hepabm.scenario.labels import Labels
 
 WIDTH = 100
 UNITS = {"qalys": "QALYs", "life_years": "life-years", "wait_days": "days waited"}
@@ -46,13 +47,16 @@ class Digest:
     verdict: list[str]  # the decision first, then how sure it is
     blocks: list[Block]
     warnings: Sequence[str] = ()
+    caveat: str = ""  # the scenario's own, which goes wherever the verdict does
 
     def as_text(self) -> str:
-        verdict = [] if any(block.notes for block in self.blocks) else self.verdict
+        caveat = wrap(printable(self.caveat), WIDTH, break_on_hyphens=False)
+        blocks = [replace(b, notes=[*b.notes, *caveat]) if b.notes else b for b in self.blocks]
+        verdict = [] if any(block.notes for block in blocks) else [*self.verdict, *caveat]
         sections = [
             "\n".join(fill(printable(line), WIDTH) for line in (self.title, self.method)),
             "\n".join(fill(printable(line), WIDTH) for line in verdict),
-            *(block.as_text() for block in self.blocks),
+            *(block.as_text() for block in blocks),
             "\n".join(f"Warning: {printable(warning)}" for warning in self.warnings),
         ]
         return "\n\n".join(filter(None, sections))
@@ -65,6 +69,7 @@ class Digest:
     def body(self, images: Sequence[str] = ()) -> str:
         """All but the title, in HTML. The first of the images goes above the tables."""
         verdict = "".join(element("p", sentence) for sentence in self.verdict)
+        verdict += self.caveat and element("p", self.caveat, "caveat")
         parts = [f'<div class="verdict">{verdict}</div>'] if verdict else []
         parts += [element("p", f"Warning: {warning}", "warning") for warning in self.warnings]
         parts.append(element("p", self.method, "method"))
@@ -78,6 +83,10 @@ def element(tag: str, text: str, kind: str = "") -> str:
 
 def style() -> str:
     return f"<style>\n{files('hepabm.report').joinpath('page.css').read_text('utf-8')}</style>"
+
+
+def labels_of(findings: Any) -> Labels:
+    return getattr(getattr(findings, "scenario", None), "labels", None) or Labels()
 
 
 def title_of(findings: Any) -> str:
@@ -103,7 +112,9 @@ def money(findings: Any, amount: float, se: float = 0.0) -> str:
 
 def terms(findings: Any, wtp: float, perspective: str = EVERYONE) -> str:
     """Say on what terms a decision is made."""
-    whom = "everyone" if perspective == EVERYONE else f"only {perspective}"
+    whom = (
+        "everyone" if perspective == EVERYONE else f"only {labels_of(findings).groups[perspective]}"
+    )
     unit = PER[getattr(findings, "measure", "qalys")]
     return f"At {money(findings, wtp)} per {unit}, counting {whom}"
 
@@ -111,6 +122,14 @@ def terms(findings: Any, wtp: float, perspective: str = EVERYONE) -> str:
 def distinct(perspectives: Sequence[str]) -> list[str]:
     """Where there is one group, its perspective only repeats everyone's."""
     return list(perspectives) if len(perspectives) > 2 else [EVERYONE]
+
+
+def deciding(icers: pd.DataFrame, first: str) -> list[str]:
+    """Everyone, then the groups for which some strategy buys health: only those have an ICER."""
+    effects = icers.pivot(index="perspective", columns="strategy", values="effect")
+    gains = effects.max(axis=1) - effects[first] > 1e-9 * effects[first].abs()
+    groups = distinct(icers.perspective.unique())
+    return [EVERYONE, *(group for group in groups if group != EVERYONE and gains[group])]
 
 
 def icer_cell(icer: float, status: str, se: float = 0.0) -> str:
@@ -131,12 +150,14 @@ def icer_row(icers: pd.DataFrame, findings: Any) -> list[str]:
     return list(map(icer_cell, own.icer, own.status, own.icer_se))
 
 
-def icer_block(icers: pd.DataFrame, title: str, every: bool = False) -> Block:
+def icer_block(icers: pd.DataFrame, title: str, findings: Any = None) -> Block:
     """One measure's `icers`, with a row for each strategy."""
-    perspectives, measure = icers.perspective.unique(), icers.measure.iloc[0]
-    shown = perspectives if every else distinct(perspectives)
+    shown, measure, labels = icers.perspective.unique(), icers.measure.iloc[0], labels_of(findings)
+    if findings is not None:
+        shown = deciding(icers, findings.strategies[0])
     rows = [["counting", "strategy", "cost", UNITS.get(measure, measure), "ICER"]]
-    for row in icers[icers.perspective.isin(shown)].itertuples():
+    for row in pd.concat(icers[icers.perspective == group] for group in shown).itertuples():
         icer = icer_cell(row.icer, row.status, getattr(row, "icer_se", 0.0))
-        rows.append([row.perspective, row.strategy, figure(row.cost), figure(row.effect), icer])
+        names = labels.groups[row.perspective], labels.strategies[row.strategy]
+        rows.append([*names, figure(row.cost), figure(row.effect), icer])
     return Block(title, rows, 2) if len(shown) > 1 else Block(title, [row[1:] for row in rows])

@@ -25,7 +25,8 @@ def endings(result: Result) -> Block:
     for s, strategy in enumerate(result.strategies):
         table = result.differences if s else result.summary
         own = table[(table.strategy == strategy) & (table.group == EVERYONE)].set_index("outcome")
-        rows.append([strategy, *(figure(own["mean"][o], own.se[o], sign=s > 0) for o in shown)])
+        label = result.scenario.labels.strategies[strategy]
+        rows.append([label, *(figure(own["mean"][o], own.se[o], sign=s > 0) for o in shown)])
     changes = ", then changes" * (len(rows) > 2)
     return Block(f"How the counted fare{changes}; `hepabm fairness` shows who", rows)
 
@@ -35,7 +36,8 @@ def livers(result: Result) -> Block:
     shown = [name for name in LIVERS if name != "split" or table.split.any()]
     rows = [["", *shown]]
     for row in table.to_dict("records"):
-        rows.append([row["strategy"], *(figure(row[n], row[f"{n}_se"]) for n in shown)])
+        label = result.scenario.labels.strategies[row["strategy"]]
+        rows.append([label, *(figure(row[n], row[f"{n}_se"]) for n in shown)])
     return Block("Livers that came in the counted years", rows)
 
 
@@ -51,7 +53,8 @@ def travel(result: Result) -> Block:
             np.bincount(who, weights, result.replications)
             for weights in (None, own.distance, 100.0 * home)
         )
-        rows.append([strategy, *(figure(*map(float, ratio_and_se(x, count))) for x in sums)])
+        label = result.scenario.labels.strategies[strategy]
+        rows.append([label, *(figure(*map(float, ratio_and_se(x, count))) for x in sums)])
     return Block("How far livers went, in the counted years", rows)
 
 
@@ -64,5 +67,6 @@ def years(result: Result) -> list[Block]:
         for year, figures in list(own.set_index("outcome").groupby("year"))[::step]:
             rows.append([str(year), *(figure(figures["mean"][n], figures.se[n]) for n in shown)])
         some = f" (one year in {step})" * (step > 1)
-        blocks.append(Block(f"Everyone, year by year, under {strategy}{some}", rows))
+        label = result.scenario.labels.strategies[strategy]
+        blocks.append(Block(f"Everyone, year by year, under {label}{some}", rows))
     return blocks

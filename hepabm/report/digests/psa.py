@@ -1,8 +1,10 @@
 """A probabilistic sensitivity analysis in brief."""
 
+import pandas as pd
+
 from hepabm.economics.estimates import lead_and_se, margin
 from hepabm.report.digests import parts, research
-from hepabm.report.digests.parts import Block, Digest, counted, distinct, money, terms
+from hepabm.report.digests.parts import Block, Digest, counted, distinct, labels_of, money, terms
 from hepabm.report.numbers import figure
 from hepabm.results.psa import PSA
 from hepabm.results.result import EVERYONE
@@ -19,7 +21,8 @@ def digest(psa: PSA) -> Digest:
     title = parts.title_of(psa) if psa.scenario else "Probabilistic sensitivity analysis"
     blocks = [_spread(psa)]
     if len(psa.strategies) > 1:
-        blocks += [parts.icer_block(parts.with_errors(psa), "ICERs of the means"), _decisions(psa)]
+        icers = parts.icer_block(parts.with_errors(psa), "ICERs of the means", psa)
+        blocks += [icers, _decisions(psa)]
         if psa.evppi.evppi[psa.evppi.perspective == EVERYONE].any():
             blocks.append(_parameters(psa))
     verdict = _verdict(psa)
@@ -39,8 +42,9 @@ def _verdict(psa: PSA) -> list[str]:
         lead, se = lead_and_se(benefit := psa.benefit(row.wtp))
         clear = lead >= margin(se, len(benefit))
         doubt = "" if clear else ", though more draws may reverse its lead"
+        best = labels_of(psa).strategies[row.preferred]
         lines += [
-            f"{terms(psa, row.wtp)}, {row.preferred} is preferred{doubt}.",
+            f"{terms(psa, row.wtp)}, {best} is preferred{doubt}.",
             f"It is the best strategy in {row.probability:.1%} of draws. "
             f"Perfect information is worth {money(psa, row.evpi, row.se)}.",
         ]
@@ -54,22 +58,25 @@ def _spread(psa: PSA) -> Block:
     effect = parts.UNITS.get(psa.measure, psa.measure)
     rows = [["counting", "strategy", "cost", "middle 95%", effect, "middle 95%"]]
     table = psa.summary[psa.summary.group.isin(groups)]
-    for labels, own in table.groupby(["group", "strategy"], sort=False):
+    labels = labels_of(psa)
+    for (group, strategy), own in table.groupby(["group", "strategy"], sort=False):
         cells = []
         for row in own.itertuples():
             ends = (figure(end, row.se).partition(" ±")[0] for end in (row.low, row.high))
             cells += [figure(row.mean, row.se), " to ".join(ends)]
-        rows.append([*labels, *cells])
+        rows.append([labels.groups[group], labels.strategies[strategy], *cells])
     return Block(f"{'Discounted means' if psa.scenario else 'Means'} over draws", rows, 2)
 
 
 def _decisions(psa: PSA) -> Block:
-    table = psa.evpi[psa.evpi.perspective.isin(distinct(psa.perspectives))]
+    labels, groups = labels_of(psa), parts.deciding(psa.icers, psa.strategies[0])
+    table = pd.concat(psa.evpi[psa.evpi.perspective == group] for group in groups)
     rows = [["counting", "preferred", "at", "best in", "EVPI", "noise share"]]
     for row in (table if psa.wtp else table[table.wtp.isin(psa.grid[::5])]).itertuples():
         figures = figure(row.wtp), f"{row.probability:.1%}", figure(row.evpi, row.se)
         noise = f"{row.noise_share:.1%}".replace("nan%", "unknown")
-        rows.append([row.perspective, row.preferred, *figures, noise])
+        names = labels.groups[row.perspective], labels.strategies[row.preferred]
+        rows.append([*names, *figures, noise])
     return Block("How sure is it?", [row if psa.replications else row[:-1] for row in rows], 2)
 
 
@@ -79,5 +86,5 @@ def _parameters(psa: PSA) -> Block:
     worth = table.groupby("parameter").evppi.max().nlargest(SHOWN_PARAMETERS)
     for name in worth.index[worth > 0]:
         own = table[table.parameter == name]
-        rows.append([name, *map(figure, own.evppi, own.se)])
+        rows.append([labels_of(psa).parameters[name], *map(figure, own.evppi, own.se)])
     return Block("The parameters most worth knowing (EVPPI)", rows)

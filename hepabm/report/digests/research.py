@@ -1,6 +1,6 @@
 """What a PSA's digest says of the value of research."""
 
-from hepabm.report.digests.parts import Block, counted, money, terms
+from hepabm.report.digests.parts import Block, counted, labels_of, money, terms
 from hepabm.report.numbers import figure
 from hepabm.results.psa import PSA
 
@@ -33,7 +33,7 @@ def blocks(psa: PSA) -> list[Block]:
     rows = [["knowing", "at", "EVPI", "for the population"]]
     for row in psa.population_evpi.itertuples():
         worth = figure(row.evpi, row.se), figure(row.population_evpi, row.population_se)
-        rows.append([row.knowing, figure(row.wtp), *worth])
+        rows.append([labels_of(psa).parameters[row.knowing], figure(row.wtp), *worth])
     found = [Block("The value of perfect information", rows)] if value.people() != 1 else []
     if not value.plan.parameters:
         return found
@@ -43,8 +43,13 @@ def blocks(psa: PSA) -> list[Block]:
         net = figure(row.cost), figure(row.enbs, row.enbs_se)
         rows.append([figure(row.wtp), figure(row.size), each, everyone, *net])
     shown = 6 if value.is_costed else 4 if value.people(value.plan.delay) != 1 else 3
-    title = f"The value of a study of {' and '.join(value.plan.parameters)}"
+    title = f"The value of a study of {studied(psa)}"
     return [*found, Block(title, [row[:shown] for row in rows], 0)]
+
+
+def studied(psa: PSA) -> str:
+    names = psa.research_value.plan.parameters
+    return " and ".join(labels_of(psa).parameters[name] for name in names)
 
 
 def _each(psa: PSA) -> str:

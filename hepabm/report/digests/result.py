@@ -1,5 +1,7 @@
 """A run in brief."""
 
+from textwrap import wrap
+
 from hepabm.economics.estimates import margin
 from hepabm.experiments.equity.listings import is_plain
 from hepabm.report.digests import parts, programme
@@ -7,7 +9,7 @@ from hepabm.report.digests.parts import Block, Digest
 from hepabm.report.numbers import figure
 from hepabm.results.result import EVERYONE, Result
 
-CAVEAT = "Every parameter is taken as known. A PSA shows what their uncertainty adds."
+CERTAINTY = "Every parameter is taken as known. A PSA shows what their uncertainty adds."
 
 
 def digest(result: Result) -> Digest:
@@ -15,18 +17,18 @@ def digest(result: Result) -> Digest:
     if len(result.strategies) > 1 and result.preferred:
         on = parts.terms(result, result.net_benefit.wtp.iloc[0])
         choice, *doubts = _decision(result)
-        verdict = [f"{on}, {choice}", *doubts, CAVEAT]
-        blocks.append(_icers(result, [f"{on}:", *(f"  {line}" for line in (choice, *doubts))]))
+        verdict = [f"{on}, {choice}", *doubts, CERTAINTY]
+        notes = [f"  {line}" for text in (choice, *doubts) for line in wrap(text, parts.WIDTH - 2)]
+        blocks.insert(0, _icers(result, [f"{on}:", *notes]))
     elif len(result.strategies) > 1 and result.measures:
         verdict = ["The decision depends on the willingness to pay; the scenario gives none."]
-        blocks.append(_icers(result, []))
+        blocks.insert(0, _icers(result, []))
     if "waits" in result.tables:
         blocks.append(_waits(result))
-    policies = [getattr(own, "allocation", None) for own in result.scenario.definitions.values()]
     if "waits" in result.tables and not is_plain(result.scenario):
         blocks.append(programme.endings(result))
-    elif any(policy != policies[0] for policy in policies):
-        blocks.append(_deaths(result))
+    elif "waits" in result.tables and len(result.strategies) > 1:
+        blocks.insert(-1, _deaths(result))
     if "discarded" in result.tables.get("livers", ()):
         blocks.append(programme.livers(result))
     if "spells" in result.tables and result.spells.distance.max() > 0:
@@ -35,16 +37,39 @@ def digest(result: Result) -> Digest:
         blocks += programme.years(result)
     if "trace" in result.tables:
         blocks.append(_states(result))
-    return Digest(parts.title_of(result), parts.method_of(result), verdict, blocks)
+    method = f"{_whom(result)} {parts.method_of(result)}".lstrip()
+    return Digest(parts.title_of(result), method, verdict, blocks)
+
+
+def _whom(result: Result) -> str:
+    """How many people the totals are for, and over how long."""
+    model = result.scenario.definitions[result.strategies[0]]
+    if result.scenario.model != "transplant":
+        horizon = getattr(model, "horizon", None)
+        return f"Figures are per person, over {_years(horizon)}." if horizon else ""
+    people = result.samples("people").mean(axis=0)
+    count = " to ".join(dict.fromkeys(f"{n:,.0f}" for n in (people.min(), people.max())))
+    who = "here at the start or arriving" if model.count_existing else "arriving"
+    until = "for life" if model.horizon is None else f"to year {model.horizon:g}"
+    return (
+        f"Totals are for about {count} people, {who} over {_years(model.counted_years)} "
+        f"and followed {until}."
+    )
+
+
+def _years(years: float) -> str:
+    return f"{years:,.4g} year{'s' * (years != 1)}" if years < 1e3 else f"{years:,.0f} years"
 
 
 def _decision(result: Result) -> list[str]:
     table = result.net_benefit[result.net_benefit.perspective == EVERYONE]
     second = table[~table.preferred].sort_values("shortfall", kind="stable").iloc[0]
+    named = result.scenario.labels.strategies
+    best, next_best = named[str(result.preferred)], named[second.strategy]
     if second.shortfall == 0:
-        return [f"{result.preferred} and {second.strategy} tie on net benefit."]
+        return [f"{best} and {next_best} tie on net benefit."]
     lead = parts.money(result, second.shortfall, second.shortfall_se)
-    lines = [f"{result.preferred} is preferred, {lead} ahead of {second.strategy}."]
+    lines = [f"{best} is preferred, {lead} ahead of {next_best}."]
     noise = margin(second.shortfall_se, result.replications)
     if not second.shortfall >= noise:  # one replication has no error to go by
         verb = "is within" if result.replications > 1 else "may be"
@@ -60,6 +85,17 @@ def _figures(result: Result, strategy: str, group: str, outcomes: list[str]) -> 
     return [figure(own["mean"][name], own.se[name], sign=changes) for name in outcomes]
 
 
+def _touched(result: Result, strategy: str, outcomes: list[str]) -> list[str]:
+    """Everyone, then each group that a strategy makes any difference to."""
+    groups = parts.distinct(result.perspectives)[:-1]
+    if len(result.strategies) > 1:
+        own = result.differences
+        own = own[(own.strategy == strategy) & own.outcome.isin(outcomes)]
+        changed = set(own.group[(own["mean"] != 0) | (own.se > 0)])
+        groups = [group for group in groups if group in changed]
+    return [EVERYONE, *groups]
+
+
 def _gains(result: Result) -> Block:
     headings = {
         "life_years": "life-years",
@@ -68,22 +104,25 @@ def _gains(result: Result) -> Block:
         "wait_days": "days waited",
     }
     outcomes = [outcome for outcome in headings if outcome in result.outcomes]
-    first, *others = result.strategies
+    outcomes = [outcome for outcome in outcomes if result.samples(outcome).any()] or outcomes
+    labels, (first, *others) = result.scenario.labels, result.strategies
     rows = [["", *map(headings.__getitem__, outcomes)]]
     for strategy in result.strategies:
-        rows.append([strategy, *[""] * len(outcomes)])
-        groups = [EVERYONE] if others and strategy == first else parts.distinct(result.perspectives)
-        rows += [[f"  {group}", *_figures(result, strategy, group, outcomes)] for group in groups]
-    compared = f"Who gains, who pays: totals under {first}, then changes from it"
+        rows.append([labels.strategies[strategy], *[""] * len(outcomes)])
+        for group in _touched(result, strategy, outcomes):
+            rows.append([f"  {labels.groups[group]}", *_figures(result, strategy, group, outcomes)])
+    compared = f"Who gains, who pays: totals under {labels.strategies[first]}, then changes from it"
     return Block(f"{compared if others else 'Totals'} (* discounted)", rows)
 
 
 def _icers(result: Result, notes: list[str]) -> Block:
     measure, icers = result.measures[0], parts.with_errors(result)
     icers = icers[icers.measure == measure]
-    rows = [["counting", *result.strategies]]
-    for group in parts.distinct(result.perspectives):
-        rows.append([f"  {group}", *parts.icer_row(icers[icers.perspective == group], result)])
+    labels = result.scenario.labels
+    rows = [["counting", *(labels.strategies[name] for name in result.strategies)]]
+    for group in parts.deciding(icers, result.strategies[0]):
+        whom = labels.groups[group] if group == EVERYONE else f"only {labels.groups[group]}"
+        rows.append([f"  {whom}", *parts.icer_row(icers[icers.perspective == group], result)])
     unit = f"{result.scenario.currency or 'cost'} per {parts.PER[measure]}"
     return Block(f"ICERs: {unit}, each against the last on the frontier", rows, notes=notes)
 
@@ -95,20 +134,24 @@ def _waits(result: Result) -> Block:
     for livers in result.livers[result.livers.blood == EVERYONE].itertuples():
         own = waits[waits.strategy == livers.strategy]
         exported = figure(livers.exported, livers.exported_se)
-        rows.append([livers.strategy, *map(figure, own.days, own.days_se), exported])
+        label = result.scenario.labels.strategies[livers.strategy]
+        rows.append([label, *map(figure, own.days, own.days_se), exported])
     return Block("Mean days waited, by blood group", rows)
 
 
 def _deaths(result: Result) -> Block:
-    """Where allocation policies are compared, deaths on the list are the first question."""
-    rows = [[s, *_figures(result, s, EVERYONE, ["waitlist_deaths"])] for s in result.strategies]
-    title = "Deaths on the list, then changes; `hepabm fairness` shows whose"
-    return Block(title, [["", ""], *rows])
+    labels, groups = result.scenario.labels, parts.distinct(result.perspectives)[:-1]
+    groups = [EVERYONE, *(g for g in groups if result.samples("waitlist_deaths", g).any())]
+    rows = [["", *(labels.strategies[name] for name in result.strategies)]]
+    for group in groups:
+        deaths = (_figures(result, s, group, ["waitlist_deaths"])[0] for s in result.strategies)
+        rows.append([f"  {labels.groups[group]}", *deaths])
+    return Block("Deaths on the list, then extra deaths; `hepabm fairness` shows whose", rows)
 
 
 def _states(result: Result) -> Block:
     everyone = result.summary[result.summary.group == EVERYONE]
-    rows = [["", *result.strategies]]
+    rows = [["", *(result.scenario.labels.strategies[name] for name in result.strategies)]]
     for state in result.trace.state.unique():
         years = everyone[everyone.outcome == f"years_in_{state}"]
         rows.append([f"  {state}", *map(figure, years["mean"], years.se)])

@@ -34,7 +34,8 @@ def _verdict(sweep: Sweep, benefit: pd.DataFrame, best: pd.Series) -> list[str]:
     on = "At each point's own threshold"
     if benefit.wtp.nunique() == 1:
         on = parts.terms(sweep, benefit.wtp.iloc[0])
-    wins = " and ".join(f"{name} at {n:,}" for name, n in best.value_counts().items())
+    named = sweep.scenario.labels.strategies
+    wins = " and ".join(f"{named[name]} at {n:,}" for name, n in best.value_counts().items())
     lines = [f"{on}, the preferred strategy is {wins} of {counted(len(sweep.points), 'point')}."]
     noise = margin(benefit.shortfall_se, sweep.replications)
     close = (benefit.shortfall > 0) & (benefit.shortfall < noise)
@@ -43,12 +44,18 @@ def _verdict(sweep: Sweep, benefit: pd.DataFrame, best: pd.Series) -> list[str]:
     return lines
 
 
+def _varied(sweep: Sweep) -> list[str]:
+    return [sweep.scenario.labels.parameters[name] for name in sweep.parameters]
+
+
 def _icers(sweep: Sweep, labels: list[list[str]], best: pd.Series) -> Block:
     measure, icers = sweep.icers.measure.iloc[0], parts.with_errors(sweep)
     icers = icers[(icers.perspective == EVERYONE) & (icers.measure == measure)]
-    rows = [[*sweep.parameters, *sweep.scenario.strategies, *["preferred"] * (len(best) > 0)]]
+    named = sweep.scenario.labels.strategies
+    strategies = [named[name] for name in sweep.scenario.strategies]
+    rows = [[*_varied(sweep), *strategies, *["preferred"] * (len(best) > 0)]]
     for label, (point, own) in zip(labels, icers.groupby("point"), strict=False):
-        rows.append([*label, *parts.icer_row(own, sweep), *best[best.index == point]])
+        rows.append([*label, *parts.icer_row(own, sweep), *best[best.index == point].map(named)])
     return Block(f"Cost per {parts.PER[measure]}, counting everyone", rows, 0)
 
 
@@ -57,7 +64,8 @@ def _totals(sweep: Sweep, labels: list[list[str]]) -> Block:
     chief = ["life_years", "qalys_discounted", "cost_discounted", "wait_days", "transplants"]
     table = table[table.outcome.isin(chief)]
     table = table[table.groupby("outcome")["mean"].transform("any")]
-    rows = [[*sweep.parameters, "strategy", *table.outcome.unique()]]
+    rows = [[*_varied(sweep), "strategy", *table.outcome.unique()]]
     for (point, strategy), own in table.groupby(["point", "strategy"], sort=False):
-        rows.append([*labels[point], strategy, *map(figure, own["mean"], own.se)])
+        named = sweep.scenario.labels.strategies[strategy]
+        rows.append([*labels[point], named, *map(figure, own["mean"], own.se)])
     return Block("Totals, counting everyone", rows, 0)

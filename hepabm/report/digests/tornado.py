@@ -9,16 +9,21 @@ from hepabm.report.numbers import figure, setting
 
 
 def digest(tornado: Tornado) -> Digest:
+    labels = tornado.scenario.labels
+    named = labels.strategies
+
     def cells(row: Any) -> list[str]:
         benefit = figure(row.net_benefit, row.net_benefit_se, sign=True)
-        return [benefit, parts.icer_cell(row.icer, row.quadrant, row.icer_se), row.preferred]
+        return [benefit, parts.icer_cell(row.icer, row.quadrant, row.icer_se), named[row.preferred]]
 
     (base,) = tornado.base.itertuples()
     rows = [["parameter", "value", "net benefit", "ICER", "preferred"]]
     rows.append(["base case", "", *cells(base)])
     for row in tornado.ends.itertuples():
-        rows.append([row.parameter * (row.end == "low"), setting(row.value), *cells(row)])
-    block = Block(f"{tornado.strategy} against {tornado.versus}, widest swing first", rows)
+        label = labels.parameters[row.parameter] * (row.end == "low")
+        rows.append([label, setting(row.value), *cells(row)])
+    pair = f"{named[tornado.strategy]} against {named[tornado.versus]}"
+    block = Block(f"{pair}, widest swing first", rows)
     return Digest(parts.title_of(tornado), parts.method_of(tornado), _verdict(tornado), [block])
 
 
@@ -26,15 +31,17 @@ def _verdict(tornado: Tornado) -> list[str]:
     (base,) = tornado.base.itertuples()
     on = parts.terms(tornado, tornado.wtp, tornado.perspective)
     doubt = "" if base.clear else ", though its lead may be simulation noise"
-    lines = [f"{on}, {base.preferred} is preferred{doubt}."]
+    labels = tornado.scenario.labels
+    lines = [f"{on}, {labels.strategies[base.preferred]} is preferred{doubt}."]
     turned = tornado.ends[tornado.ends.preferred != base.preferred]
+    turned = turned.assign(parameter=turned.parameter.map(labels.parameters))
     surely = turned.parameter[turned.clear].unique()
     perhaps = turned.parameter[~turned.parameter.isin(surely)].unique()
     if len(surely):
-        lines.append(f"That changes within the range of {', '.join(surely)}.")
+        lines.append(f"That changes within the range of {'; '.join(surely)}.")
     if len(perhaps):
         lines.append(
-            f"For {', '.join(perhaps)}, a change may be simulation noise: run more replications."
+            f"For {'; '.join(perhaps)}, a change may be simulation noise: run more replications."
         )
     if turned.empty:
         lines.append("No one parameter changes that at either end of its range.")

@@ -20,7 +20,8 @@ def burn_in(found: Diagnostics, ax: Axes | None = None) -> Axes:
     ax.axvspan(0, years, color="#000000", alpha=0.07, lw=0, label="burn-in")
     for i, (name, own) in enumerate(found.waits_by_year.groupby("strategy", sort=False)):
         middle = own.year + (own.year.diff().iloc[-1] if len(own) > 1 else 1) / 2
-        style.band(ax, middle, own.days, own.days_se, found.replications, name, **style.line(i))
+        label = style.strategy(found, name)
+        style.band(ax, middle, own.days, own.days_se, found.replications, label, **style.line(i))
     ax.set_ylim(bottom=0)
     what = "Waits by year of referral" if by_referral(found.scenario) else "Days listed per listing"
     title = f"{what}{style.intervals(found)}"
@@ -29,18 +30,19 @@ def burn_in(found: Diagnostics, ax: Axes | None = None) -> Axes:
 
 def running_means(found: Diagnostics, ax: Axes | None = None) -> Axes:
     """How the estimates settle as replications are added."""
-    first, *others = found.scenario.strategies
+    first, *others = (style.strategy(found, name) for name in found.scenario.strategies)
     table = found.running_means
     table = table[table.replications >= min(10, found.replications / 10)]  # the first are wild
     ax = style.canvas(ax)
     for name, own in table.groupby("strategy", sort=False):
         look = style.line(found.scenario.strategies.index(name))
-        style.band(ax, own.replications, own["mean"], own.se, own.replications, name, **look)
+        label = style.strategy(found, name)
+        style.band(ax, own.replications, own["mean"], own.se, own.replications, label, **look)
     ax.set_xscale("log")
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     ax.tick_params(axis="x", which="minor", labelbottom=False)
     unit = style.unit(found, found.outcome)
-    title = f"Running means, {style.counting(found.group)}{style.intervals(found)}"
+    title = f"Running means, {style.counting(found.group, found)}{style.intervals(found)}"
     return style.finish(
         ax, title, "Replications", f"Extra {unit}, against {first}" if others else unit
     )

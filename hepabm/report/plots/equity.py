@@ -12,7 +12,7 @@ from hepabm.experiments.equity.fairness import Fairness
 from hepabm.experiments.equity.incidence import OUTCOMES
 from hepabm.experiments.equity.listings import OBSERVED
 from hepabm.files.errors import InputError, known_name
-from hepabm.report.digests.fairness import DIVISIONS
+from hepabm.report.digests.fairness import DIVISIONS, levels
 from hepabm.report.plots import style
 from hepabm.report.plots.outcomes import bars
 from hepabm.results.result import EVERYONE, Result
@@ -41,10 +41,12 @@ def fairness(
     margins = np.array(
         [margin(se, _count(found, name)) for name, se in zip(found.strategies, errors, strict=True)]
     )
-    bars(ax, order["columns"], dict(enumerate(found.strategies)), means, margins)
+    strategies = {i: style.strategy(found, name) for i, name in enumerate(found.strategies)}
+    shown = [levels(found, by)[level] for level in order["columns"]]
+    bars(ax, shown, strategies, means, margins)
     if scale == 100:
         ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= 100])
-    _fit_labels(ax, order["columns"])
+    _fit_labels(ax, shown)
     what, division = FIGURES[outcome].split(" (")[0], DIVISIONS.get(by, by)
     title = f"{what}, by {division}, with 95% intervals"
     return style.finish(ax, title, division.capitalize(), FIGURES[outcome])
@@ -68,19 +70,21 @@ def gains(
         for name in ("per_person", "per_person_se")
     )
     ax = style.canvas(ax)
-    strategies = dict(enumerate(order["index"], 1))
-    bars(ax, order["columns"], strategies, means, margin(errors, found.replications))
+    strategies = {i: style.strategy(found, name) for i, name in enumerate(order["index"], 1)}
+    shown = [levels(found, by)[level] for level in order["columns"]]
+    bars(ax, shown, strategies, means, margin(errors, found.replications))
     style.zero(ax)
-    _fit_labels(ax, order["columns"])
+    _fit_labels(ax, shown)
     division = DIVISIONS.get(by, by)
-    title = f"Who gains, against {found.strategies[0]}, by {division}, with 95% intervals"
+    first = style.strategy(found, found.strategies[0])
+    title = f"Who gains, against {first}, by {division}, with 95% intervals"
     change = f"Change in {style.unit(found, outcome)}, per person"
     return style.finish(ax, title, division.capitalize(), change)
 
 
-def _fit_labels(ax: Axes, levels: Any) -> None:
-    if sum(map(len, levels)) > 60:
-        ax.tick_params(axis="x", labelrotation=90, labelsize=min(10, 400 / len(levels)))
+def _fit_labels(ax: Axes, shown: Any) -> None:
+    if sum(map(len, shown)) > 60:
+        ax.tick_params(axis="x", labelrotation=90, labelsize=min(10, 400 / len(shown)))
 
 
 def cumulative_incidence(
@@ -107,7 +111,7 @@ def cumulative_incidence(
     ax = style.canvas(ax)
     curves = [(level, name) for level in table.level.unique() for name in outcomes]
     for i, (level, name) in enumerate(curves):
-        label = name if by == EVERYONE else level
+        label = name if by == EVERYONE else levels(found, by)[level]
         for source, own in table[table.level == level].groupby("strategy", sort=False):
             share, se = 100 * own[name], 100 * own[f"{name}_se"]
             look: dict[str, Any] = {"color": style.colour(i)}
@@ -119,6 +123,7 @@ def cumulative_incidence(
             else:
                 style.band(ax, own.day, share, se, _count(found, source), label, **look)
             label = ""
+    strategy = style.strategy(found, strategy)
     if both:
         ax.plot([], [], color=style.GREY, label=style.literal(f"simulated: {strategy}"))
         ax.plot([], [], color=style.GREY, linestyle="--", label=OBSERVED)

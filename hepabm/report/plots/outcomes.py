@@ -1,5 +1,6 @@
 """Plots of one run."""
 
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,7 @@ def plane(
         icer, status = table.icer[name], table.status[name]
         se = errors.get((perspective, measure, name), 0.0)
         note = f"ICER {figure(icer, se)}" if icer > 0 else status.replace("_", " ")
-        label = name if note == FRONTIER else f"{name}: {note}"
+        label = style.strategy(found, name) + f": {note}" * (note != FRONTIER)
         look: dict = {
             "color": style.colour(i),
             "marker": style.marker(i),
@@ -46,17 +47,28 @@ def plane(
         }
         face = style.colour(i) if status == FRONTIER else "white"
         ax.plot([x[name]], [y[name]], label=style.literal(label), markerfacecolor=face, **look)
+    first = style.strategy(found, names[0])
+    if not isinstance(found, pd.DataFrame) and measure == getattr(found, "measure", "qalys"):
+        _thresholds(ax, found)
     return style.finish(
         ax,
-        f"Cost-effectiveness against {names[0]}, {style.counting(perspective)}",
+        f"Cost-effectiveness against {first}, {style.counting(perspective, found)}",
         f"Extra {style.unit(found, f'{measure}_discounted')}",
         f"Extra {style.unit(found, 'cost_discounted')}",
     )
 
 
+def _thresholds(ax: Axes, found: Any) -> None:
+    """A strategy under the line is worth its cost, against the first."""
+    own = getattr(getattr(found, "scenario", None), "willingness_to_pay", None)
+    for wtp in getattr(found, "wtp", () if own is None else [own]):
+        label = style.literal(f"threshold: {figure(wtp)} {style.per_unit(found)}")
+        ax.axline((0, 0), slope=wtp, color="black", linestyle=":", linewidth=1, label=label)
+
+
 def spillover(result: Result, outcome: str = "qalys_discounted", ax: Axes | None = None) -> Axes:
     """Who gains and who loses: each group's change from the first strategy."""
-    first, *others = result.strategies
+    first, *others = (style.strategy(result, name) for name in result.strategies)
     if not others:
         raise InputError("a spillover is a difference between strategies, and there is only one")
     estimates = [result.estimate(result.contrasts(outcome, g)) for g in result.perspectives]
@@ -64,7 +76,7 @@ def spillover(result: Result, outcome: str = "qalys_discounted", ax: Axes | None
     ax = style.canvas(ax)
     bars(
         ax,
-        result.perspectives,
+        [fill(result.scenario.labels.groups[group], 18) for group in result.perspectives],
         dict(enumerate(others, 1)),
         means,
         margin(errors, result.replications),
@@ -84,8 +96,9 @@ def waits(result: Result, group: str = EVERYONE, ax: Axes | None = None) -> Axes
     means, errors = (table[column].to_numpy().reshape(shape) for column in ("days", "days_se"))
     ax = style.canvas(ax)
     margins = margin(errors, result.replications)
-    bars(ax, table.blood.unique(), dict(enumerate(result.strategies)), means, margins)
-    title = f"Waits, {style.counting(group)}{style.intervals(result)}"
+    strategies = [style.strategy(result, name) for name in result.strategies]
+    bars(ax, table.blood.unique(), dict(enumerate(strategies)), means, margins)
+    title = f"Waits, {style.counting(group, result)}{style.intervals(result)}"
     return style.finish(ax, title, "Blood group", "Mean wait (days)")
 
 
@@ -99,7 +112,8 @@ def years(result: Result, outcome: str = "waiting", ax: Axes | None = None) -> A
     for i, name in enumerate(result.strategies):
         own, look = table[table.strategy == name], style.line(i) | {"marker": style.marker(i)}
         look["markevery"] = max(len(own) // 20, 1)
-        style.band(ax, own.year, own["mean"], own.se, result.replications, name, **look)
+        label = style.strategy(result, name)
+        style.band(ax, own.year, own["mean"], own.se, result.replications, label, **look)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     what = "waiting at the year's end" if outcome == "waiting" else style.unit(result, outcome)
     title = f"The list, year by year{style.intervals(result)}"
@@ -115,6 +129,7 @@ def bars(
         error = margins[row] if np.nansum(margins) else None
         look: dict[str, Any] = {"color": style.colour(i), "label": style.literal(name)}
         ax.bar(x, means[row], width * 0.92, yerr=error, error_kw={"lw": 1}, **look)
-    ax.set_xticks(range(len(labels)), [style.literal(label) for label in labels])
+    lines = (map(style.literal, str(label).split("\n")) for label in labels)
+    ax.set_xticks(range(len(labels)), [*map("\n".join, lines)])
     ax.grid(False, axis="x")
     ax.margins(y=0.1 + 0.08 * len(strategies))  # room for the legend

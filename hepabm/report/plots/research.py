@@ -3,6 +3,7 @@
 from matplotlib.axes import Axes
 
 from hepabm.files.errors import InputError
+from hepabm.report.digests.research import studied
 from hepabm.report.numbers import figure
 from hepabm.report.plots import style
 from hepabm.results.psa import PSA
@@ -40,5 +41,5 @@ def _by_size(psa: PSA, column: str, se: str, ax: Axes | None) -> Axes:
 
 
 def _finish(psa: PSA, ax: Axes, title: str, y: str) -> Axes:
-    title += f" of {' and '.join(psa.research_value.plan.parameters)}, with 95% intervals"
+    title += f" of {studied(psa)}, with 95% intervals"
     return style.finish(ax, title, "Patients in each arm", f"{y} ({style.currency(psa)})")

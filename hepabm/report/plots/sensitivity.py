@@ -32,6 +32,7 @@ def sweep(
     x = known_name("varied parameter", x or found.parameters[0], found.parameters)
     table, title, y = _swept(found, outcome, known_name("group", group, found.summary.group))
     others = [name for name in found.parameters if name != x]
+    varied = [style.parameter(found, name) for name in others]
     ax = style.canvas(ax)
     slices = list(found.points.groupby(others)) if others else [((), found.points)]
     strategies = [name for name in found.scenario.strategies if name in set(table.strategy)]
@@ -40,17 +41,19 @@ def sweep(
         for k, (values, points) in enumerate(slices):
             points = points.sort_values(x)
             rows = own.set_index("point").reindex(points.index)
-            held = (f"{n} {setting(v)}" for n, v in zip(others, values, strict=True))
-            label = ", ".join([name, *held])
+            held = (f"{n} {setting(v)}" for n, v in zip(varied, values, strict=True))
+            label = ", ".join([style.strategy(found, name), *held])
             look = style.line(i) | {"marker": style.marker(k if others else i), "markersize": 4}
             style.band(ax, points[x], rows["mean"], rows.se, found.replications, label, **look)
     if outcome == "icer" and found.net_benefit.wtp.nunique() == 1:
         ax.axhline(found.net_benefit.wtp[0], color="black", ls=":", label="willingness to pay")
     elif len(found.scenario.strategies) > 1:
         style.zero(ax)
-    style.finish(ax, f"{title}, {style.counting(group)}{style.intervals(found)}", x, y)
+    title += f", {style.counting(group, found)}{style.intervals(found)}"
+    style.finish(ax, title, style.parameter(found, x), y)
     if len(slices) * len(strategies) > NAMED_LINES:
-        ax.legend(ax.lines[:: len(slices)], map(style.literal, strategies), fontsize="small")
+        labels = [style.literal(style.strategy(found, name)) for name in strategies]
+        ax.legend(ax.lines[:: len(slices)], labels, fontsize="small")
     elif others and strategies:  # so many lines leave no corner free
         ax.legend(fontsize="x-small", frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
@@ -71,7 +74,8 @@ def _swept(found: Sweep, outcome: str, group: str) -> tuple[pd.DataFrame, str, s
         return table, "Against the best strategy", f"Change in {unit}"
     table = found.differences[found.differences.strategy != first] if others else found.summary
     table = table[(table.group == group) & (table.outcome == outcome)]
-    return (table, f"Against {first}", f"Change in {unit}") if others else (table, "Totals", unit)
+    title = f"Against {style.strategy(found, first)}"
+    return (table, title, f"Change in {unit}") if others else (table, "Totals", unit)
 
 
 def tornado(found: Tornado, outcome: str = NET_BENEFIT, ax: Axes | None = None) -> Axes:
@@ -98,7 +102,9 @@ def tornado(found: Tornado, outcome: str = NET_BENEFIT, ax: Axes | None = None) 
             note = f" {ends.end.iloc[row]}: {ends.quadrant.iloc[row]} "
             side = "left" if ends.quadrant.iloc[row] == "dominated" else "right"
             ax.text(origin, row + 0.4 * i - 0.2, note, ha=side, va="center", fontsize="x-small")
-    ranges = zip(low.parameter, low.value, high.value, strict=True)
+    ranges = zip(
+        low.parameter.map(found.scenario.labels.parameters), low.value, high.value, strict=True
+    )
     style.name_rows(ax, [f"{name} ({a:,.10g} to {b:,.10g})" for name, a, b in ranges])
     ax.tick_params(axis="y", labelsize="small")
     ax.use_sticky_edges = False
@@ -109,19 +115,23 @@ def tornado(found: Tornado, outcome: str = NET_BENEFIT, ax: Axes | None = None) 
     x = f"ICER ({style.per_unit(found)})"
     if outcome == NET_BENEFIT:
         x = f"Extra {style.unit(found, outcome)}, at {figure(found.wtp)} per QALY"
-    title = f"{found.strategy} against {found.versus}, {style.counting(found.perspective)}"
+    pair = " against ".join(style.strategy(found, name) for name in (found.strategy, found.versus))
+    title = f"{pair}, {style.counting(found.perspective, found)}"
     return style.finish(ax, title + style.intervals(found) * (outcome == NET_BENEFIT), x)
 
 
 def threshold(found: Threshold, ax: Axes | None = None) -> Axes:
     """Net benefit across the range that was searched, and where the decision changes."""
-    ax = style.canvas(ax)
+    ax, named = style.canvas(ax), found.scenario.labels.strategies
     for name, own in found.scan.groupby("strategy", sort=False):
         look = style.line(found.scenario.strategies.index(name))
-        style.band(ax, own.value, own.net_benefit, own.se, found.replications, name, **look)
+        style.band(ax, own.value, own.net_benefit, own.se, found.replications, named[name], **look)
     for row in found.crossings.itertuples():
-        label = style.literal(f"{row.below} to {row.above} at {figure(row.value, row.se)}")
+        change = f"{named[row.below]} to {named[row.above]}"
+        label = style.literal(f"{change} at {figure(row.value, row.se)}")
         ax.axvline(row.value, color="black", linestyle=":", label=label)
-    title = f"Against {found.versus}, {style.counting(found.perspective)}{style.intervals(found)}"
+    title = f"Against {named[found.versus]}, {style.counting(found.perspective, found)}"
     y = f"Extra {style.unit(found, NET_BENEFIT)}, at {figure(found.wtp)} per QALY"
-    return style.finish(ax, title, found.parameter, y)
+    return style.finish(
+        ax, title + style.intervals(found), style.parameter(found, found.parameter), y
+    )

@@ -51,7 +51,7 @@ def density(
     mesh = ax.pcolormesh(times, times, shown, cmap="Blues", norm=scale, rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label="Share of the cohort, per year of time in state")
     ax.set(xlim=(0, times[-1]), ylim=(0, times[-1]))
-    title = f"Time spent in {state}, under {strategy}"
+    title = f"Time spent in {state}, under {style.strategy(result, strategy)}"
     return style.finish(ax, title, "Years since the start", "Years in the state so far")
 
 
@@ -82,8 +82,8 @@ def _by_state(
             errors = rows.get(f"{column}_se", 0)
             style.band(ax, rows.time, rows[column], errors, people, state, **style.line(i))
     ax.set(xlim=(0, table.time.max()), ylim=(0, None))
-    among = "" if group == EVERYONE else f", {style.counting(group)}"
-    title = f"{title} under {strategy}{among}{style.intervals(result)}"
+    among = "" if group == EVERYONE else f", {style.counting(group, result)}"
+    title = f"{title} under {style.strategy(result, strategy)}{among}{style.intervals(result)}"
     style.finish(ax, title, "Years since the start", measure)
     if len(ax.lines) > 5:  # beside the lines, which it would otherwise hide
         ax.legend(fontsize="small", edgecolor="none", loc="upper left", bbox_to_anchor=(1, 1))

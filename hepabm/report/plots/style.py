@@ -9,7 +9,7 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter
 
 from hepabm.economics.estimates import margin
-from hepabm.report.digests.parts import PER, UNITS
+from hepabm.report.digests.parts import PER, UNITS, labels_of
 from hepabm.report.numbers import printable
 from hepabm.results.result import EVERYONE
 
@@ -109,8 +109,16 @@ def unit(findings: Any, outcome: str) -> str:
     return f"discounted {words}" if stem != outcome else words
 
 
-def counting(group: str) -> str:
-    return "counting everyone" if group == EVERYONE else f"counting only {group}"
+def strategy(findings: Any, name: str) -> str:
+    return labels_of(findings).strategies[name]
+
+
+def parameter(findings: Any, name: str) -> str:
+    return labels_of(findings).parameters[name]
+
+
+def counting(group: str, findings: Any = None) -> str:
+    return f"counting {'only ' * (group != EVERYONE)}{labels_of(findings).groups[group]}"
 
 
 def intervals(findings: Any) -> str:

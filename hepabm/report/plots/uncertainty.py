@@ -33,7 +33,7 @@ def scatter(
             x, y, 7, look["color"], marker=style.marker(i), alpha=0.25, lw=0, rasterized=True
         )
         if len(psa) > 2:
-            ax.plot(*_ellipse(cloud), label=style.literal(name), **look)
+            ax.plot(*_ellipse(cloud), label=style.literal(style.strategy(psa, name)), **look)
         ax.plot(*cloud.mean(axis=1), marker=style.marker(i), color=look["color"], mec="black")
     style.zero(ax)
     ax.axvline(0, color=style.GREY, linewidth=0.8)
@@ -42,7 +42,8 @@ def scatter(
         ax.axline((0, 0), slope=wtp, color="black", linestyle=":", linewidth=1, label=label)
     return style.finish(
         ax,
-        f"Draws against {versus}, {style.counting(perspective)}, with 95% ellipses",
+        f"Draws against {style.strategy(psa, versus)}, {style.counting(perspective, psa)}, "
+        "with 95% ellipses",
         f"Extra {style.unit(psa, f'{psa.measure}_discounted')}",
         f"Extra {style.unit(psa, 'cost_discounted')}",
     )
@@ -99,12 +100,12 @@ def evppi(
     ax = style.canvas(ax)
     error = margin(table.se, len(psa))
     ax.barh(range(len(table)), table.evppi, 0.7, xerr=error, color=style.colour(0))
-    style.name_rows(ax, table.parameter.tolist())
+    style.name_rows(ax, [style.parameter(psa, name) for name in table.parameter])
     whole = _of(psa, psa.evpi, perspective).set_index("wtp").evpi[wtp]
     ax.axvline(whole, color="black", linestyle=":", label="all of them (EVPI)")
     ax.set_xlim(left=0)
     x = f"EVPPI ({style.currency(psa)}), at {figure(wtp)} {style.per_unit(psa)}"
-    return style.finish(ax, f"What is worth knowing, {style.counting(perspective)}", x)
+    return style.finish(ax, f"What is worth knowing, {style.counting(perspective, psa)}", x)
 
 
 def _of(psa: PSA, table: pd.DataFrame, perspective: str) -> pd.DataFrame:
@@ -115,7 +116,9 @@ def _curves(psa: PSA, table: pd.DataFrame, column: str, ax: Axes | None) -> Axes
     ax = style.canvas(ax)
     for i, name in enumerate(psa.strategies):
         own = table[table.strategy == name]
-        ax.plot(own.wtp, own[column], label=style.literal(name), **style.line(i))
+        ax.plot(
+            own.wtp, own[column], label=style.literal(style.strategy(psa, name)), **style.line(i)
+        )
     return ax
 
 
@@ -124,4 +127,4 @@ def _finish(psa: PSA, ax: Axes, title: str, perspective: str, y: str) -> Axes:
         ax.axvline(wtp, color=style.GREY, linestyle=":", linewidth=1)
     ax.locator_params(axis="x", nbins=6)
     x = f"Willingness to pay ({style.per_unit(psa)})"
-    return style.finish(ax, f"{title}, {style.counting(perspective)}", x, y)
+    return style.finish(ax, f"{title}, {style.counting(perspective, psa)}", x, y)
