@@ -67,7 +67,8 @@ def centres(
     key = "Area shows the size of the change; a hollow mark is within simulation noise."
     key += "\nPale dots only give livers." * (not listing.all())
     key += " * is far off the map." * bool(table.remote.any())
-    title = f"Change in {style.unit(found, outcome)} at each centre: {strategy} against {first}"
+    pair = " against ".join(style.strategy(found, name) for name in (strategy, first))
+    title = f"Change in {style.unit(found, outcome)} at each centre: {pair}"
     style.finish(ax, title, key).xaxis.label.set(size="small", color=style.GREY)
     return ax
 
