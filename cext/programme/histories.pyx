@@ -25,6 +25,7 @@ LABELS = ("cell", "person", "diagnosis", "urgent", "existing")
 
 cdef enum:
     FATE_SLOTS = 8
+    MANY_PEOPLE = 20_000
 
 FATES = FATE_SLOTS
 
@@ -121,10 +122,25 @@ def run_batch(list histories not None, Key seed, replications, bint in_detail):
             for replication in range(first, end):
                 key = branch(seed, replication)
                 for i in range(count):
+                    take_room(<History>each[i], <History>each[i - 1 if i else count - 1])
                     (<History>each[i]).simulation.run(key)
                     write_down(<History>each[i])
     finally:
         free(each)
+
+
+cdef void take_room(History taker, History giver) noexcept nogil:
+    # Strategies run in turn, so one large array of patients serves them all.
+    if giver.simulation.capacity <= max(taker.simulation.capacity, <int>MANY_PEOPLE):
+        return
+    taker.simulation.waiting.patients, giver.simulation.waiting.patients = (
+        giver.simulation.waiting.patients, taker.simulation.waiting.patients
+    )
+    taker.simulation.paths, giver.simulation.paths = giver.simulation.paths, taker.simulation.paths
+    taker.simulation.capacity, giver.simulation.capacity = (
+        giver.simulation.capacity, taker.simulation.capacity
+    )
+    giver.simulation.next_person = 0
 
 
 cdef int write_down(History history) except -1 nogil:

@@ -153,3 +153,11 @@ def test_the_mesa_model_lives_the_same_lives_a_round_at_a_time():
     model = hepabm.TransplantModel(scenario, rng=1)
     model.run_model()
     assert (model.result().totals == hepabm.run(scenario, 1).totals).all()
+
+
+def test_large_strategies_that_take_turns_with_their_memory_keep_their_totals():
+    strategies = {"few": {"ill": {"per_year": 9}}, "many": {}, "livers": CHANGES["livers"]}
+    scenario = feeding(strategies, horizon=2).with_changes({"groups": {"ill": {"per_year": 9000}}})
+    together = hepabm.run(scenario, 2, threads=1).totals
+    for s, name in enumerate(strategies):
+        assert (hepabm.run(scenario.alone(name), 2).totals[:, 0] == together[:, s]).all()
