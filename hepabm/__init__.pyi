@@ -6,6 +6,7 @@ from .agents.participants import Patient as Patient
 from .agents.state_model import Person as Person
 from .agents.state_model import StateModel as StateModel
 from .agents.transplant_model import TransplantModel as TransplantModel
+from .experiments.budgets import budget_impact as budget_impact
 from .experiments.calibration.fitting import calibrate as calibrate
 from .experiments.calibration.targets import Target as Target
 from .experiments.curves.fitting import fit_survival as fit_survival

@@ -4,7 +4,8 @@ cimport cython
 from libc.math cimport fabs
 
 from .chain_steps cimport (
-    PAYOFFS, Cohort, Move, Result, State, Table, Test, at, cycle, flow, occupancy, offer, settle
+    PARTS, PAYOFFS, Cohort, Move, Result, State, Table, Test,
+    at, cycle, flow, occupancy, offer, settle,
 )
 
 import numpy as np
@@ -45,6 +46,22 @@ cdef class Chain:
         self.cohort.states = <State*>self.allocate(states, sizeof(State))
         for i in range(4):
             self.bind(&self.cohort.discounts[i], discounts[i], self.cohort.steps + (i < 2))
+
+    def count_cycles(self, bint from_start, bint weighs_moves):
+        """Choose how cycles are counted. `from_start` needs four payoffs for every state."""
+        self.cohort.from_start = from_start and not self.cohort.continuous
+        self.cohort.weighs_moves = weighs_moves and not self.cohort.continuous
+
+    def open_ledger(self):
+        """Once all is added, return the array in which `run` will write what is paid, undiscounted.
+
+        Its axes are step; point or course; held, held before or once; state or test; cost or QALYs.
+        """
+        self.cohort.lines = self.places + len(self.test_list)
+        ledger = np.zeros((self.cohort.steps + 1, 2, PARTS, self.cohort.lines, 2))
+        self.kept.append(ledger)
+        self.cohort.ledger = <double*><size_t>ledger.ctypes.data
+        return ledger
 
     cdef void* allocate(self, Py_ssize_t count, Py_ssize_t size) except NULL:
         # NumPy owns the memory, so it is freed with the chain.
@@ -120,8 +137,11 @@ cdef class Chain:
         self.cells += state.cells
         return self.states_added - 1
 
-    def add_test(self, const unsigned char[::1] due, adherence, cost, results):
-        """Each result is (state, destination or -1, chance of a positive, its cost, its QALYs)."""
+    def add_test(self, const unsigned char[::1] due, adherence, cost, work_up, results):
+        """Add a test, after all the states. `work_up` is a positive's cost and QALYs.
+
+        Each result is (state, destination or -1, chance of a positive, entry cost, entry QALYs).
+        """
         cdef Test* test = <Test*>self.allocate(1, sizeof(Test))
         cdef Result* result
         if len(due) != self.cohort.steps + 1:
@@ -130,18 +150,23 @@ cdef class Chain:
         test.due, test.result_count = &due[0], len(results)
         self.bind(&test.adherence, adherence, 1)
         self.bind(&test.cost, cost, 1)
+        self.bind(&test.work_up_cost, work_up[0], 1)
+        self.bind(&test.work_up_qalys, work_up[1], 1)
+        test.place = self.places + len(self.test_list)
         test.results = <Result*>self.allocate(len(results), sizeof(Result))
-        for i, (state, to, positive, work_up, qalys) in enumerate(results):
+        for i, (state, to, positive, entry_cost, entry_qalys) in enumerate(results):
             result = &test.results[i]
             result.state, result.to = self.known(state), -1 if to < 0 else self.known(to)
             self.bind(&result.positive, positive, 1)
-            self.bind(&result.cost, work_up, 1)
-            self.bind(&result.qalys, qalys, 1)
+            self.bind(&result.entry_cost, entry_cost, 1)
+            self.bind(&result.entry_qalys, entry_qalys, 1)
         self.test_list.append(<size_t>test)
 
     cdef prepare(self):
         if self.states_added < self.cohort.state_count:
             raise IndexError("the chain lacks some of its states")
+        if self.cohort.ledger and self.cohort.lines < self.places + len(self.test_list):
+            raise IndexError("the chain has outgrown its ledger")
         self.table_count, self.test_count = len(self.table_list), len(self.test_list)
         self.tables = <Table**>self.allocate(self.table_count, sizeof(Table*))
         for i, address in enumerate(self.table_list):

@@ -25,6 +25,14 @@ cdef enum Timing:
     SECOND  # in the same step as the move before
     ON_POINT
 
+# A ledger has, for each step, a page for its first point and one for its course. A page has these
+# parts, each with a cost and QALYs for every state and test.
+cdef enum:
+    HELD  # for time spent, after a point or in a step
+    HELD_BEFORE
+    ONCE
+    PARTS
+
 
 cdef struct Table:  # values by draw, age, step and cell; a stride of 0 repeats them
     const double* first
@@ -55,14 +63,14 @@ cdef struct State:
 
 cdef struct Result:  # of a test, in one state. A false positive leads `to` -1.
     Py_ssize_t state, to
-    Table positive, cost, qalys
+    Table positive, entry_cost, entry_qalys
 
 
 cdef struct Test:
-    Py_ssize_t result_count
+    Py_ssize_t result_count, place
     const unsigned char* due
     Result* results
-    Table adherence, cost
+    Table adherence, cost, work_up_cost, work_up_qalys
     double taken, false_positives
 
 
@@ -75,10 +83,37 @@ cdef struct Cohort:
     const double* years
     const double* years_before  # how much of a cycle's point's years lies before it
     Table discounts[4]
+    bint from_start  # whether the time before a point is discounted from the point before
+    bint weighs_moves
+    double* ledger  # or NULL
+    Py_ssize_t lines  # in each part of it
 
 
 cdef struct Paid:
     double life_years, qalys, cost
+    double life_years_before, qalys_before, cost_before  # the part of those that is before a point
+    double move_weight
+    double* page
+    Py_ssize_t lines
+
+
+cdef inline Paid opened(const Cohort* cohort, Py_ssize_t step, bint in_step) noexcept nogil:
+    cdef Paid paid = Paid(0, 0, 0, 0, 0, 0, 1, NULL, cohort.lines)
+    if cohort.weighs_moves:  # as the point at which they are first seen
+        paid.move_weight = cohort.years[min(step + in_step, cohort.steps)] / cohort.step_length
+    if cohort.ledger:
+        paid.page = cohort.ledger + (2 * step + in_step) * PARTS * cohort.lines * 2
+    return paid
+
+
+cdef inline void book(
+    Paid* paid, int part, Py_ssize_t line, double cost, double qalys
+) noexcept nogil:
+    paid.cost += cost
+    paid.qalys += qalys
+    if paid.page:
+        paid.page[2 * (part * paid.lines + line)] += cost
+        paid.page[2 * (part * paid.lines + line) + 1] += qalys
 
 
 cdef inline double at(const Table* table, Py_ssize_t step, Py_ssize_t cell) noexcept nogil:
@@ -97,7 +132,7 @@ cdef inline void cycle(Cohort* cohort, Py_ssize_t step, double* totals) noexcept
     # Count everyone where they are, then let each make one move at most.
     cdef Py_ssize_t s
     cdef State* state
-    cdef Paid staying = Paid(0, 0, 0), moving = Paid(0, 0, 0)
+    cdef Paid staying = opened(cohort, step, False), moving = opened(cohort, step, True)
     for s in range(cohort.state_count):
         state = &cohort.states[s]
         # With a constant, the compiler makes a lean copy for the usual state. A PSA lives here.
@@ -105,7 +140,7 @@ cdef inline void cycle(Cohort* cohort, Py_ssize_t step, double* totals) noexcept
             turn(cohort, state, step, False, &staying, &moving)
         elif state.used:
             turn(cohort, state, step, True, &staying, &moving)
-    pay(&staying, &cohort.discounts[0], step, totals)
+    pay_on_point(cohort, &staying, step, totals)
     if step < cohort.steps:
         pay(&moving, &cohort.discounts[2], step, totals)
         admit(cohort)
@@ -136,7 +171,7 @@ cdef inline void flow(Cohort* cohort, Py_ssize_t step, double* totals) noexcept 
     cdef Py_ssize_t s, cell
     cdef State* state
     cdef double mass, left, part, years = cohort.years[step], whole = part_of(cohort, step)
-    cdef Paid paid = Paid(0, 0, 0)
+    cdef Paid paid = opened(cohort, step, True)
     for s in range(cohort.state_count):
         state = &cohort.states[s]
         if not state.used:
@@ -220,8 +255,11 @@ cdef inline void send(
     else:
         to.arrived += moved
     if move.pays:
-        paid.cost += moved * at(&move.cost, step, cell)
-        paid.qalys += moved * at(&move.qalys, step, cell)
+        moved *= paid.move_weight
+        book(
+            paid, ONCE, to.place,
+            moved * at(&move.cost, step, cell), moved * at(&move.qalys, step, cell),
+        )
 
 
 cdef inline void admit(Cohort* cohort) noexcept nogil:
@@ -237,7 +275,7 @@ cdef inline void settle(Cohort* cohort, Py_ssize_t step, bint late, double* tota
     cdef Py_ssize_t s, cell
     cdef State* state
     cdef double mass, share, gone
-    cdef Paid paid = Paid(0, 0, 0)
+    cdef Paid paid = opened(cohort, step, False)
     for s in range(cohort.state_count):
         state = &cohort.states[s]
         for cell in range(min(state.cells, step + 1) if state.ends and state.used else 0):
@@ -248,7 +286,7 @@ cdef inline void settle(Cohort* cohort, Py_ssize_t step, bint late, double* tota
                 mass = state.mass[cell] * max(share, 0)
                 state.mass[cell] -= mass
                 end_stay(cohort, state, step, cell, mass, &paid)
-    pay(&paid, &cohort.discounts[0], step, totals)
+    pay_on_point(cohort, &paid, step, totals)
     pass_on(cohort, step, late, totals)
     land(cohort)
 
@@ -258,7 +296,7 @@ cdef inline void pass_on(Cohort* cohort, Py_ssize_t step, bint late, double* tot
     cdef Py_ssize_t s, passes = 0, busy = 0
     cdef State* state
     cdef double mass, share
-    cdef Paid paid = Paid(0, 0, 0)
+    cdef Paid paid = opened(cohort, step, False)
     while busy >= 0 and cohort.stuck < 0:
         busy = -1
         for s in range(cohort.state_count):
@@ -275,7 +313,7 @@ cdef inline void pass_on(Cohort* cohort, Py_ssize_t step, bint late, double* tot
         if passes > MOST_PASSES:
             cohort.stuck = busy
     cohort.work += passes * cohort.state_count
-    pay(&paid, &cohort.discounts[0], step, totals)
+    pay_on_point(cohort, &paid, step, totals)
 
 
 cdef inline void land(Cohort* cohort) noexcept nogil:
@@ -333,19 +371,26 @@ cdef inline void offer(Cohort* cohort, Test* test, Py_ssize_t step, double* tota
     cdef State* state
     cdef State* to
     cdef double tested, positives, found, adherence = at(&test.adherence, 0, 0)
-    cdef Paid paid = Paid(0, 0, 0)
+    cdef Paid paid = opened(cohort, step, False)
     for r in range(test.result_count):
         result = &test.results[r]
         state = &cohort.states[result.state]
         tested = adherence * occupancy(state, step)
         positives = tested * at(&result.positive, 0, 0)
         test.taken += tested
-        paid.cost += tested * at(&test.cost, 0, 0) + positives * at(&result.cost, 0, 0)
-        paid.qalys += positives * at(&result.qalys, 0, 0)
+        book(
+            &paid, ONCE, test.place,
+            tested * at(&test.cost, 0, 0) + positives * at(&test.work_up_cost, 0, 0),
+            positives * at(&test.work_up_qalys, 0, 0),
+        )
         if result.to < 0:
             test.false_positives += positives
             continue
         to = &cohort.states[result.to]
+        book(
+            &paid, ONCE, to.place,
+            positives * at(&result.entry_cost, 0, 0), positives * at(&result.entry_qalys, 0, 0),
+        )
         for cell in range(min(state.cells, step + 1)):
             found = state.mass[cell] * adherence * at(&result.positive, 0, 0)
             state.mass[cell] -= found
@@ -355,7 +400,7 @@ cdef inline void offer(Cohort* cohort, Test* test, Py_ssize_t step, double* tota
                 cohort.states[to.twin].arrived += found
             else:
                 to.arrived += found
-    pay(&paid, &cohort.discounts[0], step, totals)
+    pay_on_point(cohort, &paid, step, totals)
     pass_on(cohort, step, False, totals)
     land(cohort)
 
@@ -373,8 +418,10 @@ cdef inline void spend(
 ) noexcept nogil:
     state.years += years
     paid.life_years += years if state.alive else 0
-    paid.qalys += years * at(&state.utility, step, cell)
-    paid.cost += years * at(&state.cost, step, cell)
+    book(
+        paid, HELD, state.place,
+        years * at(&state.cost, step, cell), years * at(&state.utility, step, cell),
+    )
 
 
 cdef inline void spend_before(
@@ -383,8 +430,26 @@ cdef inline void spend_before(
     cdef double years = 0 if state.exact and cell == 0 else mass * cohort.years_before[step]
     state.years += years
     paid.life_years += years if state.alive else 0
-    paid.qalys += years * at(&state.utility_before if state.split else &state.utility, step, cell)
-    paid.cost += years * at(&state.cost_before if state.split else &state.cost, step, cell)
+    cdef double cost = at(&state.cost_before if state.split else &state.cost, step, cell)
+    cdef double utility = at(&state.utility_before if state.split else &state.utility, step, cell)
+    book(paid, HELD_BEFORE, state.place, years * cost, years * utility)
+    if cohort.from_start:
+        paid.life_years_before += years if state.alive else 0
+        paid.qalys_before += years * utility
+        paid.cost_before += years * cost
+
+
+cdef inline void pay_on_point(
+    const Cohort* cohort, const Paid* paid, Py_ssize_t step, double* totals
+) noexcept nogil:
+    cdef double cost, health
+    pay(paid, &cohort.discounts[0], step, totals)
+    if cohort.from_start and step:
+        cost = at(&cohort.discounts[0], step - 1, 0) - at(&cohort.discounts[0], step, 0)
+        health = at(&cohort.discounts[1], step - 1, 0) - at(&cohort.discounts[1], step, 0)
+        totals[DISCOUNTED + LIFE_YEARS] += paid.life_years_before * health
+        totals[DISCOUNTED + QALYS] += paid.qalys_before * health
+        totals[DISCOUNTED + COST] += paid.cost_before * cost
 
 
 cdef inline void pay(

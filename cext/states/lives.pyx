@@ -156,16 +156,26 @@ cdef class Lives:
 
     def live(
         self, const Key[::1] keys, const int[::1] ages, const int[::1] states,
-        const double[::1] since, const double[::1] until,
+        const double[::1] since, const double[::1] until, const int[::1] rows=None,
+        double[:, :, :, ::1] rounds=None,
     ):
         """Follow the first people, as many as fit in memory. Return their stays and tallies.
 
         `ages` and `states` are places in the model's lists. One person's stays are in order.
+        Tests taken and positives are also added to `rounds`, by the person's row, test and round.
         """
         cdef Py_ssize_t i, living, waves, count = 0, done = 0, total = keys.shape[0]
         for given, limit in zip([ages, states, since, until], [self.ages, self.states, 1e9, 1e9]):
             if len(given) != total or not 0 <= np.min(given) <= np.max(given) < limit:
                 raise IndexError("these people do not fit the model")
+        if rounds is not None and (
+            len(rows) != total or not 0 <= np.min(rows) <= np.max(rows) < len(rounds)
+            or (rounds.shape[1], rounds.shape[3]) != (self.test_count, 2)
+            or any([self.tests[i].rounds > rounds.shape[2] for i in range(self.test_count)])
+        ):
+            raise IndexError("the rounds do not fit the tests")
+        cdef Py_ssize_t most_rounds = 0 if rounds is None else rounds.shape[2]
+        cdef double* own_rounds = NULL
         cdef EventTimes times = EventTimes(self.distributions)
         cdef Stay[::1] stays = np.empty(4 * total + BLOCK, dtype=STAY)
         cdef double[:, :, ::1] tallies = np.zeros((total, self.test_count, len(Tally)))
@@ -205,7 +215,11 @@ cdef class Lives:
                         stay[0] = Stay(
                             life.now, until[p], p, life.state, entries[p % BLOCK, life.state], -1
                         )
-                        to = self.end(life, stay, keys[p], &clocks[i, 0], tallies)
+                        if most_rounds:
+                            own_rounds = &rounds[rows[p], 0, 0, 0]
+                        to = self.end(
+                            life, stay, keys[p], &clocks[i, 0], tallies, own_rounds, most_rounds
+                        )
                         if to >= 0:
                             entries[p % BLOCK, to] += 1
                             lives[kept] = Life(p, to, life.last_test, stay.end)
@@ -238,7 +252,8 @@ cdef class Lives:
         return 0
 
     cdef inline int end(
-        self, Life* life, Stay* stay, Key key, const double* clocks, double[:, :, ::1] tallies
+        self, Life* life, Stay* stay, Key key, const double* clocks, double[:, :, ::1] tallies,
+        double* rounds, Py_ssize_t most_rounds,
     ) noexcept nogil:
         # Say how and when a stay ends, and return the next state, or -1 if there is none.
         cdef int m, to = -1, first = self.first_move[life.state]
@@ -251,6 +266,7 @@ cdef class Lives:
         cdef Py_ssize_t t, soonest, turn, due = 0
         cdef double time, now = life.now
         cdef const Test* test
+        cdef double* counts
         while True:
             soonest, time = -1, stay.end
             for t in range(self.test_count):
@@ -264,7 +280,8 @@ cdef class Lives:
                     life.last_test = -1
                 return to
             now, life.last_test, test = time, soonest, &self.tests[soonest]
-            if finds(test, life.state, key, due, &tallies[life.person, soonest, 0]):
+            counts = rounds + 2 * (soonest * most_rounds + due) if rounds else NULL
+            if finds(test, life.state, key, due, &tallies[life.person, soonest, 0], counts):
                 stay.end, stay.move = max(time, stay.start), -1
                 return test.leads_to[life.state]
 
@@ -275,14 +292,18 @@ cdef inline Py_ssize_t next_round(const Test* test, double now, bint offered) no
 
 
 cdef inline bint finds(
-    const Test* test, int state, Key key, Py_ssize_t turn, double* tally
+    const Test* test, int state, Key key, Py_ssize_t turn, double* tally, double* counts
 ) noexcept nogil:
     if uniform(key ^ test.attendance, turn) >= test.adherence:
         return False
+    if counts:
+        counts[0] += 1
     tally[<int>TAKEN] += 1
     tally[<int>TAKEN_BY_COST] += test.weights[2 * turn]
     if uniform(key ^ test.result, turn) >= test.positive[state]:
         return False
+    if counts:
+        counts[1] += 1
     tally[<int>POSITIVE] += 1
     tally[<int>POSITIVE_BY_COST] += test.weights[2 * turn]
     tally[<int>POSITIVE_BY_HEALTH] += test.weights[2 * turn + 1]

@@ -15,6 +15,8 @@ class Chain:
         before: np.ndarray | None,
         discounts: Sequence[np.ndarray],
     ) -> None: ...
+    def count_cycles(self, from_start: bool, weighs_moves: bool) -> None: ...
+    def open_ledger(self) -> np.ndarray: ...
     def add_state(
         self,
         cells: int,
@@ -31,6 +33,7 @@ class Chain:
         due: np.ndarray,
         adherence: np.ndarray,
         cost: np.ndarray,
+        work_up: Sequence[np.ndarray],
         results: Sequence[tuple[Any, ...]],
     ) -> None: ...
     def run(self, traced: bool, pause: Callable[[], None]) -> tuple[np.ndarray, np.ndarray]: ...

@@ -36,4 +36,6 @@ class Lives:
         states: np.ndarray,
         since: np.ndarray,
         until: np.ndarray,
+        rows: np.ndarray | None = None,
+        rounds: np.ndarray | None = None,
     ) -> tuple[np.ndarray, np.ndarray]: ...

@@ -79,8 +79,10 @@ class SolverWithPeople(AgentsSolver):
         super().__init__(scenario)
         self.chunk, self.model, self._scenario = 1, model, scenario
 
-    def solve(self, seed: int, replications: range, people: bool = False) -> dict[str, np.ndarray]:
-        records = Records(self, replications, people)
+    def solve(
+        self, seed: int, replications: range, people: bool = False, starts: Any = None
+    ) -> dict[str, np.ndarray]:
+        records = Records(self, replications, people, starts)
         for strategy in self._scenario.strategies:
             for row, replication in enumerate(replications):
                 model = _made(self.model, StateModel, self._scenario, strategy, seed, replication)

@@ -8,6 +8,7 @@ import typer
 
 from hepabm import __version__
 from hepabm.cli import (
+    budgets,
     calibrating,
     fitting,
     outside,
@@ -35,6 +36,7 @@ for module in (
     sensitivity,
     calibrating,
     fitting,
+    budgets,
     registry,
     saved,
     outside,

@@ -68,6 +68,10 @@ Wtps = Annotated[
 Perspective = Annotated[str, typer.Option(metavar="GROUP", help="Whose costs and QALYs count.")]
 Strategy = Annotated[str | None, typer.Option(metavar="NAME", help="The strategy to judge.")]
 Versus = Annotated[str | None, typer.Option(metavar="NAME", help="What to judge it against.")]
+Breakdown = Annotated[
+    bool | None,
+    typer.Option("--breakdown/--no-breakdown", help="Whether to say what the costs are made of."),
+]
 Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="Which sheet of a workbook.")]
 Decimal = Annotated[
     str | None, typer.Option(metavar="MARK", help="The decimal mark, . or , where it is in doubt.")

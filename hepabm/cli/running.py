@@ -37,6 +37,7 @@ def run(
     spells: Annotated[
         bool, typer.Option("--spells", help="Add a row for each spell, to --out or --json.")
     ] = False,
+    breakdown: options.Breakdown = None,
     as_json: options.AsJson = False,
     **how: Any,
 ) -> Any:
@@ -45,7 +46,7 @@ def run(
 
     if spells and how["out"] is None and not as_json:
         raise InputError("--spells: has too many rows to show; add --out DIR, or --json")
-    how |= {"years": years, "spells": spells}
+    how |= {"years": years, "spells": spells, "breakdown": breakdown}
     if until_se is None:
         return hepabm.run(scenario, replications, **how)
     ((figure, se),) = options.varied("--until-se", [until_se]).items()

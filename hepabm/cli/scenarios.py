@@ -53,7 +53,7 @@ def check(name: ScenarioName, settings: Settings = None) -> None:
     """Check a scenario without running it, and list its parameters."""
     scenario = chosen_scenario(name, settings)
     scenario.draw(1)  # a prior that is centred on its parameter's value may not suit that value
-    if scenario.model == "states":  # an impossible cycle shows only in the solver's tables
+    if scenario.model in ("states", "partitioned"):  # a bad cycle shows only in the solver's tables
         from hepabm.results.solver import solver_for
 
         solver_for(scenario).check()  # type: ignore[attr-defined]

@@ -90,9 +90,11 @@ def psa(
         typer.Option("--set", metavar="NAME=VALUE", help="Hold a parameter at a value."),
     ] = None,
     research: Any = None,
+    breakdown: options.Breakdown = None,
     **how: Any,
 ) -> Any:
     """Draw from the priors, and say how sure the decision is."""
+    how["breakdown"] = breakdown
     fixed = options.set_values(settings)
     how["research"] = research
     return hepabm.psa(scenario, draws, replications, wtp=wtp, measure=measure, fixed=fixed, **how)

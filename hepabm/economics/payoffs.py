@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import model_validator
 
 from hepabm.economics.discounting import Discount
+from hepabm.scenario.costs import SteppedCost
 from hepabm.scenario.fields import Section, Steps, holds
 
 PAYOFFS = (
@@ -25,7 +26,7 @@ PAYOFFS = (
 class Rates(Section):
     """What a year in some phase is worth. Steps count from the beginning of the phase."""
 
-    cost: Steps = Steps.model_construct(starts=(0.0,), values=(0.0,))
+    cost: SteppedCost = Steps.model_construct(starts=(0.0,), values=(0.0,))
     utility: Steps = Steps.model_construct(starts=(0.0,), values=(1.0,))
 
     @model_validator(mode="after")
@@ -42,6 +43,9 @@ class Ledger:
     Dates are arrays with an element for each person, in years since the present. Only what falls
     in the `window` counts, if there is one.
     """
+
+    by_phase = False  # whether it cares which phase a payoff is of
+    phase = ""
 
     def __init__(
         self,

@@ -7,6 +7,7 @@ from typing import Unpack
 import numpy as np
 
 from hepabm.experiments.arguments import ScenarioSource
+from hepabm.experiments.breakdowns import as_asked, with_breakdown
 from hepabm.experiments.jobs import Job, Options
 from hepabm.experiments.points import MAX_TOTALS, Simulator, check_room, on_request
 from hepabm.experiments.saved.journal import Arrays
@@ -32,6 +33,7 @@ def run_until(
     limit: int = LIMIT,
     years: bool = False,
     spells: bool = False,
+    breakdown: bool | None = None,
     **options: Unpack[Options],
 ) -> Result:
     """Add replications until every difference from the first strategy has at most this `se`.
@@ -53,13 +55,17 @@ def run_until(
     simulator.needs_no("the limit on replications", limit, default=LIMIT)
     most = min(limit, MAX_TOTALS // simulator.totals_each) if solver.stochastic else 1
 
-    settings = {
-        "se": se,
-        "outcome": outcome,
-        "group": group,
-        "seed": simulator.seed,
-        "limit": limit,
-    } | dict.fromkeys(tables, True)
+    settings = (
+        {
+            "se": se,
+            "outcome": outcome,
+            "group": group,
+            "seed": simulator.seed,
+            "limit": limit,
+        }
+        | dict.fromkeys(tables, True)
+        | as_asked(breakdown)
+    )
     with Job("run_until", scenario, settings, simulator.unit(None), threads, options) as job:
         parts: list[Arrays] = []
         done, wanted = 0, min(FIRST_REPLICATIONS, most)
@@ -85,4 +91,4 @@ def run_until(
                 f"{se:g} needs about {done * min(reached / se, 1e9) ** 2:,.0f}"
             )
             result = replace(result, noted=heard())
-        return job.finish(result)
+        return job.finish(with_breakdown(result, simulator, job, breakdown))

@@ -8,7 +8,9 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from hepabm.economics.estimates import mean_and_se
 from hepabm.experiments.arguments import ScenarioSource, scenario_for
+from hepabm.experiments.breakdowns import as_asked
 from hepabm.experiments.jobs import Job, Options
 from hepabm.experiments.points import MAX_TOTALS, Simulator
 from hepabm.experiments.saved.journal import Arrays
@@ -18,6 +20,7 @@ from hepabm.results.psa import PSA, checked_wtp
 from hepabm.results.research import checked_research
 from hepabm.results.result import EVERYONE, MEASURES
 from hepabm.results.solver import Solver, solver_for
+from hepabm.scenario.costs import counting
 from hepabm.scenario.scenario import Scenario
 
 REPLICATIONS = 100  # of each draw, or the scenario's own number if that is smaller
@@ -37,6 +40,7 @@ def psa(
     wtp: float | Iterable[float] | None = None,
     measure: str | None = None,
     fixed: Iterable[str] = (),
+    breakdown: bool | None = None,
     model: Any = None,
     research: Mapping[str, Any] | None = None,
     **options: Unpack[Options],
@@ -46,7 +50,8 @@ def psa(
     A simulation gives each draw `replications` of its own, so that its noise averages out. `wtp`
     is one threshold or several; by default, the scenario's. `measure` is "qalys" or "life_years".
     The `fixed` parameters keep their values, whatever their priors. `research` has the keywords of
-    `PSA.with_research`, so that its tables are saved with the rest.
+    `PSA.with_research`, so that its tables are saved with the rest. `breakdown` adds the table
+    `by_category`; by default, where costs have categories and all draws are solved at once.
     """
     scenario = scenario_for(scenario, model, options)
     simulator = Simulator(scenario, seed, model=model)
@@ -75,7 +80,10 @@ def psa(
             "such as prior = { gamma = { mean = 100, se = 20 } }"
         )
     # A drawn parameter does not follow its formula, so what that names has no say through it.
-    drawn = scenario.at({name: scenario.input_values[name] for name in inputs})
+    formulas = [
+        n for n, own in scenario.inputs.items() if n in inputs and isinstance(own.value, str)
+    ]
+    drawn = scenario.at({n: scenario.input_values[n] for n in formulas}) if formulas else scenario
     warn(*drawn.misses(() if model else inputs, "its prior"), *_values_lost(scenario, inputs))
     if _takes_arrays(solver):
         step = DRAWS_AT_ONCE
@@ -84,14 +92,20 @@ def psa(
         # A prior that strays out of bounds should be found now, not an hour in.
         for draw in sorted({int(i) for x in inputs.values() for i in (x.argmin(), x.argmax())}):
             _solver_at(simulator, {name: x[draw] for name, x in inputs.items()})
-    tasks = (
+    tasks = [
         (first, {name: x[first : first + step] for name, x in inputs.items()})
         for first in range(0, draws, step)
-    )
+    ]
+    if breakdown and not scenario.categories:
+        warn(
+            "breakdown: is ignored, as no cost has categories; a run can give it by state and year"
+        )
+    split = _takes_arrays(solver) if breakdown is None else breakdown
     settings = {"draws": draws, "replications": replications, "seed": simulator.seed}
     choices: dict[str, Any] = {"wtp": thresholds, "measure": measure, "fixed": fixed}
     plan = checked_research(research, inputs, (*solver.groups, EVERYONE), thresholds)
     choices["research"] = dict(plan) or None
+    choices |= as_asked(breakdown)
 
     with Job("psa", scenario, settings | choices, ("draws", draws), threads, options) as job:
         means, noise = [], np.zeros(())
@@ -100,6 +114,11 @@ def psa(
             noise = noise + part["noise"] / draws
             job.advance(len(part["means"]))
         cost, effect = np.split(np.concatenate(means), 2, axis=2)
+        shares = {}
+        for category in scenario.categories if split else ():
+            solve = partial(_solve_category, simulator, replications, measure)
+            parts = job.map(solve, ((category, task) for task in tasks))
+            shares[category] = np.concatenate([part["cost"] for part in parts])
         analysis = PSA(
             scenario,
             scenario.strategies,
@@ -113,6 +132,7 @@ def psa(
             simulator.simulated(replications),
             noise if solver.stochastic else None,
             plan,
+            by_category=_by_category(simulator, shares | {EVERYONE: cost}) if shares else None,
         )
         return job.finish(analysis)
 
@@ -157,6 +177,21 @@ def _solve(simulator: Simulator, count: int, measure: str, task: tuple[int, Arra
         elif solver.stochastic:
             noise = np.full((*means[0].shape, means[0].shape[1]), np.nan)
     return {"means": np.array(means), "noise": noise}
+
+
+def _solve_category(simulator: Simulator, count: int, measure: str, task: Any) -> Arrays:
+    with counting([task[0]]):
+        return {"cost": np.split(_solve(simulator, count, measure, task[1])["means"], 2, axis=2)[0]}
+
+
+def _by_category(simulator: Simulator, costs: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    """`costs` are discounted, by draw, perspective and strategy."""
+    costs = {name: cost for name, cost in costs.items() if cost.any() or name == EVERYONE}
+    levels = [simulator.scenario.strategies, [*simulator.solver.groups, EVERYONE], list(costs)]
+    rows = pd.MultiIndex.from_product(levels, names=["strategy", "group", "category"])
+    samples = np.stack(list(costs.values()), axis=-1).swapaxes(1, 2).reshape(-1, len(rows))
+    figures = *mean_and_se(samples), *np.quantile(samples, [0.025, 0.975], axis=0)
+    return pd.DataFrame(np.column_stack(figures), rows, ["mean", "se", "low", "high"]).reset_index()
 
 
 def _by_perspective(totals: np.ndarray) -> np.ndarray:

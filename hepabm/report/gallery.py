@@ -10,6 +10,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hepabm.experiments.budgets import BudgetImpact
 from hepabm.experiments.calibration.outcome import Calibration
 from hepabm.experiments.curves.outcome import SurvivalFit
 from hepabm.experiments.diagnostics import Diagnostics
@@ -47,6 +48,10 @@ def plots_for(found: Any) -> Iterator[Plot]:
                 yield plots.incidence
                 if found.scenario.solver == "sojourn":
                     yield plots.density
+            if "breakdown" in found.tables:
+                yield from _breakdowns(found)
+        case BudgetImpact():
+            yield plots.budget
         case PSA() if len(found.strategies) > 1:
             yield from (plots.acceptability, plots.scatter, plots.expected_loss, plots.evpi)
             if len(found.evppi):
@@ -87,6 +92,16 @@ def plots_for(found: Any) -> Iterator[Plot]:
 def _maps(found: Any) -> Iterator[Plot]:
     later = list(found.scenario.definitions.items())[1 : 1 + MAX_MAPS]
     return (partial(plots.centres, strategy=name) for name, own in later if own.centres)
+
+
+def _breakdowns(result: Result) -> Iterator[Plot]:
+    if result.scenario.categories:
+        yield plots.breakdown
+    for outcome in ("cost_discounted", "qalys_discounted"):
+        yield partial(plots.breakdown, by="state", outcome=outcome)
+    for name in result.strategies[:4] if result.breakdown_by_year.year.any() else ():
+        for outcome in ("cost", "qalys"):
+            yield partial(plots.breakdown_by_year, strategy=name, outcome=outcome)
 
 
 def picture(plot: Plot, found: Any, kind: str) -> tuple[str, bytes]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -50,6 +50,7 @@ class PSA(Findings):
     # For each perspective, the covariance that simulation gives a draw's costs, then effects.
     noise: np.ndarray | None = None
     research: tuple[tuple[str, Any], ...] = ()  # the keys of a `Research`, with their values
+    by_category: pd.DataFrame | None = field(default=None, kw_only=True)  # of discounted cost
 
     def __len__(self) -> int:
         return len(self.cost)
@@ -245,7 +246,7 @@ class PSA(Findings):
         curves = ("acceptability", "expected_loss", "evpi_curve")
         names = ("summary", "icers", "increments", "evpi", "evppi", *curves, "draws", "inputs")
         more = ("population_evpi", "evsi") if self.research else ()
-        return {name: getattr(self, name) for name in (*names, *more)}
+        return self._named(*names, *more, *["by_category"] * (self.by_category is not None))
 
     def facts(self) -> dict[str, Any]:
         research = {"research": dict(self.research)} if self.research else {}

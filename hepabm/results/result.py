@@ -196,4 +196,5 @@ class Result(Findings):
         if name in tables:
             return tables[name]
         hint = f"; run with {name}=True to get it" if name in ("people", "years", "spells") else ""
+        hint = "; run with breakdown=True to get it" if name.startswith("breakdown") else hint
         raise AttributeError(f"this result has no {name!r}{hint}")

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
+from hepabm.files.errors import InputError
 from hepabm.results.result import Result
 from hepabm.scenario.kinds import SOLVERS, WITH_AGENTS
 from hepabm.scenario.scenario import Scenario
@@ -25,10 +26,15 @@ class Solver(Protocol):
     A solver that can work on many draws of the parameters at once also has `solve_draws(known)`.
     It takes an array for each drawn parameter, and returns totals by draw, strategy, group and
     outcome.
+
+    Given `starts=`, the times at which some periods begin, `solve` also returns a "breakdown", by
+    replication, strategy, group, period, line and item, as in `economics.daybooks`.
     """
 
     groups: tuple[str, ...]  # without "all"
     outcomes: tuple[str, ...]
+    lines: tuple[str, ...]  # what payoffs are for: states, tests and the like
+    span: float  # the years that a breakdown should cover
     stochastic: bool  # if not, one replication is the answer
     chunk: int  # how many replications make an efficient call that is still prompt
 
@@ -44,6 +50,8 @@ class Solver(Protocol):
 
 def solver_for(scenario: Scenario, model: Any = None) -> Solver:
     """`model` is a Mesa model's class, to run in place of the scenario's solver."""
+    if model is not None and scenario.model not in WITH_AGENTS:
+        raise InputError(f"model: a {scenario.model} model has no agents; leave it out")
     if model is not None or any(each.needs_agents for each in scenario.definitions.values()):
         return resolve_name(WITH_AGENTS[scenario.model])(scenario, model)
     return resolve_name(SOLVERS[scenario.model][scenario.solver])(scenario)

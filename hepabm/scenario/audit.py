@@ -11,6 +11,7 @@ from hepabm.scenario.doubts import (
     Doubt,
     Kind,
     Layer,
+    cost_slips,
     found_at,
     gathered,
     has,
@@ -56,6 +57,10 @@ class Audit:
         yield from gathered({**self.data, "parameters": None}, layers)
         yield from self._unused_parameters()
         yield from self._different_years()
+        if "budget" in self.data and self.data["model"] == "transplant":
+            yield Doubt(
+                ("budget",), "has no effect, as a programme has its own people; see --years"
+            )
         if all(has(self.data, ("discounting", key)) for key in ("rate", "cost", "health")):
             yield Doubt(("discounting", "rate"), "has no effect, as cost and health have their own")
 
@@ -82,6 +87,7 @@ class Audit:
             if parent.data.get(section)
         }
         yield from near_misses(kept, self.data, doubts)
+        yield from cost_slips(parent.data, self.data)
 
     def misses(
         self, names: Collection[str], change: str, felt: Collection[str] = ()

@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from difflib import SequenceMatcher
 from enum import Enum, auto
+from itertools import product
 from typing import Any, NamedTuple
 
 from hepabm.files.errors import nearest
@@ -16,8 +17,12 @@ Place = tuple[str, ...]
 
 # Sections whose keys are the user's own names, so that a misspelt one is a new entry.
 NAMED = {"parameters", "formulas", "tables", "covariates", "states", "tests", "groups", "diagnoses"}
+NAMED |= {"curves"}
 # Sections whose every entry takes effect, without being named anywhere else.
 SELF_STARTING = ("tests", "groups", "strategies")
+COSTS = {"cost", "entry_cost", "exit_cost", "work_up_cost", "operation_cost"}
+COSTS |= {"transplant_cost", "retransplant_cost"}
+NOT_COSTS = {"parameters", "priors", "discounting", "formulas", "tables", "covariates"}
 
 
 class Kind(Enum):
@@ -105,7 +110,7 @@ def with_hint(doubt: Doubt, base: Mapping[str, Any]) -> Doubt:
 
 def misspelling(base: Mapping[str, Any], changes: Mapping[str, Any], fault: str) -> str:
     """A misspelt name makes a new entry, which is refused for all that it lacks. Say so."""
-    for section in ("groups", "tests", "states", "centres"):
+    for section in ("groups", "tests", "states", "centres", "curves"):
         old, new = base.get(section), changes.get(section)
         if isinstance(old, Mapping) and isinstance(new, Mapping):
             for name in new:
@@ -118,6 +123,7 @@ def near_misses(
     base: Mapping[str, Any], changes: Mapping[str, Any], doubts: Sequence[Doubt]
 ) -> Iterator[Doubt]:
     """Entries that are added beside one of almost the same name, which stays in force."""
+    yield from cost_slips(base, changes)
     for section in SELF_STARTING:
         old, new = base.get(section) or {}, changes.get(section) or {}
         for name in new:
@@ -126,6 +132,27 @@ def near_misses(
             if meant := next((other for other in old if _misspelt(name, other)), None):
                 text = f"is added beside {meant!r}, which stays as it was; did you mean {meant!r}?"
                 yield Doubt((section, name), text, Kind.NAMESAKE)
+
+
+def cost_slips(base: Any, changes: Any, place: Place = ()) -> Iterator[Doubt]:
+    """Categories that replace a plain cost, or stand beside one of almost the same name."""
+    if not (isinstance(base, Mapping) and isinstance(changes, Mapping)):
+        return
+    for key in base.keys() & changes.keys() - NOT_COSTS:
+        old, new = base[key], changes[key]
+        if key not in COSTS or not isinstance(new, Mapping) or new.keys() & {"starts", "values"}:
+            yield from cost_slips(old, new, (*place, key))
+        elif isinstance(old, Mapping):
+            for name, meant in product(new.keys() - old.keys(), old.keys() - new.keys()):
+                if _misspelt(name, meant):
+                    text = f"is added beside {meant!r}, which stays too; did you mean {meant!r}?"
+                    yield Doubt((*place, key, name), text, Kind.NAMESAKE)
+        elif old != 0 and "other" not in new and old not in new.values():
+            text = (
+                f"replaces the plain cost {old!r}, and does not add to it; to keep that, give it a "
+                "category too, or to drop it, add other = 0"
+            )
+            yield Doubt((*place, key), text, Kind.NAMESAKE)
 
 
 def _misspelt(name: str, other: str) -> bool:

@@ -71,7 +71,7 @@ def bounded(allowed: Callable[[Any], Any], rule: str, *, time: bool = False) -> 
     return PlainValidator(validate)
 
 
-def _printable(name: str) -> str:
+def checked_name(name: str) -> str:
     if not (name.strip() and name.isprintable() and len(name) <= 100):
         raise ValueError(f"{brief(name)} is no name: give 1 to 100 printable characters")
     return name
@@ -95,7 +95,7 @@ Probability = Annotated[
 ]
 Duration = Annotated[float, bounded(lambda x: x >= 0, "at least 0", time=True)]
 PositiveDuration = Annotated[float, bounded(lambda x: x > 0, "above 0", time=True)]
-Name = Annotated[str, AfterValidator(_printable)]
+Name = Annotated[str, AfterValidator(checked_name)]
 
 
 class Section(BaseModel):

@@ -11,9 +11,16 @@ from hepabm.scenario.fields import Section
 DEFINITIONS = {
     "transplant": "hepabm.transplant.definition:Programme",
     "states": "hepabm.states.definition:StateDefinition",
+    "partitioned": "hepabm.partitioned.definition:Partitioned",
+    "tree": "hepabm.states.tree:DecisionTree",
 }
 # Each yields what is doubtful in one strategy's definition, under a solver.
-DOUBTS = {"transplant": "hepabm.transplant.doubts:doubts", "states": "hepabm.states.doubts:doubts"}
+DOUBTS = {
+    "transplant": "hepabm.transplant.doubts:doubts",
+    "states": "hepabm.states.doubts:doubts",
+    "partitioned": "hepabm.partitioned.doubts:doubts",
+    "tree": "hepabm.states.tree:doubts",
+}
 WITH_AGENTS = {
     "transplant": "hepabm.agents.batches:SolverWithAgents",
     "states": "hepabm.agents.batches:SolverWithPeople",
@@ -26,6 +33,8 @@ SOLVERS = {
         "sojourn": "hepabm.states.sojourn:SojournSolver",
         "agents": "hepabm.states.agents:AgentsSolver",
     },
+    "partitioned": {"cohort": "hepabm.partitioned.solver:PartitionedSolver"},
+    "tree": {"tree": "hepabm.states.tree:TreeSolver"},
 }
 
 

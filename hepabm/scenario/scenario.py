@@ -13,6 +13,7 @@ from hepabm.files.doubts import listening, warn
 from hepabm.files.errors import InputError, unknown
 from hepabm.scenario.audit import Audit
 from hepabm.scenario.changes import changed, placed, plain
+from hepabm.scenario.costs import OTHER, naming
 from hepabm.scenario.doubts import Doubt, Kind, Place
 from hepabm.scenario.fields import validate
 from hepabm.scenario.kinds import DEFINITIONS, SOLVERS, Definition
@@ -66,9 +67,10 @@ class Scenario:
             for key in self._data:
                 if key not in self._keys:
                     raise ValueError(unknown("key", key, self._keys))
-        with listening() as said:
+        with listening() as said, naming() as named:
             self._resolved = self.resolve({}, afresh=True)
             self._labels = Labels.of(self._header, self._resolved.variants)
+        self._categories = tuple(sorted(named, key=OTHER.__eq__)) if named.keys() - {OTHER} else ()
         self._said = tuple(said)
         self._first_priors = self._priors()  # new values need not suit them until they are drawn
 
@@ -142,6 +144,11 @@ class Scenario:
     @property
     def strategies(self) -> tuple[str, ...]:
         return tuple(self._header.strategies)
+
+    @property
+    def categories(self) -> tuple[str, ...]:
+        """The categories of cost, if any cost names one."""
+        return self._categories
 
     @property
     def parameters(self) -> Mapping[str, Parameter]:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, StrictInt, field_validator, model_validator
 
 from hepabm.files.errors import unknown
+from hepabm.scenario.budget import Budget
 from hepabm.scenario.fields import Name, NonNegative, Section, Steps, holds
 from hepabm.scenario.kinds import SOLVERS
 from hepabm.scenario.parameters import Parameter, ParameterName
@@ -69,3 +70,4 @@ class Economics(Section):
 
     discounting: Discounting = Discounting.model_construct()
     willingness_to_pay: NonNegative | None = None  # per QALY
+    budget: Budget | None = None

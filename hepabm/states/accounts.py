@@ -3,12 +3,12 @@
 import numpy as np
 
 from hepabm._core.lives import Tally
+from hepabm.economics.daybooks import UNDISCOUNTED
 from hepabm.economics.discounting import Discount
 from hepabm.economics.payoffs import PAYOFFS
 from hepabm.states.individuals import Individuals, People
 from hepabm.states.profiles import Profile
 
-UNDISCOUNTED = Discount([0.0], [0.0])
 MOST_TIMES = 100
 
 

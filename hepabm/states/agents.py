@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hepabm.economics.daybooks import Daybook
 from hepabm.economics.discounting import discounts
 from hepabm.scenario.scenario import Scenario
 from hepabm.states.accounts import Accounts, census, census_times
 from hepabm.states.individuals import Individuals, People
+from hepabm.states.itemising import post_lives, post_rounds
 from hepabm.states.outcomes import StateSolver
 
 PEOPLE_IN_A_CHUNK = 100_000
@@ -35,8 +37,10 @@ class AgentsSolver(StateSolver):
         largest = max(model.cohort_size for model in self.models.values())
         self.chunk = max(PEOPLE_IN_A_CHUNK // (largest * len(self.groups)), 1)
 
-    def solve(self, seed: int, replications: range, people: bool = False) -> dict[str, np.ndarray]:
-        records = Records(self, replications, people)
+    def solve(
+        self, seed: int, replications: range, people: bool = False, starts: Any = None
+    ) -> dict[str, np.ndarray]:
+        records = Records(self, replications, people, starts)
         batch = max(NUMBERS_IN_A_BATCH // len(self.outcomes), 1)
         for (strategy, group), (individuals, _) in self.parts.items():
             count = len(replications) * individuals.model.cohort_size
@@ -76,7 +80,9 @@ class AgentsSolver(StateSolver):
 class Records:
     """What some replications come to, as their people are followed a batch at a time."""
 
-    def __init__(self, solver: AgentsSolver, replications: range, people: bool) -> None:
+    def __init__(
+        self, solver: AgentsSolver, replications: range, people: bool, starts: Any = None
+    ) -> None:
         self.solver, self.replications, self.detailed = solver, replications, people
         self.totals = solver.no_totals(len(replications))
         self.times = [census_times(model.horizon) for model in solver.models.values()]
@@ -85,6 +91,8 @@ class Records:
             for times in self.times
         ]
         self.rows: dict[str, list[np.ndarray]] = defaultdict(list)
+        self.starts = starts
+        self.breakdown = None if starts is None else solver.no_breakdown(len(replications), starts)
 
     def follow(self, strategy: str, group: str, people: People, places: np.ndarray) -> None:
         """`places` rise, and count people from the first one of the first replication."""
@@ -93,8 +101,17 @@ class Records:
         model, cohort = individuals.model, individuals.cohort
         s, g = list(solver.models).index(strategy), solver.groups.index(group)
         columns, states = solver.outcome_columns(cohort), np.array(solver.state_columns(cohort))
+        book = rounds = None
+        if self.breakdown is not None:
+            sums, rates = np.zeros_like(self.breakdown[:, s, g]), (accounts.cost, accounts.health)
+            book = Daybook(sums, self.starts, rates)
+            most = max(
+                (len(test.times(model.horizon)) for test in cohort.tests.values()), default=0
+            )
+            rounds = np.zeros((len(sums), len(cohort.tests), most, 2))
         with solver.blaming(strategy), model.blaming_group(group):
-            for some, stays, tallies in individuals.live(people):
+            whose = places // model.cohort_size if book else None
+            for some, stays, tallies in individuals.live(people, whose, rounds):
                 own, places = places[: len(some)], places[len(some) :]
                 if (resumed := some.paths < 0).any():
                     # Such a life begins with a move, into the state that it is taken up in.
@@ -106,6 +123,8 @@ class Records:
                 for column, amounts in zip(columns, outcomes, strict=True):
                     np.add.at(self.totals[:, s, g, column], rows, weight * amounts)
                 self.counts[s][0, g][:, states] += census(stays, self.times[s], len(states))
+                if book:
+                    post_lives(book, solver.line_numbers, accounts, some, stays, rows)
                 if self.detailed:
                     first = float(self.replications.start)
                     who = _columns(first + rows, s, g, own % model.cohort_size)
@@ -115,11 +134,15 @@ class Records:
                     self.rows["people"].append(np.column_stack([who, ages, whole]))
                     spells = states[stays["state"]], stays["start"], stays["end"]
                     self.rows["stays"].append(np.column_stack([who[stays["person"]], *spells]))
+        if book and rounds is not None and self.breakdown is not None:
+            post_rounds(book, solver.line_numbers, cohort, model.horizon, rounds)
+            self.breakdown[:, s, g] += book.sums * model.shares[group] / model.cohort_size
 
     def arrays(self) -> dict[str, np.ndarray]:
         counts = {f"census_{s}": counts for s, counts in enumerate(self.counts)}
         rows = {name: np.concatenate(parts) for name, parts in self.rows.items()}
-        return {"totals": self.totals, **counts, **rows}
+        items = {} if self.breakdown is None else {"breakdown": self.breakdown}
+        return {"totals": self.totals, **counts, **rows, **items}
 
 
 def _columns(*values: Any) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hepabm._core.chain import Chain
+from hepabm.economics.daybooks import Daybook
 from hepabm.economics.discounting import discounts
 from hepabm.files.errors import InputError
 from hepabm.results.solver import stop_if_unwanted
@@ -15,6 +16,7 @@ from hepabm.scenario.settings import Economics
 from hepabm.states.definition import Cohort, StateDefinition, blaming
 from hepabm.states.grid import Grid, cells_needed, table
 from hepabm.states.jumps import STAY
+from hepabm.states.ledgers import post_ledger, post_start
 from hepabm.states.outcomes import StateSolver
 from hepabm.states.sections import Test
 from hepabm.states.tables import StateTables
@@ -65,12 +67,14 @@ class ChainSolver(StateSolver):
                     with model.blaming_group(group):
                         self.chain(model, group, grid, self.scenario.economics, 1)
 
-    def solve(self, seed: int, replications: range, people: bool = False) -> dict[str, np.ndarray]:
+    def solve(
+        self, seed: int, replications: range, people: bool = False, starts: Any = None
+    ) -> dict[str, np.ndarray]:
         if people:
             raise InputError(f"the {self.scenario.solver} solver follows no people; use agents")
-        traces: dict[str, np.ndarray] = {}
-        totals = self.totals(self.models, self.scenario.economics, 1, traces)
-        return {"totals": totals, **traces}
+        arrays: dict[str, np.ndarray] = {}
+        totals = self.totals(self.models, self.scenario.economics, 1, arrays, starts)
+        return {"totals": totals, **arrays}
 
     def tabulate(self, arrays: Mapping[str, np.ndarray]) -> dict[str, pd.DataFrame]:
         parts = []
@@ -86,26 +90,53 @@ class ChainSolver(StateSolver):
         models: Mapping[str, StateDefinition],
         economics: Economics,
         draws: int,
-        traces: dict[str, np.ndarray] | None = None,
+        arrays: dict[str, np.ndarray] | None = None,
+        starts: np.ndarray | None = None,
     ) -> np.ndarray:
-        """Solve every strategy and group; with `traces`, also put each strategy's trace there."""
-        totals = self.no_totals(draws)
+        """Solve every strategy and group. `arrays` gets traces, and with `starts`, a breakdown."""
+        totals, itemised = self.no_totals(draws), starts is not None
+        if arrays is not None and starts is not None:
+            arrays["breakdown"] = self.no_breakdown(1, starts)
         for s, (strategy, model) in enumerate(models.items()):
             with self.blaming(strategy):
                 grid = self.grid(model)
                 shape = (1, len(self.groups), grid.steps + 1, len(self.states), 2)
-                if np.prod(shape) > MAX_TRACE:
+                if np.prod(shape) * (1 + 2 * itemised) > MAX_TRACE:
                     raise ValueError("has too many steps for so many states; lengthen the steps")
                 for group, cohort in model.cohorts.items():
                     with model.blaming_group(group):
-                        chain = self.chain(model, group, grid, economics, draws)
-                        own, trace = _run(chain, cohort, model.shares[group], traces is not None)
+                        chain = self.chain(model, group, grid, economics, draws, None, itemised)
+                        ledger = chain.open_ledger() if itemised else np.zeros(0)
+                        own, trace = _run(chain, cohort, model.shares[group], arrays is not None)
                     g = self.groups.index(group)
                     totals[:, s, g, self.outcome_columns(cohort)] = own
-                    if traces is not None:
-                        whole = traces.setdefault(f"trace_{s}", np.zeros(shape))
+                    if arrays is not None:
+                        whole = arrays.setdefault(f"trace_{s}", np.zeros(shape))
                         whole[0, g][:, self.state_columns(cohort)] = trace
+                    if arrays is not None and starts is not None:
+                        rates = discounts(economics.discounting)
+                        book = Daybook(arrays["breakdown"][:, s, g], starts, rates)
+                        self._post(book, model, group, grid, ledger)
         return totals
+
+    def _post(
+        self, book: Daybook, model: StateDefinition, group: str, grid: Grid, ledger: np.ndarray
+    ) -> None:
+        cohort, lines = model.cohorts[group], self.line_numbers
+        names = [*cohort.states, *(f"tests.{name}" for name in cohort.tests)]
+        times = grid.times, self._moves_at(model, grid)
+        post_start(book, lines, cohort, model.shares[group])
+        post_ledger(book, [lines[name] for name in names], ledger, *times, self._from_start(model))
+
+    def _from_start(self, model: StateDefinition) -> bool:
+        return model.discount_from == "cycle_start" and not self.continuous
+
+    def _moves_at(self, model: StateDefinition, grid: Grid) -> np.ndarray:
+        """The time from which each step's moves are discounted."""
+        points = grid.times
+        if self.continuous:
+            return (points[:-1] + points[1:]) / 2
+        return points[:-1] if self._from_start(model) else points[1:]
 
     def chain(
         self,
@@ -115,16 +146,15 @@ class ChainSolver(StateSolver):
         economics: Economics,
         draws: int,
         in_full: str | None = None,
+        itemised: bool = False,
     ) -> Chain:
         """Build a group's chain. The state named `in_full` gets a cell for every step."""
         cohort, years = model.cohorts[group], self.years(model, grid)
         ages, age_shares = cohort.age.table()
         number = {name: i for i, name in enumerate(cohort.states)}
-        points = grid.times
-        moves_at = (points[:-1] + points[1:]) / 2 if self.continuous else points[1:]
         factors = [
             table(discount.factor(times.reshape(1, -1, 1, 1)))
-            for times in (points, moves_at)
+            for times in (grid.times, self._moves_at(model, grid))
             for discount in discounts(economics.discounting)
         ]
         tables = {}
@@ -135,6 +165,8 @@ class ChainSolver(StateSolver):
         twinned = self.twinned(tables, before)
         count = len(number) + len(twinned)
         chain = Chain(count, len(ages), draws, grid.step, years, before, factors)
+        chain.count_cycles(self._from_start(model), model.weigh_moves)
+        sided = before is not None and (itemised or self._from_start(model))
         work, twins, chances = 0, {}, {}
         for name, exact in [*((name, False) for name in number), *((n, True) for n in twinned)]:
             own, state = tables[name], cohort.states[name]
@@ -143,6 +175,8 @@ class ChainSolver(StateSolver):
             # Only a twin needs them again, and they may be large.
             tabled, hazards = chances[name] if name in twinned else chances.pop(name)
             payoffs, moves = self.payoffs(name, own, years, before, exact), []
+            if sided and len(payoffs) == 2:  # the two sides of a point are to be counted apart
+                payoffs *= 2
             for to, chance in zip(state.to, tabled, strict=True):
                 (cost, qalys), entered = own.move_payoffs(name, to, exact), cohort.states[to]
                 paid = cost + entered.entry_cost, qalys + entered.entry_qalys
@@ -171,13 +205,14 @@ def _add_test(
     due[np.rint(test.times(grid.horizon) / grid.step).astype(int)] = True
     number, results = list(cohort.states).index, []
     for tested, found, positive in test.results():
-        to, cost, qalys = -1, test.work_up_cost, test.work_up_qalys
+        to, cost, qalys = -1, 0.0, 0.0
         if found is not None:
             to, entered = number(found), cohort.states[found]
-            cost, qalys = cost + entered.entry_cost, qalys + entered.entry_qalys
+            cost, qalys = entered.entry_cost, entered.entry_qalys
         for state in {number(tested), twins[tested]}:
             results.append((state, to, *map(table, (positive, cost, qalys))))
-    chain.add_test(due, table(test.adherence), table(test.cost), results)
+    work_up = table(test.work_up_cost), table(test.work_up_qalys)
+    chain.add_test(due, table(test.adherence), table(test.cost), work_up, results)
 
 
 def _run(chain: Chain, cohort: Cohort, share: Any, traced: bool) -> tuple[np.ndarray, np.ndarray]:

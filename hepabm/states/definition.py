@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import ConfigDict, Field, StrictInt, ValidationInfo, model_validator
+import numpy as np
+from pydantic import ConfigDict, Field, StrictBool, StrictInt, ValidationInfo, model_validator
 
 from hepabm.files.errors import unknown
 from hepabm.scenario.changes import merge
@@ -15,6 +16,7 @@ from hepabm.scenario.kinds import Definition
 from hepabm.scenario.parameters import ParameterName
 from hepabm.scenario.usage import recording
 from hepabm.states.entry import Ages, Path, Share, Tree, fill_shares, paths
+from hepabm.states.matrices import Matrix, check_matrix, with_moves, with_rows_named
 from hepabm.states.sections import Competing, State, Test
 from hepabm.states.weights import Weights
 
@@ -31,6 +33,7 @@ class Cohort(Section):
 
     age: Ages = Ages.model_construct(ages=(0.0,))
     start: Tree
+    matrix: Matrix | None = None
     states: dict[Name, State]
     tests: dict[Name, Test] = Field(default_factory=dict)
 
@@ -80,6 +83,7 @@ class Group(Section):
     description: str = ""
     age: Any = None
     start: Any = None
+    matrix: Any = None
     states: Any = None
     tests: Any = None
 
@@ -87,10 +91,14 @@ class Group(Section):
 class StateDefinition(Definition):
     """A state-transition model under one strategy. `cohorts` and `shares` are by group."""
 
+    COHORT: ClassVar[type[Cohort]] = Cohort
+
     horizon: PositiveDuration
     # For the cohort solver.
     cycle: PositiveDuration = 1.0
     weights: Weights = Weights.model_construct(rule="trapezoid")
+    weigh_moves: StrictBool = False
+    discount_from: Literal["point", "cycle_start"] = "point"
     competing: Competing | None = None
     # For the sojourn and agents solvers.
     step: PositiveDuration = 1 / 12
@@ -102,10 +110,15 @@ class StateDefinition(Definition):
     # These may use covariates, so they are validated for each group in turn, as a Cohort.
     age: Any = None
     start: Any = None
+    matrix: Any = None
     states: Any = None
     tests: Any = None
     _cohorts: dict[str, Cohort]
     _shares: dict[str, Any]
+
+    @classmethod
+    def assemble(cls, data: dict[str, Any]) -> dict[str, Any]:
+        return with_rows_named(data)
 
     @property
     def cohorts(self) -> Mapping[str, Cohort]:
@@ -121,17 +134,20 @@ class StateDefinition(Definition):
             raise ValueError(f"horizon: may be {MAX_YEARS:,} years at most")
         if "all" in self.groups:
             raise ValueError("groups.all: that name is kept for everyone together; choose another")
-        groups = self.groups or {SOLE_GROUP: Group.model_construct()}
         with blaming("groups"):
-            shares = fill_shares({name: group.share for name, group in groups.items()})
-        cohorts = {}
-        for name, group in groups.items():
-            with self.blaming_group(name):
-                scope = self._scope(group, info.context or {})
-                cohorts[name] = validate(Cohort, self.body_of(name), scope)
-                self._check(cohorts[name])
-        self._cohorts, self._shares = cohorts, shares
+            shares = {name: group.share for name, group in self.groups.items()}
+            self._shares = fill_shares(shares or {SOLE_GROUP: None})
+        self._cohorts = self.read_cohorts(info.context or {})
         return self
+
+    def read_cohorts(self, parameters: Mapping[str, Any]) -> dict[str, Cohort]:
+        cohorts = {}
+        for name, group in (self.groups or {SOLE_GROUP: Group.model_construct()}).items():
+            with self.blaming_group(name):
+                scope = self._scope(group, parameters)
+                cohorts[name] = validate(self.COHORT, with_moves(self.body_of(name)), scope)
+                self._check(cohorts[name])
+        return cohorts
 
     def body_of(self, group: str) -> dict[str, Any]:
         """What is written for a group, laid over what is written for all."""
@@ -155,7 +171,15 @@ class StateDefinition(Definition):
             scope.define("formulas", name, formula if formula.clocks else formula({}))
         return scope
 
+    def some_times(self, cohort: Cohort) -> dict[str, Any]:
+        """The clocks at the starts of a few cycles, from the first to the last."""
+        last = np.maximum(self.horizon / self.cycle - 1, 0)
+        time = np.floor(np.linspace(0, 1, 20)[:, None] * last) * self.cycle
+        return {"time": time, "time_in_state": time, "age": cohort.age.ages[0] + time}
+
     def _check(self, cohort: Cohort) -> None:
+        if cohort.matrix:
+            check_matrix(cohort.matrix, cohort.states, self.some_times(cohort))
         for name, test in cohort.tests.items():
             if not holds(self.horizon / test.every <= MAX_ROUNDS):
                 raise ValueError(f"tests.{name}.every: makes over {MAX_ROUNDS:,} rounds; raise it")
@@ -182,7 +206,8 @@ class StateDefinition(Definition):
 
 
 def cohort_part(section: Section) -> dict[str, Any]:
-    return {key: getattr(section, key) for key in section.model_fields_set & {*Cohort.model_fields}}
+    keys = section.model_fields_set & {*Cohort.model_fields, "curves"}
+    return {key: getattr(section, key) for key in keys}
 
 
 @contextmanager

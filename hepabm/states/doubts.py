@@ -1,13 +1,14 @@
 """What is doubtful in a state-transition model, under one strategy."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from math import inf
 from typing import Any
 
 import numpy as np
 
-from hepabm.scenario.doubts import Doubt, Kind, Layer, gathered, has, leaves
+from hepabm.scenario.changes import MOVE_FORMS
+from hepabm.scenario.doubts import Doubt, Kind, Layer, found_at, gathered, has, leaves
 from hepabm.scenario.fields import SUM_TOLERANCE
 from hepabm.scenario.formulas import AgeTable, Formula
 from hepabm.states.definition import Cohort, StateDefinition, cohort_part
@@ -23,12 +24,17 @@ PENSION = 65  # a table of costs or utilities may end here, in an open band
 RARE = 0.01  # of the cohort: so few may lie beyond a table's ends
 
 
-def doubts(model: StateDefinition, solver: str) -> Iterator[Doubt]:
+def doubts(
+    model: StateDefinition,
+    solver: str,
+    more: Callable[[StateDefinition, Cohort], Iterable[Doubt]] = lambda model, cohort: (),
+) -> Iterator[Doubt]:
     yield from _unread_settings(model, solver)
     layers = []
     for name, cohort in model.cohorts.items():
         own = [*life_doubts(cohort, model.horizon), *_unread_rules(cohort, solver)]
         own += timing_doubts(model, cohort, solver)
+        own += [*_matrix_doubts(model, name, solver), *more(model, cohort)]
         changes = cohort_part(model.groups[name]) if model.groups else {}
         layers.append(Layer(("groups", name), changes, model.body_of(name), own))
         for table_name, table in model.tables.items():
@@ -60,6 +66,8 @@ def life_doubts(cohort: Cohort, horizon: float = inf) -> Iterator[Doubt]:
                 "add dead = true, or dead = false if they are"
             )
             yield Doubt(place, text, Kind.SLIP)
+        if "cost" not in state.model_fields_set:
+            yield Doubt((*place, "cost_per"), "has no effect, as the state has no cost")
         if "time_in_state" not in state.clocks:
             yield Doubt((*place, "tunnel"), "has no effect, as nothing here follows time_in_state")
         for to, move in state.to.items():
@@ -85,6 +93,34 @@ def life_doubts(cohort: Cohort, horizon: float = inf) -> Iterator[Doubt]:
         if not test.clear:
             text = "has no effect without clear, the tested states that have nothing to find"
             yield Doubt((*place, "specificity"), text)
+
+
+def _matrix_doubts(model: StateDefinition, group: str, solver: str) -> Iterator[Doubt]:
+    cohort = model.cohorts[group]
+    if not (matrix := cohort.matrix):
+        return
+    if solver != "cohort" or abs(matrix.per - model.cycle) > 1e-9:
+        text = (
+            "is followed exactly only by the cohort solver, with cycle equal to per; here each "
+            "entry becomes a rate as if it were the only move, which makes another model"
+        )
+        yield Doubt(("matrix",), text, Kind.SLIP)
+    for name, total in matrix.misses(model.some_times(cohort)):
+        if abs(total - 1) > SUM_TOLERANCE and not cohort.states[name].dead:
+            text = (
+                f"sums to {total:.10g}, so the chance of staying is taken as what the others leave"
+            )
+            yield Doubt(("matrix", "probabilities", name), text, Kind.SLIP)
+    written = model.body_of(group)["states"]
+    for name, state in cohort.states.items():
+        if not (state.dead or name in matrix.probabilities or state.to):
+            text = f"has no row for {name}, so nobody leaves it; add one"
+            yield Doubt(("matrix",), text, Kind.OFF)
+        for to, entry in matrix.probabilities.get(name, {}).items():
+            own = found_at((name, "to", to), written) or {}
+            if own.keys() & MOVE_FORMS and (entry.text or entry({})):
+                text = f"has no effect, as states.{name}.to.{to} gives that move itself"
+                yield Doubt(("matrix", "probabilities", name, to), text)
 
 
 def _hidden(common: Mapping[str, Any], groups: list[Layer]) -> Iterator[Doubt]:
@@ -171,6 +207,8 @@ def _unread_settings(model: StateDefinition, solver: str) -> Iterator[Doubt]:
             unread["cycle"] = "continuous time has no cycles, and is worked out at each step"
     if solver != "cohort":
         unread["weights"] = "continuous time has no cycles to weight"
+        unread["weigh_moves"] = unread["weights"]
+        unread["discount_from"] = "continuous time discounts each moment from itself"
         if model.competing != "rates":
             unread["competing"] = "in continuous time, moves compete as rates"
     for key, advice in unread.items():

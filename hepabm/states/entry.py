@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, model_validator
 
+from hepabm.scenario.costs import Cost
 from hepabm.scenario.fields import (
     SUM_TOLERANCE,
     Duration,
@@ -90,7 +91,7 @@ class Branch(Section):
     """A branch leads on to `then`: a state, or more branches. Without it, its name is a state."""
 
     share: Share | None = None  # what its siblings leave, unless given
-    cost: Number = 0.0
+    cost: Cost = 0.0
     qalys: Number = 0.0
     life_years: Duration = 0.0
     then: "Tree | None" = None

@@ -98,13 +98,19 @@ class Individuals:
         ages = _choose(keys, "age", self._age_shares)
         return People(keys, ages, paths, states, np.zeros(count), np.full(count, self.grid.horizon))
 
-    def live(self, people: People) -> Iterator[tuple[People, np.ndarray, np.ndarray]]:
-        """Yield the people, some at a time, with their stays and their tallies of tests."""
+    def live(
+        self, people: People, rows: np.ndarray | None = None, rounds: np.ndarray | None = None
+    ) -> Iterator[tuple[People, np.ndarray, np.ndarray]]:
+        """Yield the people, some at a time, with their stays and their tallies of tests.
+
+        Tests taken and positives are also added to `rounds`, by the person's row, test and round.
+        """
         while len(people):
             stop_if_unwanted()
             columns = people.keys, people.ages, people.states, people.since, people.until
             try:
-                stays, tallies = self._core.live(*columns)
+                own = None if rows is None else rows[-len(people) :].astype(np.intc)
+                stays, tallies = self._core.live(*columns, own, rounds)
             except OverflowError as fault:
                 raise ValueError(
                     f"states.{list(self.number)[fault.args[0]]}: someone has made over "

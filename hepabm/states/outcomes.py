@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hepabm.economics.daybooks import ITEMS
 from hepabm.economics.payoffs import PAYOFFS
 from hepabm.files.errors import InputError
 from hepabm.scenario.scenario import Scenario
@@ -30,20 +32,31 @@ class StateSolver:
         cohorts = [cohort for model in self.models.values() for cohort in model.cohorts.values()]
         self.groups = _union(model.cohorts for model in self.models.values())
         self.states = _union(cohort.states for cohort in cohorts)
-        self.outcomes = tuple(outcome_names(self.states, _union(c.tests for c in cohorts)))
+        tests = _union(cohort.tests for cohort in cohorts)
+        self.outcomes = self._columns = tuple(outcome_names(self.states, tests))
+        self.lines = _union([["start"], self.states, (f"tests.{name}" for name in tests)])
+        self.span = max(model.horizon for model in self.models.values())
+
+    @cached_property
+    def line_numbers(self) -> dict[str, int]:
+        return {name: i for i, name in enumerate(self.lines)}
+
+    def no_breakdown(self, rows: int, starts: np.ndarray) -> np.ndarray:
+        shape = len(self.models), len(self.groups), len(starts), len(self.lines), len(ITEMS)
+        return np.zeros((rows, *shape))
 
     def check(self) -> None:
         """Raise the faults that solving would find in the model's tables, without solving."""
 
     def outcome_columns(self, cohort: Cohort) -> list[int]:
-        column = {name: i for i, name in enumerate(self.outcomes)}
+        column = {name: i for i, name in enumerate(self._columns)}
         return [column[name] for name in outcome_names(cohort.states, cohort.tests)]
 
     def state_columns(self, cohort: Cohort) -> list[int]:
         return [self.states.index(name) for name in cohort.states]
 
     def no_totals(self, rows: int) -> np.ndarray:
-        return np.zeros((rows, len(self.models), len(self.groups), len(self.outcomes)))
+        return np.zeros((rows, len(self.models), len(self.groups), len(self._columns)))
 
     @contextmanager
     def blaming(self, strategy: str) -> Iterator[None]:

@@ -1,5 +1,7 @@
 """A table of the grid, read at any moment of a person's stay instead of step by step."""
 
+from typing import Any
+
 import numpy as np
 
 from hepabm.economics.discounting import Discount
@@ -45,6 +47,10 @@ class Profile:
             if not len(who):
                 break
         return total
+
+    def accrued(self, age: Any, band: int, discount: Discount, time: np.ndarray) -> np.ndarray:
+        """The discounted integral from time 0, for one age and band."""
+        return self._up_to(time, age, band, discount)
 
     def _up_to(
         self, time: np.ndarray, ages: np.ndarray, band: int, discount: Discount

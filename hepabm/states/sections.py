@@ -1,11 +1,13 @@
 """States, the moves between them, and scheduled tests."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, StrictBool, model_validator
 
+from hepabm.scenario.costs import Cost, VaryingCost
 from hepabm.scenario.distributions import Distribution
 from hepabm.scenario.fields import (
     Duration,
@@ -43,7 +45,7 @@ class Move(Section):
     # These two act on a cycle's probability, so they mean nothing in continuous time.
     multiplier: VaryingRate | None = None
     rest: VaryingShare | None = None
-    cost: Varying = ZERO
+    cost: VaryingCost = ZERO
     qalys: Varying = ZERO
     _terms: list[tuple[Any, Formula]]  # each coefficient, with its covariate
 
@@ -123,9 +125,10 @@ class State(Section):
     """`cost` and `utility` are rates, per year spent here. The `entry_` payoffs fall once."""
 
     dead: StrictBool = False
-    cost: Varying = ZERO
+    cost: VaryingCost = ZERO
+    cost_per: PositiveDuration | None = None  # a year, unless given; `cost` is made yearly
     utility: VaryingUtility = ONE
-    entry_cost: Number = 0.0
+    entry_cost: Cost = 0.0
     entry_qalys: Number = 0.0
     to: dict[Name, Move] = Field(default_factory=dict)
     competing: Competing | None = None
@@ -141,6 +144,15 @@ class State(Section):
                 self.__dict__["utility"] = ZERO
         if sum(move.rest is not None for move in self.to.values()) > 1:
             raise ValueError("only one move can take the rest")
+        return self
+
+    @model_validator(mode="after")
+    def _yearly(self) -> Self:
+        if self.cost_per is not None:
+            terms = {"cost": self.cost, "cost_per": Formula.constant(self.cost_per)}
+            self.__dict__["cost"] = replace(
+                Formula.of("cost / cost_per", terms), text=self.cost.text
+            )
         return self
 
     @property
@@ -167,8 +179,8 @@ class Test(Section):
     finds: dict[Name, Finding] = Field(default_factory=dict)
     clear: tuple[Name, ...] = ()  # states with nothing to find, where a positive is false
     specificity: Probability = 1.0
-    cost: Number = 0.0
-    work_up_cost: Number = 0.0  # of each positive, true or false
+    cost: Cost = 0.0
+    work_up_cost: Cost = 0.0  # of each positive, true or false
     work_up_qalys: Number = 0.0
 
     @model_validator(mode="after")

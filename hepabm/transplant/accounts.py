@@ -31,6 +31,7 @@ OUTCOMES = ("people", *PAYOFFS, "wait_days", *list(COUNTED_BY_FATE)[1:])
 
 Lives = Mapping[str, np.ndarray]  # the core's columns, and "fate"
 Window = tuple[float, float] | None  # the dates that count, unless whole lives do
+Phase = tuple[str, Rates, np.ndarray]  # its name, what it is worth, and when it ends
 # The date of what each count is of.
 DATED = {
     "listings": "listed",
@@ -180,53 +181,59 @@ def account(ledger: Ledger, lives: Lives, payoffs: Payoffs | LivingDonor) -> Non
 def account_for_patients(ledger: Ledger, lives: Lives, payoffs: Payoffs) -> None:
     referred, listed, operated = lives["referred"], lives["listed"], lives["operated"]
     grafted, died, fate = lives["grafted"], lives["died"], lives["fate"]
-    phases: list[tuple[Rates, np.ndarray]] = [
-        (payoffs.unlisted or payoffs.waiting, listed),
-        (payoffs.waiting, operated),
-        (payoffs.relisted or payoffs.waiting, grafted),
+    phases: list[Phase] = [
+        ("unlisted", payoffs.unlisted or payoffs.waiting, listed),
+        ("waiting", payoffs.waiting, operated),
+        ("relisted", payoffs.relisted or payoffs.waiting, grafted),
     ]
     if "left" in lives:
         grafted = np.where(lives["left"], died, grafted)
-        phases.append((payoffs.unlisted or payoffs.waiting, grafted))
-    *earlier, last = payoffs.graft.values()
+        phases.append(("unlisted", payoffs.unlisted or payoffs.waiting, grafted))
+    *earlier, last = payoffs.graft.items()
     elapsed = 0.0
-    for stage in earlier:
+    for name, stage in earlier:
         elapsed += stage.share
-        phases.append((stage, grafted + min(elapsed, 1) * (died - grafted)))
-    phases.append((last, died))
+        phases.append((name, stage, grafted + min(elapsed, 1) * (died - grafted)))
+    phases.append((*last, died))
 
     ledger.live(referred, died)
     dying = None
     if end_of_life := payoffs.end_of_life:
         dying = np.maximum(died - end_of_life.lasts, referred)
+        ledger.phase = "end_of_life"
         ledger.spend(Steps.model_construct(starts=(0.0,), values=(end_of_life.cost,)), dying, died)
     start = paid_from = referred
-    for rates, end in _joined(phases):
+    for name, rates, end in phases if ledger.by_phase else _joined(phases):
+        ledger.phase = name
         paid_until = end if dying is None else np.minimum(end, dying)
         ledger.enjoy(rates.utility, start, end)
         ledger.spend(rates.cost, paid_from, paid_until)
         start, paid_from = end, paid_until
+    ledger.phase = "transplant"
     ledger.pay(payoffs.transplant_cost, operated, fate >= Fate.DIES_IN_SURGERY.value)
+    ledger.phase = "retransplant"
     ledger.pay(payoffs.retransplant_cost, grafted, fate >= Fate.DIES_IN_SECOND_SURGERY.value)
 
 
-def _joined(phases: list[tuple[Rates, np.ndarray]]) -> Iterator[tuple[Rates, np.ndarray]]:
+def _joined(phases: list[Phase]) -> Iterator[Phase]:
     """Neighbouring phases at the same steady rates are one, which saves discounting a date."""
-    for (rates, end), (later, _) in pairwise(phases):
+    for (name, rates, end), (_, later, _) in pairwise(phases):
         if rates is not later or len(rates.cost.starts) + len(rates.utility.starts) > 2:
-            yield rates, end
+            yield name, rates, end
     yield phases[-1]
 
 
 def account_for_donors(ledger: Ledger, lives: Lives, donor: LivingDonor) -> None:
     followed, donated, died = lives["referred"], lives["operated"], lives["died"]
     ledger.live(followed, died)
-    for rates, start, end in (
-        (donor.otherwise, followed, donated),
-        (donor.donating, donated, died),
+    for name, rates, start, end in (
+        ("otherwise", donor.otherwise, followed, donated),
+        ("donating", donor.donating, donated, died),
     ):
+        ledger.phase = name
         ledger.enjoy(rates.utility, start, end)
         ledger.spend(rates.cost, start, end)
+    ledger.phase = "operation"
     ledger.pay(donor.operation_cost, donated, lives["fate"] != Fate.UNTREATED.value)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from hepabm._core.registers import Ending
+from hepabm.economics.daybooks import UNDISCOUNTED
 from hepabm.economics.discounting import Discount
 from hepabm.scenario.units import DAYS_PER_YEAR
 from hepabm.transplant.course_plans import CoursePlan
@@ -12,7 +13,6 @@ from hepabm.transplant.integrals import Integrals
 
 Rows = Mapping[str, np.ndarray]
 COST, UTILITY = range(2)  # in a table of payoffs
-UNDISCOUNTED = Discount([0.0], [0.0])
 
 
 def only(rows: Rows, wanted: np.ndarray) -> Rows:
@@ -21,7 +21,7 @@ def only(rows: Rows, wanted: np.ndarray) -> Rows:
 
 def one_by_one(moments: Rows) -> tuple[Rows, np.ndarray]:
     """Spell out the moments that repeat. Also return the row that each comes from."""
-    source, turn = _copies(moments["repeats"] + 1)
+    source, turn = copies(moments["repeats"] + 1)
     single = {name: column[source] for name, column in moments.items()}
     dates = single["time"] + turn * single["every"]
     return single | {"time": dates, "repeats": np.zeros(len(source))}, source
@@ -33,7 +33,7 @@ def year_by_year(stays: Rows, integrals: Integrals | None, until: float) -> Rows
         return stays
     tabled, first = stays["table"] >= 0, np.floor(stays["start"])
     last = np.minimum(stays["end"], until)
-    source, turn = _copies(np.where(tabled, np.ceil(last - first) * (last > stays["start"]), 1))
+    source, turn = copies(np.where(tabled, np.ceil(last - first) * (last > stays["start"]), 1))
     parts = {name: column[source] for name, column in stays.items()}
     cut = np.flatnonzero(tabled[source])
     year = first[source[cut]] + turn[cut]
@@ -46,7 +46,7 @@ def year_by_year(stays: Rows, integrals: Integrals | None, until: float) -> Rows
     return parts
 
 
-def _copies(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def copies(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each copy of each row: the row, and how many copies of it come before."""
     counts = counts.astype(np.intp)
     source = np.repeat(np.arange(len(counts)), counts)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hepabm._core.registers import Register
+from hepabm.economics.daybooks import Daybook
 from hepabm.economics.discounting import Discount
 from hepabm.transplant.accounts_of_states import (
     Rows,
@@ -17,6 +18,7 @@ from hepabm.transplant.accounts_of_states import (
 from hepabm.transplant.blood import BLOOD_GROUPS
 from hepabm.transplant.definition import Programme
 from hepabm.transplant.integrals import Integrals
+from hepabm.transplant.itemising import Lines, StateItems
 from hepabm.transplant.plans import Plan
 from hepabm.transplant.years import Yearbook
 
@@ -35,6 +37,7 @@ class Books:
         discounts: tuple[Discount, Discount],
         kept: Sequence[str],
         yearly: bool,
+        itemised: tuple[Daybook, Lines] | None = None,
     ) -> None:
         assert plan.courses
         self.programme, self.groups = programme, len(programme.groups)
@@ -43,6 +46,7 @@ class Books:
         )
         self._integrals = Integrals(plan.courses.payoffs) if plan.courses.payoffs else None
         self._terms = outcomes, plan.courses, discounts, self._integrals
+        self.items = itemised and StateItems(*itemised, plan.courses, self._integrals)
         self.leaders: dict[int, Books] = {}  # by group: where its lives before listing are kept
         cells = replications * self.groups
         # Each kind of row has its own sums, so it does not matter how their chunks interleave.
@@ -77,6 +81,8 @@ class Books:
         rows = self.of_the_counted(rows)
         cells = rows["cell"].astype(np.intp)
         getattr(self._accounts[kind], f"add_{kind}")(rows, 2 * cells + (rows["early"] > 0))
+        if self.items:
+            self.items.post(kind, rows)
         if kind == "spells":
             first = rows["spell"] == 1
             places = cells * len(BLOOD_GROUPS) + rows["blood"].astype(np.intp)

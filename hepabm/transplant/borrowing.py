@@ -59,7 +59,12 @@ def _source(group: Data) -> Scenario:
         raise ValueError("the group has taken a life already; remove the group, and give it anew")
     source = as_scenario(group["life"])
     if source.model != "states":
-        raise ValueError(f'{source.origin} is a programme; name a scenario with model = "states"')
+        kind = "programme" if source.model == "transplant" else f"{source.model} model"
+        raise ValueError(f'{source.origin} is a {kind}; name a scenario with model = "states"')
+    if any(own.matrix for model in source.definitions.values() for own in model.cohorts.values()):
+        raise ValueError(
+            f"{source.origin} has a matrix, which needs cycles; give its moves as rates"
+        )
     return source
 
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from hepabm.economics.payoffs import Rates
+from hepabm.scenario.costs import Cost
 from hepabm.scenario.distributions import Distribution
 from hepabm.scenario.fields import (
     Name,
@@ -100,7 +101,7 @@ class EndOfLife(Section):
     """The last stretch before any death, whose cost replaces every running cost."""
 
     lasts: PositiveDuration
-    cost: Number  # a year
+    cost: Cost  # a year
 
 
 class Payoffs(Section):
@@ -109,8 +110,8 @@ class Payoffs(Section):
     relisted: Rates | None = None  # likewise
     graft: dict[Name, Stage] = Field(default_factory=lambda: {"graft": Stage.model_construct()})
     end_of_life: EndOfLife | None = None
-    transplant_cost: Number = 0.0
-    retransplant_cost: Number = 0.0
+    transplant_cost: Cost = 0.0
+    retransplant_cost: Cost = 0.0
 
     @classmethod
     def spell_out(cls, given: Any) -> Any:
@@ -135,7 +136,7 @@ class LivingDonor(Section):
     label: str = ""  # of that group
     survival: Distribution
     surgical_death: Probability = 0.0
-    operation_cost: Number = 0.0
+    operation_cost: Cost = 0.0
     donating: Rates = Rates.model_construct()
     otherwise: Rates = Rates.model_construct()
 

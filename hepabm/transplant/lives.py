@@ -9,9 +9,10 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 from pydantic import PlainValidator, ValidationInfo, model_validator
 
 from hepabm.files.errors import unknown
+from hepabm.scenario.costs import VaryingCost
 from hepabm.scenario.doubts import Place
 from hepabm.scenario.fields import WITH_UNIT, Name, Number, Section
-from hepabm.scenario.formulas import ZERO, Formula, Varying
+from hepabm.scenario.formulas import ZERO, Formula
 from hepabm.scenario.units import DAYS_PER_YEAR, YEARS_IN
 from hepabm.states.definition import Cohort
 from hepabm.states.sections import Move, State
@@ -36,7 +37,7 @@ Shares = Annotated[Choice, PlainValidator(_choice)]
 
 
 class Surgery(Section):
-    cost: Varying = ZERO
+    cost: VaryingCost = ZERO
     then: Shares
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from hepabm._core.histories import History, run_batch
 from hepabm._core.simulation import Simulation
+from hepabm.economics.daybooks import ITEMS, Daybook
 from hepabm.economics.discounting import discounts
 from hepabm.files.errors import InputError
 from hepabm.results.solver import stop_if_unwanted, watcher
@@ -17,9 +18,11 @@ from hepabm.scenario.fields import LARGEST
 from hepabm.scenario.scenario import Scenario
 from hepabm.transplant import accounts, plans, sharing, tables
 from hepabm.transplant.accounts import BLOODS, Lives
+from hepabm.transplant.bands import LONGEST_LIFE
 from hepabm.transplant.books import KINDS, Books
 from hepabm.transplant.definition import ENDING, Programme
 from hepabm.transplant.groups import Payoffs
+from hepabm.transplant.itemising import Lines, PhaseLedger, lines_of
 from hepabm.transplant.rows import Layout
 from hepabm.transplant.years import MAX_YEARS_SHOWN, YEARLY, Yearbook, YearlyLedger, years_counted
 
@@ -40,6 +43,7 @@ class Asked(NamedTuple):
     people: bool = False
     years: bool = False
     spells: bool = False
+    itemised: int = 0  # the years of a breakdown
 
 
 class TransplantSolver:
@@ -51,6 +55,9 @@ class TransplantSolver:
         self.programmes: list[Programme] = list(scenario.definitions.values())
         self.groups = tuple({name: None for p in self.programmes for name in p.group_names})
         self.outcomes = accounts.outcomes_of(self.programmes)
+        self.lines = lines_of(self.programmes)
+        self._line_numbers = {name: i for i, name in enumerate(self.lines)}
+        self.span = max(p.horizon or p.counted_years + LONGEST_LIFE for p in self.programmes)
         self.discounts = discounts(scenario.economics.discounting)
         work = sum(p.expected_arrivals * DESCRIBED_WORK**p.described for p in self.programmes)
         self.chunk = int(np.clip(CHUNK_ARRIVALS / (work + 1), 1, 1_000))
@@ -76,9 +83,10 @@ class TransplantSolver:
         return Layout(self.scenario, self.groups, self.outcomes)
 
     def solve(
-        self, seed: int, replications: range, people: bool = False, **more: bool
+        self, seed: int, replications: range, people: bool = False, starts: Any = None, **more: bool
     ) -> dict[str, np.ndarray]:
-        asked = Asked(people, **more)
+        """Here, the periods of a breakdown can only be years."""
+        asked = Asked(people, itemised=0 if starts is None else len(starts), **more)
         compiled, parts = self._compiled(self.plans_for(asked)), []
         for first in range(0, len(replications), self.chunk):
             batch = replications[first : first + self.chunk]
@@ -139,7 +147,19 @@ class TransplantSolver:
         kept = [*KINDS, "people"] if asked.people else ["spells"] * asked.spells
         terms = replications, self.outcomes, self.discounts, kept, asked.years
         pairs = enumerate(zip(self.programmes, self.plans_for(asked), strict=True))
-        return {s: Books(programme, plan, *terms) for s, (programme, plan) in pairs if plan.charts}
+        return {
+            s: Books(
+                programme, plan, *terms, self._daybook(replications * len(programme.groups), asked)
+            )
+            for s, (programme, plan) in pairs
+            if plan.charts
+        }
+
+    def _daybook(self, count: int, asked: Asked) -> tuple[Daybook, Lines] | None:
+        if not asked.itemised:
+            return None
+        sums = np.zeros((count, asked.itemised, len(self.lines), len(ITEMS)))
+        return Daybook(sums, np.arange(asked.itemised) * 1.0, self.discounts), self._line_numbers
 
     def account(
         self, histories: Sequence[History], books: Mapping[int, Books], batch: range, asked: Asked
@@ -156,6 +176,9 @@ class TransplantSolver:
         if asked.years:
             years = max(map(years_counted, self.programmes))
             arrays["years"] = np.full((*shape, years, len(YEARLY)), np.nan)
+        if asked.itemised:
+            cube = len(self.groups), asked.itemised, len(self.lines), len(ITEMS)
+            arrays["breakdown"] = np.zeros((*shape, *cube))
         people, spells = [], []
         for s, history in enumerate(histories):
             own = {name: array[:, s] for name, array in arrays.items()}
@@ -180,6 +203,9 @@ class TransplantSolver:
         own["totals"][:, places] = books.totals()
         own["waits"][:, places] = books.waits.T.reshape(-1, len(places), BLOODS, 2)
         own["cut_short"][:] = books.cut_short
+        if books.items:
+            sums = books.items.book.sums
+            own["breakdown"][:, places] = sums.reshape(-1, len(places), *sums.shape[1:])
         if "years" in own:
             own["years"][:, : years_counted(programme)] = books.years()
 
@@ -203,6 +229,10 @@ class TransplantSolver:
             found = accounts.outcomes(lives, payoffs, fates, days, self.discounts, window)
             for o, outcome in enumerate(self.outcomes):
                 own["totals"][:, g, o] = found.get(outcome, 0)
+            if items := self._daybook(len(batch), asked):
+                ledger = PhaseLedger(*items, accounts.replications(lives), window)
+                accounts.account(ledger, lives, payoffs)
+                own["breakdown"][:, g] = ledger.book.sums
             if isinstance(payoffs, Payoffs):
                 own["waits"][:, g] = waits
             if asked.people:

@@ -36,6 +36,11 @@ EXPERIMENTS = {
         "results.psa:PSA",
         "summary icers increments evpi evppi acceptability expected_loss evpi_curve draws inputs",
     ),
+    "budget_impact": Experiment(
+        "experiments.budgets:budget_impact",
+        "experiments.budgets:BudgetImpact",
+        "years total by_category",
+    ),
     "diagnose": Experiment(
         "experiments.diagnostics:diagnose",
         "experiments.diagnostics:Diagnostics",

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from hepabm.economics.estimates import lead_and_se, margin
-from hepabm.report.digests import parts, research
+from hepabm.report.digests import breakdowns, parts, research
 from hepabm.report.digests.parts import Block, Digest, counted, distinct, labels_of, money, terms
 from hepabm.report.numbers import figure
 from hepabm.results.psa import PSA
@@ -29,6 +29,8 @@ def digest(psa: PSA) -> Digest:
     if psa.research:
         verdict += research.verdict(psa)
         blocks += research.blocks(psa)
+    if psa.by_category is not None:
+        blocks.append(breakdowns.of_psa(psa))
     return Digest(title, f"{method} ± is a standard error.", verdict, blocks)
 
 

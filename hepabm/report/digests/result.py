@@ -4,7 +4,7 @@ from textwrap import wrap
 
 from hepabm.economics.estimates import margin
 from hepabm.experiments.equity.listings import is_plain
-from hepabm.report.digests import parts, programme
+from hepabm.report.digests import breakdowns, parts, programme
 from hepabm.report.digests.parts import Block, Digest
 from hepabm.report.numbers import figure
 from hepabm.results.result import EVERYONE, Result
@@ -37,6 +37,10 @@ def digest(result: Result) -> Digest:
         blocks += programme.years(result)
     if "trace" in result.tables:
         blocks.append(_states(result))
+    if "paths" in result.tables:
+        blocks.append(breakdowns.paths(result))
+    if "breakdown" in result.tables:
+        blocks += breakdowns.of_run(result)
     method = f"{_whom(result)} {parts.method_of(result)}".lstrip()
     return Digest(parts.title_of(result), method, verdict, blocks)
 

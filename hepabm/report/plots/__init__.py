@@ -1,5 +1,6 @@
 """Plots of what experiments found. Each draws on `ax`, or a new figure, and returns the Axes."""
 
+from hepabm.report.plots.breakdowns import breakdown, breakdown_by_year, budget
 from hepabm.report.plots.checks import burn_in, calibration, running_means
 from hepabm.report.plots.curves import extrapolation, fitted_hazard, fitted_survival
 from hepabm.report.plots.equity import cumulative_incidence, fairness, gains
@@ -12,6 +13,9 @@ from hepabm.report.plots.uncertainty import acceptability, evpi, evppi, expected
 
 __all__ = [
     "acceptability",
+    "breakdown",
+    "breakdown_by_year",
+    "budget",
     "burn_in",
     "calibration",
     "centres",

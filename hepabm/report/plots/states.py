@@ -36,6 +36,8 @@ def density(
     """
     from hepabm.states.sojourn import SojournSolver
 
+    if result.scenario.model == "partitioned":
+        raise InputError("a partitioned model does not say how long people have been in a state")
     strategy = _strategy(result, strategy)
     solver = SojournSolver(result.scenario)
     cohorts = solver.models[strategy].cohorts.values()

@@ -1,0 +1,1 @@
+"""Partitioned survival: states that lie between survival curves."""

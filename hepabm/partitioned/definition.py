@@ -1,0 +1,160 @@
+"""What a partitioned-survival scenario says: a cohort model whose trace is read off curves."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, ValidationInfo, model_validator
+
+from hepabm.files.errors import unknown
+from hepabm.scenario.costs import VaryingCost, counting, naming
+from hepabm.scenario.distributions import Distribution
+from hepabm.scenario.fields import Name
+from hepabm.scenario.formulas import ZERO
+from hepabm.states.definition import Cohort, Group, StateDefinition
+from hepabm.states.grid import table
+from hepabm.states.sections import Move, State
+
+OF_MOVES = ("start", "tests", "matrix", "competing", "step", "cohort_size", "to", "tunnel")
+
+
+def _no_moves(given: Any) -> Any:
+    for key in OF_MOVES if isinstance(given, Mapping) else ():
+        if key in given:
+            raise ValueError(
+                f"{key}: a partitioned model reads its states off curves, so has no such key; "
+                'remove it, or use model = "states"'
+            )
+    return given
+
+
+class Partition(State):
+    """Its people have not reached the event of its curve, but are past those of earlier states."""
+
+    until: Name | None = None
+    exit_cost: VaryingCost = ZERO
+
+    @classmethod
+    def spell_out(cls, given: Any) -> Any:
+        return _no_moves(given)
+
+    @model_validator(mode="after")
+    def _bounded(self) -> Self:
+        if self.dead == (self.until is not None):
+            raise ValueError('give either the curve that ends it, as until = "os", or dead = true')
+        if "time_in_state" in self.clocks | self.exit_cost.clocks:
+            raise ValueError("curves do not say who entered when; use time, not time_in_state")
+        return self
+
+
+class PartitionedCohort(Cohort):
+    curves: dict[Name, Distribution]
+    states: dict[Name, Partition]  # type: ignore[assignment]
+
+    @classmethod
+    def spell_out(cls, given: Any) -> Any:
+        states = given.get("states")
+        if not (isinstance(states, Mapping) and states):
+            raise ValueError(
+                'states: give each in order, with the curve that ends it: until = "os"'
+            )
+        dead = [
+            n for n, state in states.items() if isinstance(state, Mapping) and state.get("dead")
+        ]
+        last = {name: states[name] for name in dead} or {"dead": states.get("dead", {"dead": True})}
+        states = {name: state for name, state in states.items() if name not in last} | last
+        return {**given, "states": states, "start": next(iter(states))}
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        names, ends = list(self.states), [state.until for state in self.states.values()]
+        if ends.count(None) != 1 or len(ends) < 2:
+            raise ValueError("states: give at least one living state, and one dead state at most")
+        for i, (name, state) in enumerate(self.states.items()):
+            if state.until and state.until not in self.curves:
+                raise ValueError(
+                    f"states.{name}.until: {unknown('curve', state.until, self.curves)}"
+                )
+            if state.until in ends[:i]:
+                raise ValueError(f"states.{name}.until: {state.until} ends an earlier state too")
+            for key in state.model_fields_set & {"entry_cost", "entry_qalys", "exit_cost"}:
+                if i and not (state.dead and key != "exit_cost"):
+                    raise ValueError(
+                        f"states.{name}.{key}: curves do not say how many pass through this state; "
+                        f"give {names[0]} an exit_cost, or {names[-1]} an entry_cost"
+                    )
+            # The solver works out each move's chance.
+            move = Move.model_construct(rate=ZERO, cost=state.exit_cost)
+            state.__dict__["to"] = dict.fromkeys(names[i + 1 :], move)
+        for name, curve in self.curves.items():
+            _check_ages(name, curve)
+        return self
+
+    @cached_property
+    def _drawn(self) -> dict[tuple[float, int], list[np.ndarray]]:
+        return {}
+
+    def survival(self, cycle: float, points: int) -> list[np.ndarray]:
+        """Each living state's curve as it is given, as a table of the grid."""
+        if (cycle, points) not in self._drawn:
+            # An event that is due on a point has happened by then, whatever the rounding.
+            times = np.arange(points).reshape(1, -1, 1, 1) * cycle * (1 + 1e-14)
+            curves = [self.curves[state.until] for state in self.states.values() if state.until]
+            with np.errstate(all="ignore"):
+                hazards = [np.where(times > 0, c.cumulative_hazard(times), 0) for c in curves]
+            self._drawn[cycle, points] = [table(np.exp(-hazard)) for hazard in hazards]
+        return self._drawn[cycle, points]
+
+
+def _check_ages(name: str, curve: Distribution) -> None:
+    if curve.life_table and "age" not in curve.life_table.model_fields_set:
+        raise ValueError(f"curves.{name}: give its life table the cohort's age at time 0: age = 60")
+    if curve.splice:
+        _check_ages(name, curve.splice.then)
+
+
+class PartitionedGroup(Group):
+    curves: Any = None
+
+    @classmethod
+    def spell_out(cls, given: Any) -> Any:
+        return _no_moves(given)
+
+
+class Partitioned(StateDefinition):
+    COHORT: ClassVar[type[Cohort]] = PartitionedCohort
+
+    curves: Any = None
+    groups: dict[Name, PartitionedGroup] = Field(default_factory=dict)  # type: ignore[assignment]
+    undiscounted: tuple[Name, ...] = ()  # categories of cost
+    _spared: "Partitioned"
+    _categories: dict[str, None]
+
+    @classmethod
+    def spell_out(cls, given: Any) -> Any:
+        return _no_moves(given)
+
+    @property
+    def spared(self) -> "Partitioned":
+        """The model with no costs but the `undiscounted`."""
+        return self._spared
+
+    @model_validator(mode="after")
+    def _spare(self, info: ValidationInfo) -> Self:
+        with naming() as self._categories:
+            if self.undiscounted:
+                self._spared = self.model_copy()
+                with counting(self.undiscounted):
+                    self._spared._cohorts = self.read_cohorts(info.context or {})
+        return self
+
+    @classmethod
+    def check_together(cls, definitions: Mapping[str, Any]) -> None:
+        known = [name for model in definitions.values() for name in model._categories]
+        first, *others = definitions.values()
+        if any(model.undiscounted != first.undiscounted for model in others):
+            raise ValueError("undiscounted: must be the same for all strategies; give it once")
+        for name in first.undiscounted:
+            if name not in known:
+                raise ValueError(f"undiscounted: {unknown('category of cost', name, {*known})}")

@@ -1,0 +1,82 @@
+"""Solve a partitioned-survival model, as the cohort model that has the same trace.
+
+Rank people from the longest-lived to the shortest. Each state is then a band of ranks between two
+curves, and a move is where one cycle's band overlaps another of the next. Real people need not keep
+their ranks, so nothing is reported that depends on it.
+"""
+
+from collections.abc import Mapping
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hepabm.economics.payoffs import PAYOFFS
+from hepabm.files.doubts import warn
+from hepabm.partitioned.doubts import crossings
+from hepabm.scenario.scenario import Scenario
+from hepabm.scenario.settings import Economics
+from hepabm.states.cohort import CohortSolver
+from hepabm.states.tables import StateTables
+
+COST, DISCOUNTED = PAYOFFS.index("cost"), PAYOFFS.index("cost_discounted")
+
+
+class PartitionedSolver(CohortSolver):
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        cohorts = [cohort for model in self.models.values() for cohort in model.cohorts.values()]
+        self._living = {name for c in cohorts for name, s in c.states.items() if not s.dead}
+        unknown = {f"entered_{name}" for name in self._living}
+        self._known = [i for i, name in enumerate(self.outcomes) if name not in unknown]
+        self.outcomes = tuple(self.outcomes[i] for i in self._known)
+
+    def chances(
+        self, model: Any, cohort: Any, name: str, tables: StateTables
+    ) -> tuple[list[np.ndarray], bool]:
+        if tables.state.dead:
+            return [], False
+        curves = cohort.survival(tables.grid.step, tables.grid.steps + 2)
+        # Where curves cross, the earlier is lowered to the later.
+        tops = [*accumulate(reversed(curves), np.minimum)][::-1]
+        i = list(cohort.states).index(name)
+        low, high = tops[i - 1][:, :-1] if i else 0.0, tops[i][:, :-1]
+        # Those above a curve, a cycle later, have gone past its state.
+        size = np.maximum(high - low, 1e-300)
+        past = [np.clip(high - top[:, 1:], 0, high - low) / size for top in tops[i:]]
+        return [gone - further for gone, further in zip(past, [*past[1:], 0], strict=True)], False
+
+    def totals(
+        self,
+        models: Mapping[str, Any],
+        economics: Economics,
+        draws: int,
+        arrays: dict[str, np.ndarray] | None = None,
+        starts: np.ndarray | None = None,
+    ) -> np.ndarray:
+        totals = super().totals(models, economics, draws, arrays, starts)
+        if all(model.undiscounted for model in models.values()):
+            own: dict[str, np.ndarray] | None = None if starts is None else {}
+            spared = {strategy: model.spared for strategy, model in models.items()}
+            theirs = super().totals(spared, economics, draws, own, starts)
+            totals[..., DISCOUNTED] += theirs[..., COST] - theirs[..., DISCOUNTED]
+            if arrays and own:
+                arrays["breakdown"][..., 2] += own["breakdown"][..., 0] - own["breakdown"][..., 2]
+        for strategy, model in models.items() if draws > 1 else ():
+            for cohort in model.cohorts.values():
+                for first, second, *_ in crossings(model, cohort):
+                    warn(
+                        f"{self.scenario.origin}: under strategy {strategy!r}, {first} crosses "
+                        f"{second} in some draws, and is lowered to it there"
+                    )
+        return totals[..., self._known]
+
+    def tabulate(self, arrays: Mapping[str, np.ndarray]) -> dict[str, pd.DataFrame]:
+        trace = super().tabulate(arrays)["trace"]
+        return {"trace": trace.assign(entered=trace.entered.mask(trace.state.isin(self._living)))}
+
+    def _table_size(self, strategy: str) -> int:
+        model = self.models[strategy]
+        curves = sum(len(cohort.states) ** 2 for cohort in model.cohorts.values())
+        return super()._table_size(strategy) + curves * round(model.horizon / model.cycle)

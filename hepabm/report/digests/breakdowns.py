@@ -1,0 +1,38 @@
+"""Where the costs and QALYs of a run or a PSA come from."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from hepabm.report.digests.parts import Block
+from hepabm.report.numbers import figure
+from hepabm.results.result import EVERYONE, Result
+
+
+def of_run(result: Result) -> Iterator[Block]:
+    table = result.breakdown[result.breakdown.group == EVERYONE]
+    cost, qalys = (table[table.outcome == f"{name}_discounted"] for name in ("cost", "qalys"))
+    if result.scenario.categories:
+        yield block("Discounted cost by category", cost[cost.state == EVERYONE], "category")
+    yield block("Discounted cost by state", cost[cost.category == EVERYONE], "state")
+    yield block("Discounted QALYs by state", qalys, "state")
+
+
+def of_psa(psa: Any) -> Block:
+    table = psa.by_category[psa.by_category.group == EVERYONE]
+    return block("Discounted cost by category: means over draws", table, "category")
+
+
+def block(title: str, table: pd.DataFrame, by: str) -> Block:
+    rows = [["", *table.strategy.unique()]]
+    for name, own in table.groupby(by, sort=False):
+        rows.append([f"  {name}", *map(figure, own["mean"], own.se)])
+    return Block(title, rows)
+
+
+def paths(result: Result) -> Block:
+    table = result.paths
+    rows = [["strategy", "path", *(name.replace("_", "-") for name in table.columns[2:])]]
+    rows += [[*row[:2], *map(figure, row[2:])] for row in table.itertuples(index=False)]
+    return Block("Each path through the tree, and what it pays", rows, 2)

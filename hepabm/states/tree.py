@@ -1,0 +1,114 @@
+"""A decision tree that stands alone. It has no time, so each strategy is a sum over its paths."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import ConfigDict, model_validator
+
+from hepabm.economics.daybooks import ITEMS
+from hepabm.files.errors import InputError
+from hepabm.scenario.doubts import Doubt, Kind, Place
+from hepabm.scenario.fields import SUM_TOLERANCE
+from hepabm.scenario.kinds import Definition
+from hepabm.scenario.scenario import Scenario
+from hepabm.states.entry import Branch, Path, Tree, fill_shares, paths
+
+PAID = ("life_years", "qalys", "cost")
+
+
+class DecisionTree(Definition):
+    model_config = ConfigDict(ignored_types=(cached_property,))
+
+    tree: Tree | None = None  # each strategy may have its own
+
+    @cached_property
+    def paths(self) -> list[Path]:
+        return [] if self.tree is None else list(paths(self.tree, Path("tree")))
+
+    @model_validator(mode="after")
+    def _shared_out(self) -> Self:
+        _ = self.paths
+        return self
+
+    def check(self) -> None:
+        if self.tree is None:
+            raise ValueError("tree: is missing; give its branches, as in [tree.cured]")
+
+    def branches(self) -> Iterator[tuple[Place, Branch, Any]]:
+        """Each branch's place, itself, and its share of those who reach it."""
+        todo: list[tuple[Place, Any]] = [(("tree",), self.tree)]
+        for place, tree in todo:
+            shares = fill_shares({name: branch.share for name, branch in tree.items()})
+            for name, branch in tree.items():
+                yield (*place, name), branch, shares[name]
+                todo += [((*place, name, "then"), branch.then)] if branch.then else []
+
+
+def doubts(model: DecisionTree, solver: str) -> Iterator[Doubt]:
+    yield Doubt(("discounting",), "has no effect, as a tree has no time; give present values")
+    for place, branch, share in model.branches():
+        if branch.share is None and share <= SUM_TOLERANCE:
+            text = "has nobody in it, as the other branches' shares sum to 1; give it a share"
+            yield Doubt(place, text, Kind.OFF)
+
+
+class TreeSolver:
+    stochastic = False
+    chunk = 1
+    groups = ("cohort",)
+    span = 0.0
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        models = scenario.definitions.values()
+        given = {key for m in models for _, b, _ in m.branches() for key in b.model_fields_set}
+        # A measure of health that nothing pays would make every strategy look alike.
+        health = [key for key in PAID[:2] if key in given] or ["qalys"]
+        self._paid = [*health, "cost"]
+        self.lines = tuple(dict.fromkeys(path.state for m in models for path in m.paths))
+        payoffs = (f"{key}{ending}" for ending in ("", "_discounted") for key in self._paid)
+        self.outcomes = (*payoffs, *(f"reached_{name}" for name in self.lines))
+
+    def solve(
+        self, seed: int, replications: range, people: bool = False, starts: Any = None
+    ) -> dict[str, np.ndarray]:
+        if people:
+            raise InputError("a tree follows no people; its table of paths has every outcome")
+        models = self.scenario.definitions
+        arrays = {"totals": self._totals(models, 1)}
+        if starts is not None:
+            sums = np.zeros((1, len(models), 1, len(starts), len(self.lines), len(ITEMS)))
+            for s, model in enumerate(models.values()):
+                for path in model.paths:
+                    paid = path.share * np.array([path.cost, path.qalys] * 2)
+                    sums[0, s, 0, 0, self.lines.index(path.state)] += paid
+            arrays["breakdown"] = sums
+        return arrays
+
+    def solve_draws(self, known: Mapping[str, np.ndarray]) -> np.ndarray:
+        count = len(next(iter(known.values())))
+        return self._totals(self.scenario.resolve(known).definitions, count)
+
+    def _totals(self, models: Mapping[str, DecisionTree], draws: int) -> np.ndarray:
+        totals = np.zeros((draws, len(models), 1, len(self.outcomes)))
+        for s, model in enumerate(models.values()):
+            for path in model.paths:
+                totals[:, s, 0, self.outcomes.index(f"reached_{path.state}")] += path.share
+                for column, key in enumerate(self._paid * 2):
+                    totals[:, s, 0, column] += path.share * getattr(path, key)
+        return totals
+
+    def tabulate(self, arrays: Mapping[str, np.ndarray]) -> dict[str, pd.DataFrame]:
+        rows = [
+            (strategy, _route(path), *(float(getattr(path, key)) for key in ("share", *self._paid)))
+            for strategy, model in self.scenario.definitions.items()
+            for path in model.paths
+        ]
+        return {"paths": pd.DataFrame(rows, columns=["strategy", "path", "share", *self._paid])}
+
+
+def _route(path: Path) -> str:
+    return path.place.removeprefix("tree.").replace(".then.", " > ")
