@@ -1,5 +1,6 @@
 """Means over replications, with their standard errors. Replications are the first axis."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,18 @@ def mean_and_se(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if count < 2:
         return mean, np.full_like(mean, np.nan)
     return mean, samples.std(axis=0, ddof=1) / np.sqrt(count)
+
+
+def pooled_mean_and_se(blocks: Iterable[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """`mean_and_se` of the blocks joined together, holding one at a time."""
+    count, total, squares = 0, np.zeros(()), np.zeros(())
+    for block in blocks:
+        rows, own = len(block), block.sum(axis=0)
+        squares = squares + np.square(block - own / rows).sum(axis=0)
+        if count:  # the spread between the means, as well as that about each
+            squares += np.square(own / rows - total / count) * (count * rows / (count + rows))
+        count, total = count + rows, total + own
+    return total / count, np.sqrt(squares / ((count - 1) or np.nan)) / np.sqrt(count)
 
 
 def margin(se: Any, count: Any) -> Any:

@@ -12,12 +12,12 @@ from hepabm.experiments.saved.journal import Arrays
 from hepabm.files.doubts import Given, warn
 from hepabm.files.errors import InputError, whole_number
 from hepabm.results.result import Result
-from hepabm.results.solver import Solver, assemble, solver_for
+from hepabm.results.solver import Parts, Solver, assemble, solver_for
 from hepabm.scenario.scenario import Scenario
 
 REPLICATIONS = 1000
 MAX_SEED = 2**64 - 1
-MAX_TOTALS = 10**9  # 8 GB
+MAX_TOTALS = 10**9  # 8 GB of temporary file
 
 Point = tuple[tuple[str, float], ...]
 
@@ -117,11 +117,11 @@ class Simulator:
         chunks = self.chunks(range(first, first + count))
         parts = job.map(self, ((point, chunk) for point in points for chunk in chunks))
         for point in points:
-            own = []
-            for part in islice(parts, len(chunks)):
-                own.append(part)
+            own = Parts()
+            for i, part in enumerate(islice(parts, len(chunks))):
+                own.add(part)
                 job.advance(len(part["totals"]))
-                if (self.people or self.tables) and len(own) == 1:
+                if (self.people or self.tables) and i == 0:
                     check_room(part, count)
             yield assemble(*self.at(point), self.seed, own, self._tabulating)
 

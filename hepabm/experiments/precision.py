@@ -10,11 +10,10 @@ from hepabm.experiments.arguments import ScenarioSource
 from hepabm.experiments.breakdowns import as_asked, with_breakdown
 from hepabm.experiments.jobs import Job, Options
 from hepabm.experiments.points import MAX_TOTALS, Simulator, check_room, on_request
-from hepabm.experiments.saved.journal import Arrays
 from hepabm.files.doubts import heard, noting, warn
 from hepabm.files.errors import InputError, finite_number, known_name, whole_number
 from hepabm.results.result import EVERYONE, NET_BENEFIT, Result
-from hepabm.results.solver import assemble
+from hepabm.results.solver import Parts, assemble
 from hepabm.scenario.files import as_scenario
 
 LIMIT = 1_000_000
@@ -67,13 +66,13 @@ def run_until(
         | as_asked(breakdown)
     )
     with Job("run_until", scenario, settings, simulator.unit(None), threads, options) as job:
-        parts: list[Arrays] = []
+        parts = Parts()
         done, wanted = 0, min(FIRST_REPLICATIONS, most)
         while wanted > done:
             for part in job.map(
                 simulator, [((), c) for c in simulator.chunks(range(done, wanted))]
             ):
-                parts.append(part)
+                parts.add(part)
                 job.advance(len(part["totals"]))
                 if tables:
                     check_room(part, wanted)

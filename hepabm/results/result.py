@@ -14,6 +14,7 @@ from hepabm.economics.icers import Standing, rank
 from hepabm.economics.ties import net_benefit, shortfalls
 from hepabm.files.errors import InputError, unknown
 from hepabm.results.findings import Findings
+from hepabm.results.spools import estimated, gathered
 from hepabm.scenario.scenario import Scenario
 
 EVERYONE = "all"
@@ -38,7 +39,7 @@ class Result(Findings):
     seed: int
     groups: tuple[str, ...]  # without "all", which is their sum
     outcomes: tuple[str, ...]
-    totals: np.ndarray  # by replication, strategy, group and outcome
+    totals: np.ndarray  # by replication, strategy, group and outcome; if long, a mapped file
     stochastic: bool = True
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
@@ -60,17 +61,24 @@ class Result(Findings):
 
     def samples(self, outcome: str, group: str = EVERYONE) -> np.ndarray:
         """One outcome's totals, with a row for each replication and a column for each strategy."""
-        if outcome == NET_BENEFIT and (wtp := self.scenario.willingness_to_pay) is not None:
-            health = self.samples("qalys_discounted", group)
-            return net_benefit(self.samples("cost_discounted", group), health, wtp)
-        if outcome not in self.outcomes:
-            raise InputError(unknown("outcome", outcome, self.outcomes))
+        wtp = self.scenario.willingness_to_pay if outcome == NET_BENEFIT else None
+        names = [outcome] if wtp is None else ["qalys_discounted", "cost_discounted"]
+        for name in names:
+            if name not in self.outcomes:
+                raise InputError(unknown("outcome", name, self.outcomes))
         if group not in self.perspectives:
             raise InputError(unknown("group", group, self.perspectives))
-        by_group = self.totals[..., self.outcomes.index(outcome)]
-        if group == EVERYONE:
-            return by_group.sum(axis=2)
-        return by_group[..., self.groups.index(group)].copy()
+
+        def pick(totals: np.ndarray, name: str) -> np.ndarray:
+            by_group = totals[..., self.outcomes.index(name)]
+            if group == EVERYONE:
+                return by_group.sum(axis=2)
+            return by_group[..., self.groups.index(group)]
+
+        if wtp is None:
+            return gathered(self.totals, lambda rows: pick(rows, outcome))
+        health, cost = names
+        return gathered(self.totals, lambda x: net_benefit(pick(x, cost), pick(x, health), wtp))
 
     def contrasts(self, outcome: str, group: str = EVERYONE) -> np.ndarray:
         """As `samples`, for each later strategy minus the first; with one strategy, its totals."""
@@ -170,15 +178,12 @@ class Result(Findings):
         return mean, se if self.stochastic else np.zeros_like(se)
 
     def _means(self, paired: bool) -> pd.DataFrame:
-        means, errors = np.empty(
-            (2, len(self.strategies), len(self.perspectives), len(self.outcomes))
-        )
-        step = max(10**6 // self.totals[..., 0].size, 1)  # outcomes at once, to bound the copies
-        for some in (slice(o, o + step) for o in range(0, len(self.outcomes), step)):
-            totals = self.totals[..., some]
+        def by_perspective(totals: np.ndarray) -> np.ndarray:
             samples = np.concatenate([totals, totals.sum(axis=2, keepdims=True)], axis=2)
-            samples = samples - samples[:, :1] if paired else samples
-            means[..., some], errors[..., some] = self.estimate(samples)
+            return samples - samples[:, :1] if paired else samples
+
+        means, errors = estimated(self.totals, by_perspective)
+        errors = errors if self.stochastic else np.zeros_like(errors)
         labels = zip(*product(self.strategies, self.perspectives, self.outcomes), strict=True)
         columns = dict(zip(("strategy", "group", "outcome"), labels, strict=True))
         return pd.DataFrame(columns | {"mean": means.ravel(), "se": errors.ravel()})

@@ -1,5 +1,6 @@
 """What a solver must do for every experiment to work on it."""
 
+import math
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import CancelledError
@@ -12,6 +13,7 @@ import pandas as pd
 
 from hepabm.files.errors import InputError
 from hepabm.results.result import Result
+from hepabm.results.spools import Spool
 from hepabm.scenario.kinds import SOLVERS, WITH_AGENTS
 from hepabm.scenario.scenario import Scenario
 
@@ -57,16 +59,35 @@ def solver_for(scenario: Scenario, model: Any = None) -> Solver:
     return resolve_name(SOLVERS[scenario.model][scenario.solver])(scenario)
 
 
+class Parts:
+    """What a solver has returned for consecutive replications."""
+
+    def __init__(self, parts: Iterable[Mapping[str, np.ndarray]] = ()) -> None:
+        self._spools: dict[str, Spool] = {}
+        for part in parts:
+            self.add(part)
+
+    def add(self, part: Mapping[str, np.ndarray]) -> None:
+        for name, array in part.items():
+            if name not in self._spools:
+                # Rows of people will be a DataFrame, so a file would save nothing.
+                by_replication = len(array) == len(part["totals"])
+                self._spools[name] = Spool(None if by_replication else math.inf)
+            self._spools[name].add(array)
+
+    def joined(self) -> dict[str, np.ndarray]:
+        return {name: spool.array() for name, spool in self._spools.items()}
+
+
 def assemble(
     scenario: Scenario,
     solver: Solver,
     seed: int,
-    parts: Iterable[Mapping[str, np.ndarray]],
+    parts: Parts | Iterable[Mapping[str, np.ndarray]],
     tabulating: bool = True,
 ) -> Result:
     """Join what a solver returned for consecutive replications."""
-    parts = list(parts)
-    arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    arrays = (parts if isinstance(parts, Parts) else Parts(parts)).joined()
     totals, tables = arrays["totals"], solver.tabulate(arrays) if tabulating else {}
     return Result(scenario, seed, solver.groups, solver.outcomes, totals, solver.stochastic, tables)
 

@@ -6,9 +6,9 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from hepabm.economics.estimates import mean_and_se, ratio_and_se
 from hepabm.files.doubts import warn
 from hepabm.results.result import EVERYONE
+from hepabm.results.spools import estimated
 from hepabm.transplant.blood import BLOOD_GROUPS
 from hepabm.transplant.frames import people_frame, spells_frame
 from hepabm.transplant.rows import Layout
@@ -44,27 +44,40 @@ def _with_total(samples: np.ndarray, axis: int) -> np.ndarray:
 
 def waits(strategies: Sequence[str], groups: Sequence[str], samples: np.ndarray) -> pd.DataFrame:
     """Those listed or in work-up, and their mean days to a first operation or death."""
-    rows = []
-    for s, strategy in enumerate(strategies):
-        for g, group in enumerate((*groups, EVERYONE)):
-            own = samples[:, s].sum(axis=1) if group == EVERYONE else samples[:, s, g]
-            patients, days = np.moveaxis(_with_total(own, axis=1), -1, 0)
-            figures = zip(*mean_and_se(patients), *ratio_and_se(days, patients), strict=True)
-            for blood, row in zip((*BLOOD_GROUPS, EVERYONE), figures, strict=True):
-                rows.append((strategy, group, blood, *row))
-    columns = ["strategy", "group", "blood", "patients", "patients_se", "days", "days_se"]
-    return pd.DataFrame(rows, columns=columns)
+
+    def with_totals(rows: np.ndarray) -> np.ndarray:
+        return _with_total(_with_total(rows, axis=2), axis=3)
+
+    mean, se = estimated(samples, with_totals)
+    patients = np.where(mean[..., 0] == 0, np.nan, mean[..., 0])
+    days = mean[..., 1] / patients
+
+    def excess(rows: np.ndarray) -> np.ndarray:
+        """A ratio's error is that of this, by the delta method."""
+        both = with_totals(rows)
+        return both[..., 1] - days * both[..., 0]
+
+    labels = product(strategies, (*groups, EVERYONE), (*BLOOD_GROUPS, EVERYONE))
+    return pd.DataFrame(labels, columns=["strategy", "group", "blood"]).assign(
+        patients=mean[..., 0].ravel(),
+        patients_se=se[..., 0].ravel(),
+        days=days.ravel(),
+        days_se=(estimated(samples, excess)[1] / patients).ravel(),
+    )
 
 
 def livers(strategies: Sequence[str], samples: np.ndarray) -> pd.DataFrame:
     """Deceased donors' livers that came in the counted years."""
-    if samples.shape[2] == len(TALLIES):  # without [offers], a liver that is used had one
-        samples = samples.copy()
-        samples[:, :, -1] = np.maximum(samples[:, :, -1], samples[:, :, 0])
-    samples = np.concatenate([samples[:, :, :3].sum(axis=2, keepdims=True), samples], axis=2)
-    mean, se = mean_and_se(_with_total(samples, axis=3))
+
+    def with_totals(rows: np.ndarray) -> np.ndarray:
+        rows = np.concatenate([rows[:, :, :3].sum(axis=2, keepdims=True), rows], axis=2)
+        if samples.shape[2] == len(TALLIES):  # without [offers], a liver that is used had one
+            rows[:, :, -1] = np.maximum(rows[:, :, -1], rows[:, :, 1])
+        return _with_total(rows, axis=3)
+
+    mean, se = estimated(samples, with_totals)
     labels = product(strategies, (*BLOOD_GROUPS, EVERYONE))
     table = pd.DataFrame(labels, columns=["strategy", "blood"])
-    for i, name in enumerate(("arrived", *TALLIES)[: samples.shape[2]]):
+    for i, name in enumerate(("arrived", *TALLIES)[: mean.shape[1]]):
         table[name], table[f"{name}_se"] = mean[:, i].ravel(), se[:, i].ravel()
     return table

@@ -9,8 +9,8 @@ import pandas as pd
 
 from hepabm._core.registers import Destiny, Ending
 from hepabm.economics.discounting import Discount
-from hepabm.economics.estimates import mean_and_se
 from hepabm.economics.payoffs import Ledger
+from hepabm.results.spools import estimated
 from hepabm.transplant.accounts_of_states import Rows
 from hepabm.transplant.definition import Programme
 
@@ -108,7 +108,7 @@ class YearlyLedger(Ledger):
 
 def years_table(strategies: Sequence[str], samples: np.ndarray) -> pd.DataFrame:
     """`samples` is NaN for the years that a strategy does not count."""
-    mean, se = mean_and_se(np.nan_to_num(samples))
+    mean, se = estimated(samples, np.nan_to_num)
     labels = product(strategies, range(samples.shape[2]), YEARLY)
     table = pd.DataFrame(labels, columns=["strategy", "year", "outcome"])
     table = table.assign(mean=mean.ravel(), se=se.ravel())

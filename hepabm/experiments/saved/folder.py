@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from hepabm import __version__
+from hepabm.experiments.saved.arrays import write_arrays
 from hepabm.experiments.saved.files import atomic, column_types, drafts_of, unwritable, write_csv
 from hepabm.experiments.saved.inputs import check_not_input
 from hepabm.experiments.saved.inventory import (
@@ -192,8 +193,7 @@ class RunFolder:
         fields = {f.name: getattr(findings, f.name) for f in dataclasses.fields(findings)}
         del fields["scenario"]
         arrays: dict = {n: field for n, field in fields.items() if isinstance(field, np.ndarray)}
-        with atomic(self.path / ARRAYS) as file:
-            np.savez(file, **arrays)
+        write_arrays(arrays, self.path / ARRAYS)
         # The tables' checksums are on the disk before the run is called complete.
         self._claim({name: checksum(self.path / name) for name in names if name != MANIFEST})
         self._write_manifest(

@@ -11,9 +11,9 @@ from pkgutil import resolve_name
 from typing import Any
 from zipfile import BadZipFile
 
-import numpy as np
 import pandas as pd
 
+from hepabm.experiments.saved.arrays import read_array
 from hepabm.experiments.saved.files import read_csv
 from hepabm.experiments.saved.inventory import INVENTORY, edited, missing, read_inventory
 from hepabm.experiments.saved.manifest import (
@@ -92,8 +92,7 @@ def _restored(
     def restored(name: str, field: Any) -> Any:
         match field:
             case {"in": "arrays"}:
-                with sound(ARRAYS).open("rb") as file, np.load(file) as arrays:
-                    return arrays[name]
+                return read_array(sound(ARRAYS), name)
             case {"in": "table"}:
                 return table(name)
             case {"in": "tables", "names": names}:
