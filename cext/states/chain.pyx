@@ -274,7 +274,10 @@ cdef class Chain:
         if self.cohort.ends and step < self.cohort.steps:
             settle(&self.cohort, step, True, totals)
         if not self.cohort.continuous:
-            cycle(&self.cohort, step, totals)
+            if self.cohort.ledger or self.cohort.weighs_moves:
+                cycle(&self.cohort, step, False, totals)
+            else:  # a lean copy, for a PSA
+                cycle(&self.cohort, step, True, totals)
         elif step < self.cohort.steps:
             flow(&self.cohort, step, totals)
 

@@ -97,8 +97,12 @@ cdef struct Paid:
     Py_ssize_t lines
 
 
-cdef inline Paid opened(const Cohort* cohort, Py_ssize_t step, bint in_step) noexcept nogil:
+cdef inline Paid opened(
+    const Cohort* cohort, Py_ssize_t step, bint in_step, bint plain
+) noexcept nogil:
     cdef Paid paid = Paid(0, 0, 0, 0, 0, 0, 1, NULL, cohort.lines)
+    if plain:
+        return paid
     if cohort.weighs_moves:  # as the point at which they are first seen
         paid.move_weight = cohort.years[min(step + in_step, cohort.steps)] / cohort.step_length
     if cohort.ledger:
@@ -128,11 +132,12 @@ cdef inline double leaving_per_hazard(double x) noexcept nogil:
         1 / 120.0 - x * (1 / 720.0 - x * (1 / 5040.0 - x * (1 / 40320.0)))))))
 
 
-cdef inline void cycle(Cohort* cohort, Py_ssize_t step, double* totals) noexcept nogil:
+cdef inline void cycle(Cohort* cohort, Py_ssize_t step, bint plain, double* totals) noexcept nogil:
     # Count everyone where they are, then let each make one move at most.
     cdef Py_ssize_t s
     cdef State* state
-    cdef Paid staying = opened(cohort, step, False), moving = opened(cohort, step, True)
+    cdef Paid staying = opened(cohort, step, False, plain)
+    cdef Paid moving = opened(cohort, step, True, plain)
     for s in range(cohort.state_count):
         state = &cohort.states[s]
         # With a constant, the compiler makes a lean copy for the usual state. A PSA lives here.
@@ -171,7 +176,7 @@ cdef inline void flow(Cohort* cohort, Py_ssize_t step, double* totals) noexcept 
     cdef Py_ssize_t s, cell
     cdef State* state
     cdef double mass, left, part, years = cohort.years[step], whole = part_of(cohort, step)
-    cdef Paid paid = opened(cohort, step, True)
+    cdef Paid paid = opened(cohort, step, True, False)
     for s in range(cohort.state_count):
         state = &cohort.states[s]
         if not state.used:
@@ -275,7 +280,7 @@ cdef inline void settle(Cohort* cohort, Py_ssize_t step, bint late, double* tota
     cdef Py_ssize_t s, cell
     cdef State* state
     cdef double mass, share, gone
-    cdef Paid paid = opened(cohort, step, False)
+    cdef Paid paid = opened(cohort, step, False, False)
     for s in range(cohort.state_count):
         state = &cohort.states[s]
         for cell in range(min(state.cells, step + 1) if state.ends and state.used else 0):
@@ -296,7 +301,7 @@ cdef inline void pass_on(Cohort* cohort, Py_ssize_t step, bint late, double* tot
     cdef Py_ssize_t s, passes = 0, busy = 0
     cdef State* state
     cdef double mass, share
-    cdef Paid paid = opened(cohort, step, False)
+    cdef Paid paid = opened(cohort, step, False, False)
     while busy >= 0 and cohort.stuck < 0:
         busy = -1
         for s in range(cohort.state_count):
@@ -371,7 +376,7 @@ cdef inline void offer(Cohort* cohort, Test* test, Py_ssize_t step, double* tota
     cdef State* state
     cdef State* to
     cdef double tested, positives, found, adherence = at(&test.adherence, 0, 0)
-    cdef Paid paid = opened(cohort, step, False)
+    cdef Paid paid = opened(cohort, step, False, False)
     for r in range(test.result_count):
         result = &test.results[r]
         state = &cohort.states[result.state]

@@ -1,5 +1,6 @@
 """The command for budget impact."""
 
+import re
 from typing import Annotated, Any
 
 import typer
@@ -7,7 +8,7 @@ import typer
 import hepabm
 from hepabm.cli import options
 from hepabm.cli.experiment import experiment
-from hepabm.files.errors import InputError
+from hepabm.files.doubts import warn
 
 app = typer.Typer()
 
@@ -50,6 +51,6 @@ def _read(key: str, text: str) -> Any:
         numbers = [float(item) for item in items]
     except ValueError:
         return text
-    if any(item[:1] == "0" and item[1:2].isdigit() for item in items[1:]):
-        raise InputError(f"--{key} {text}: commas part the years; write thousands with no mark")
+    if re.fullmatch(r"[1-9]\d?(,\d{3})+|\d+(,\d+)*,0\d\d(,\d+)*", text):
+        warn(f"--{key} {text}: is read as {len(items)} years' values; write thousands with no mark")
     return numbers if len(numbers) > 1 else numbers[0]

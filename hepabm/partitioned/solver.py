@@ -18,6 +18,7 @@ from hepabm.partitioned.doubts import crossings
 from hepabm.scenario.scenario import Scenario
 from hepabm.scenario.settings import Economics
 from hepabm.states.cohort import CohortSolver
+from hepabm.states.grid import Grid
 from hepabm.states.tables import StateTables
 
 COST, DISCOUNTED = PAYOFFS.index("cost"), PAYOFFS.index("cost_discounted")
@@ -31,6 +32,15 @@ class PartitionedSolver(CohortSolver):
         unknown = {f"entered_{name}" for name in self._living}
         self._known = [i for i, name in enumerate(self.outcomes) if name not in unknown]
         self.outcomes = tuple(self.outcomes[i] for i in self._known)
+
+    def grid(self, model: Any) -> Grid:
+        cycles = model.horizon / model.cycle
+        if abs(cycles - round(cycles)) > 1e-7:
+            raise ValueError(
+                f"horizon: is {cycles:.10g} cycles, but must be a whole number of them; "
+                'give it in the unit of the cycle, as in "520 weeks"'
+            )
+        return super().grid(model)
 
     def chances(
         self, model: Any, cohort: Any, name: str, tables: StateTables

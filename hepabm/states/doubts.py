@@ -112,6 +112,10 @@ def _matrix_doubts(model: StateDefinition, group: str, solver: str) -> Iterator[
             )
             yield Doubt(("matrix", "probabilities", name), text, Kind.SLIP)
     written = model.body_of(group)["states"]
+    apart = any(state.to and not state.competing for state in cohort.states.values())
+    if model.competing not in (None, "probabilities") and not apart:
+        text = "has no effect, as the matrix gives each cycle's probabilities as they stand"
+        yield Doubt(("matrix",), f'competing = "{model.competing}" {text}', Kind.SLIP)
     for name, state in cohort.states.items():
         if not (state.dead or name in matrix.probabilities or state.to):
             text = f"has no row for {name}, so nobody leaves it; add one"

@@ -49,6 +49,8 @@ class DecisionTree(Definition):
 
 def doubts(model: DecisionTree, solver: str) -> Iterator[Doubt]:
     yield Doubt(("discounting",), "has no effect, as a tree has no time; give present values")
+    if not any("qalys" in branch.model_fields_set for _, branch, _ in model.branches()):
+        yield Doubt(("willingness_to_pay",), "has no effect, as no branch gives qalys")
     for place, branch, share in model.branches():
         if branch.share is None and share <= SUM_TOLERANCE:
             text = "has nobody in it, as the other branches' shares sum to 1; give it a share"

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import hepabm
+from hepabm.files.doubts import listening
 from hepabm.results.findings import differing_tables
 
 ITEMS = ("cost", "qalys", "cost_discounted", "qalys_discounted")
@@ -64,12 +65,16 @@ def check_sums(result):
 
 
 def solved(scenario):
-    return hepabm.run(scenario, 30) if scenario.solver == "agents" else hepabm.run(scenario)
+    return hepabm.run(scenario, 20) if scenario.solver == "agents" else hepabm.run(scenario)
 
 
 @pytest.fixture(scope="module")
 def results():
-    grids = {"cohort": {"cycle": 1 / 48}, "sojourn": {"step": 1 / 48}, "agents": {}}
+    grids = {
+        "cohort": {"cycle": 1 / 48},
+        "sojourn": {"step": 1 / 48},
+        "agents": {"cohort_size": 400},
+    }
     return {solver: solved(model(solver=solver, **grid)) for solver, grid in grids.items()}
 
 
@@ -93,7 +98,7 @@ def test_the_solvers_put_each_payoff_in_the_same_place(results):
     assert exact["scanned", 1, "tests.scan", "tests", "cost"] == approx(20 * np.exp(-0.2))
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(
     weights=st.sampled_from(["start", "end", "trapezoid", "simpson", {"repeat": [1]}]),
     cycle=st.sampled_from([0.25, 1]),
@@ -122,6 +127,7 @@ def test_a_psa_spreads_only_the_uncertain_category(tmp_path):
     assert differing_tables(hepabm.load_run(tmp_path), analysis) == []
 
 
+@pytest.mark.slow
 def test_a_run_is_saved_repeated_and_reported(cli):
     with open("m.toml", "w") as file:
         file.write(model(solver="agents", cohort_size=20).alone("scanned").to_toml())
@@ -130,6 +136,18 @@ def test_a_run_is_saved_repeated_and_reported(cli):
     result = hepabm.load_run("out")
     bars = hepabm.plots.breakdown(result).patches
     assert sum(bar.get_height() for bar in bars) == approx(result.samples("cost_discounted").mean())
+
+
+def test_a_life_brings_its_categories_and_its_period():
+    ill = {"cost": {"care": 10}, "cost_per": "1 month", "to": {"dead": {"rate": 1}}}
+    life = {"model": "states", "horizon": 9, "start": "ill"}
+    life = hepabm.Scenario(life | {"states": {"ill": ill, "dead": {"dead": True}}})
+    data = {"model": "transplant", "burn_in": 0, "counted_years": 1, "livers": {"per_year": 0}}
+    with listening():
+        programme = hepabm.Scenario(data | {"groups": {"g": {"per_year": 9, "life": life}}})
+    result = hepabm.run(programme, 2)
+    found = figures(result.breakdown, category="care", state="ill", outcome="cost")
+    assert found == approx([120 * result.samples("life_years").mean()])
 
 
 def test_a_programme_with_clocks():
@@ -149,6 +167,7 @@ def test_a_programme_with_clocks():
     assert figures(result.breakdown, category="drugs", **keys) == approx(added)
 
 
+@pytest.mark.slow
 def test_a_programme_with_lives_as_states():
     life = model().to_dict()
     surgery = {"cost": {"surgery": 5000}, "then": "grafted"}

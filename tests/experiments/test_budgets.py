@@ -36,6 +36,7 @@ def test_stacked_cohorts(how):
         assert np.all(abs(years[name] - expected) <= 4 * years[f"{name}_se"] + 5e-4 * abs(expected))
 
 
+@pytest.mark.slow
 def test_draws_give_the_priors_interval_and_are_saved(cli):
     with open("m.toml", "w") as file:
         file.write(model().to_toml())

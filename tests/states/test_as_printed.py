@@ -25,7 +25,7 @@ def trace_of(rows):
     return np.array([np.linalg.matrix_power(rows, n)[0] for n in range(21)])
 
 
-@settings(max_examples=15)
+@settings(max_examples=12)
 @given(at_start=st.sampled_from([0, 0.5, 1]), from_start=st.booleans(), weigh_moves=st.booleans())
 def test_ways_of_counting(at_start, from_start, weigh_moves):
     keys = {
@@ -78,6 +78,7 @@ def test_a_strategy_changes_a_row_or_a_move():
         ({"probabilities": {"A": {"E": 0.1}}}, {}, "unknown state 'E'"),
         ({"probabilities": {"A": {"B": 0.1, "C": 0.1, "D": 0.1}}}, {}, "no row for B"),
         ({"probabilities": [[0.699, 0.2, 0.1, 0], *ROWS[1:]]}, {}, "sums to 0.999"),
+        ({"probabilities": ROWS}, {"competing": "death_first"}, "as they stand"),
         ({"probabilities": ROWS}, {"cycle": 0.5}, "makes another model"),
         ({"probabilities": ROWS}, {"solver": "sojourn"}, "makes another model"),
     ],

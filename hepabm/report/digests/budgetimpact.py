@@ -10,10 +10,11 @@ from hepabm.report.numbers import figure
 
 def digest(found: BudgetImpact) -> Digest:
     total, draws = found.total.iloc[0], len(found.drawn)
+    named = found.scenario.labels.strategies
     verb = "saves" if total.impact < 0 else "adds"
     share = f", or {abs(total.impact / total.cost_without):.1%}," if total.cost_without > 0 else ""
     verdict = [
-        f"Taking up {found.strategy} in place of {found.versus} {verb} "
+        f"Taking up {named[found.strategy]} in place of {named[found.versus]} {verb} "
         f"{parts.money(found, abs(total.impact), total.impact_se)}{share} over "
         f"{found.budget.end:.3g} years, undiscounted. People keep the strategy that they enter on."
     ]

@@ -1,5 +1,6 @@
 """Stacked plots of where costs and QALYs come from, and of a budget."""
 
+from textwrap import wrap
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,8 @@ def breakdown(
     table = table[table.group == EVERYONE]
     ax = style.canvas(ax)
     ax.grid(False, axis="x")
-    ax.set_xticks(range(len(result.strategies)), map(style.literal, result.strategies))
+    names = [wrap(result.scenario.labels.strategies[name], 18) for name in result.strategies]
+    ax.set_xticks(range(len(names)), ["\n".join(map(style.literal, lines)) for lines in names])
     _stack(ax, table, by, result.replications, 0.6)
     title = f"{_called(outcome)} by {by}, under each strategy{style.intervals(result)}"
     return _finish(ax, title, "", style.unit(result, outcome))
@@ -46,7 +48,8 @@ def breakdown_by_year(
     _stack(ax, table[table.strategy == strategy], by, result.replications, 0.9, 0.5)
     ax.set_xlim(0, table.year.max() + 1)
     ax.locator_params(axis="x", integer=True)
-    title = f"{_called(outcome)} by {by} and year, under {strategy}{style.intervals(result)}"
+    name = result.scenario.labels.strategies[strategy]
+    title = f"{_called(outcome)} by {by} and year, under {name}{style.intervals(result)}"
     return _finish(ax, title, "Years since the start", style.unit(result, outcome))
 
 
@@ -54,7 +57,8 @@ def budget(found: BudgetImpact, ax: Axes | None = None) -> Axes:
     """Each year's cost without the strategy and with it."""
     table, ax = found.years, style.canvas(ax)
     ax.grid(False, axis="x")
-    labels = {"cost_without": f"without {found.strategy}", "cost_with": f"with {found.strategy}"}
+    new = found.scenario.labels.strategies[found.strategy]
+    labels = {"cost_without": f"without {new}", "cost_with": f"with {new}"}
     for i, (name, label) in enumerate(labels.items()):
         x = table.year + 0.3 + 0.4 * i
         ax.bar(x, table[name], 0.38, color=style.colour(i), label=style.literal(label))
