@@ -52,7 +52,7 @@ def lessons(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write them.")],
     answers: Annotated[bool, typer.Option(help="Include the exercises' answers.")] = True,
 ) -> None:
-    """Write five lessons on agent-based methods, as notebooks."""
+    """Write eight lessons on agent-based methods, as notebooks."""
     from hepabm.teaching.lessons import write_notebooks
 
     for path in write_notebooks(folder, answers):

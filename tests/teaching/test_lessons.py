@@ -2,6 +2,7 @@
 
 import ast
 import json
+from math import hypot
 from pathlib import Path
 
 import pytest
@@ -42,6 +43,7 @@ def policy(lesson, shown):
     assert changes.waitlist_deaths.sickest_first < changes.waitlist_deaths.with_waiting_points < 0
     assert changes.wait_days.sickest_first > changes.wait_days.with_waiting_points > 0
 
+    assert {*lesson["ticks"]} == {"10", "20", "30"}
     # The lives saved are the livers saved, once the list has settled.
     strategies = {"time": {}, "score": {"allocation": {"ranking": "score"}}}
     result = hepabm.run(lesson["programme"].with_changes({"strategies": strategies}), 2000)
@@ -56,15 +58,58 @@ def decision(lesson, shown):
     assert lesson["again"].preferred != "palliative"
 
 
-CLAIMS = dict(zip(TEXTS, [queue, blood_groups, replications, policy, decision], strict=True))
+def clearly_less(low, high):
+    return high["mean"] - low["mean"] > 2.4 * hypot(low["sem"], high["sem"])
 
 
-@pytest.mark.parametrize("name", TEXTS)
+def near(found, exact):
+    return abs(found["mean"] - exact) < 3 * found["sem"]
+
+
+def holding_out(lesson, shown):
+    lost, head = (lesson["found"][column] for column in ("discarded", "choosy at the head"))
+    assert lost["mean"][0] == 0 and near(lost.loc[1], 0.4)
+    assert clearly_less({"mean": 2 * 0.025, "sem": 0}, lost.loc[0.5])
+    assert clearly_less({"mean": 0.5, "sem": 0}, head.loc[0.5])
+    relenting = lesson["relenting"].discarded.loc[0.5]
+    assert clearly_less(relenting, lost.loc[0.5]) and relenting["mean"] < lost["mean"][0.5] / 2
+
+
+def herds(lesson, shown):
+    lost, used = (lesson["found"][x] for x in ("sound, but discarded", "unsound, but used"))
+    for centres in (2, 4, 8):
+        assert near(lost.loc["Learning", centres], 0.3**2)
+        assert near(used.loc["Learning", centres], 1 - 0.7**2)
+        assert near(used.loc["Alone", centres], 1 - 0.7**centres)
+    busy = lesson["busy"]["sound, but discarded"]
+    assert near(busy.loc["BusyLearning"], 0.475**2)
+    assert max(lost["mean"]["Alone", 8], busy["mean"]["BusyAlone"]) < 0.01
+
+
+def moving(lesson, shown):
+    gap, unused = (lesson["found"][x] for x in ("gap between lists", "livers unused"))
+    assert gap["mean"].see_the_lists < 1 and unused["mean"].see_the_lists < 2
+    assert clearly_less(unused.loc["see_the_lists"], unused.loc["stay"])
+    assert clearly_less(unused.loc["stay"], unused.loc["read_the_report"])
+    for column in ("gap between lists", "livers unused"):
+        idle = lesson["idle"][column]
+        assert clearly_less(idle.loc["seldom_read_it"], idle.loc["read_the_report"] / 2)
+
+
+CHECKS = [queue, blood_groups, replications, policy, decision, holding_out, herds, moving]
+CLAIMS = dict(zip(TEXTS, CHECKS, strict=True))
+
+
+@pytest.mark.filterwarnings("error::hepabm.InputWarning")
+@pytest.mark.parametrize(
+    "name", [*[*TEXTS][:5], *(pytest.param(x, marks=pytest.mark.slow) for x in [*TEXTS][5:])]
+)
 def test_a_lesson_runs_draws_and_bears_out_its_text(name, monkeypatch):
     pictures, shown, namespace = [], [], {}
 
     def show():
         pictures.append(any(ax.has_data() for ax in pyplot.gcf().axes))
+        namespace["ticks"] = [tick.get_text() for tick in pyplot.gca().get_xticklabels()]
         pyplot.close("all")
 
     monkeypatch.setattr(pyplot, "show", show)
@@ -83,7 +128,7 @@ def test_the_command_writes_notebooks_that_jupyter_accepts(cli, option):
     nbformat = pytest.importorskip("nbformat")
     assert cli("lessons", "week/one", option).code == 0
     paths = sorted(Path("week/one").glob("*.ipynb"))
-    assert len(paths) == 5
+    assert len(paths) == 8
     for path in paths:
         nbformat.validate(notebook := json.loads(path.read_text("utf-8")))
         openings = [cell["source"].partition("\n")[0] for cell in notebook["cells"]]
@@ -101,7 +146,7 @@ def test_a_students_work_is_never_replaced(cli):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", TEXTS)
+@pytest.mark.parametrize("name", ["1-a-queue", "4-a-policy", "5-a-decision", "6-holding-out"])
 def test_jupyter_runs_a_lesson_and_shows_its_pictures(name, tmp_path, monkeypatch):
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
     pytest.importorskip("ipykernel")
