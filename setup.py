@@ -46,7 +46,9 @@ if __name__ == "__main__":
     setup(
         packages=[*find_packages(include=["hepabm*"]), "hepabm.scenarios"],
         package_dir={"hepabm.scenarios": "scenarios"},
-        package_data={"": ["*.toml", "*.csv", "*.pyi", "py.typed", "*.html", "*.css", "*.md"]},
+        package_data={
+            "": ["*.toml", "*.csv", "*.pyi", "py.typed", "*.html", "*.css", "*.vue", "*.md"]
+        },
         include_package_data=False,
         options={"build_ext": {"parallel": os.cpu_count()}},
         ext_modules=cythonize(

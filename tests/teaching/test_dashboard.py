@@ -14,7 +14,9 @@ import hepabm
 from hepabm.teaching.dashboard import server
 from hepabm.teaching.dashboard.comparison import Comparison
 from hepabm.teaching.dashboard.controls import SLIDER, controls
-from hepabm.teaching.dashboard.drawing import MAX_DOTS, draw
+from hepabm.teaching.dashboard.drawing import draw
+from hepabm.teaching.dashboard.lists import MAX_DOTS
+from hepabm.teaching.dashboard.marks import clicked
 
 
 def stepped(steps, *arguments, **keywords):
@@ -25,27 +27,105 @@ def stepped(steps, *arguments, **keywords):
 
 
 def test_who_waited_longer_is_what_the_batch_runners_life_histories_say():
-    changes = {"burn_in": 0, "counted_years": 3}
+    changes = {"burn_in": 2, "counted_years": 3}
     scenario = hepabm.load("norway").with_changes(changes).with_values(ncrlm_per_year=10)
-    model = stepped(12, scenario, "palliative", "deceased", 4, step_days=365.25 / 4)
+    model = stepped(12, scenario, "palliative", "deceased", 4, 365.25 / 4, skip_burn_in=True)
 
-    people = hepabm.run(scenario, 1, seed=4, people=True).people.query("fate != 'never_listed'")
+    result = hepabm.run(scenario, 1, seed=4, people=True)
+    people = result.people.query("group != 'donors' and strategy != 'living'")
+    for group, own in people.groupby("group", observed=True):
+        lived = (own.died.clip(upper=5) - own.referred).groupby(own.strategy, observed=True).sum()
+        alive = (own.died > 5).groupby(own.strategy, observed=True).sum()
+        assert model.extra_years(group) == pytest.approx(lived.deceased - lived.palliative)
+        assert model.extra_alive(group) == alive.deceased - alive.palliative
+    assert f"metastases have lived {model.extra_years('ncrlm'):.1f} years more" in draw(model)
+
+    # Waits count from the present, whenever they began. Without a burn-in, the table has all.
+    whole = scenario.with_changes({"burn_in": 0, "counted_years": 5})
+    people = hepabm.run(whole, 1, seed=4, people=True).people.query("fate != 'never_listed'")
     people = people.query("group != 'donors' and strategy != 'living'")
-    until = people.operated.fillna(people.died).clip(upper=3)
-    people = people.assign(days=(until - people.referred) * 365.25)
+    until = people.operated.fillna(people.died).clip(2, 5)
+    people = people.assign(days=(until - people.referred.clip(lower=2)) * 365.25)
     days = people.pivot(index=["group", "blood", "person"], columns="strategy", values="days")
-    extra = (days.deceased - days.palliative).dropna()
+    extra = (days.deceased - days.palliative)[days.max(axis=1) > 0].dropna()
 
     gap = model.gap()
     assert gap["longer"] == (extra > 0).sum() > 50
     assert (gap["people"], gap["shorter"]) == (len(extra), (extra < 0).sum())
     assert model.gap("status_quo", "O")["days"] == pytest.approx(extra.xs("O", level=1).sum())
-    assert f"{extra.sum():+,.0f} days in all" in draw(model)
-    for side in model.sides:
+    assert f"{gap['longer']} waited longer" in draw(model)
+    for side, notes in zip(model.sides, model.notes, strict=True):
         for group, own in people[people.strategy == side.strategy].groupby("group", observed=True):
-            died = (own.operated.isna() & (own.died < 3)).sum()
-            expected = Counter(listed=len(own), transplanted=(own.operated < 3).sum(), died=died)
-            assert side.tallies[group] == expected
+            dates = own.referred, own.operated, own.died[own.operated.isna()]
+            listed, transplanted, died = (date.between(2, 5).sum() for date in dates)
+            expected = Counter(listed=listed, transplanted=transplanted, died=died)
+            assert notes.tallies[group] == expected
+
+
+def opened(name):
+    scenario = hepabm.load(name)
+    return Comparison(scenario, **{key: x["value"] for key, x in controls(scenario, 1).items()})
+
+
+def test_it_opens_on_a_life_gained_and_says_so_in_plain_words():
+    model = opened("norway")
+    assert model.extra_years("ncrlm") >= 1 and 0 < model.year < 5
+    assert re.search("Gains:</b> [^<]*metastases have lived.*Harms:.*waited longer", draw(model))
+    assert not re.search("ncrlm|status_quo", draw(model))
+
+
+def test_the_burn_in_is_not_counted():
+    model = Comparison(hepabm.load("meld"), "waiting_time", "sickest_first", skip_burn_in=True)
+    assert min(side.waitlist_deaths for side in model.sides) > 100
+    assert draw(model).count("<td>0 → 0</td>") == 3 and "Year 0.00<" in draw(model)
+
+
+def test_supply_changes_at_once_and_keeps_each_strategys_own_course():
+    steps = {"livers": {"per_year": {"starts": [0, 2], "values": [40, 80]}}}
+    scenario = programme(60, strategies={"a": {}, "b": steps}, death_clock=fixed(9))
+    model = stepped(1, scenario, "a", "b", step_days=400)
+    model.set_supply(0)
+    before = [side.transplants for side in model.sides]
+    model.step()
+    assert [side.transplants for side in model.sides] == before
+    model.set_supply(50)
+    assert [side.supply for side in model.sides] == [30, 40]
+
+
+def test_a_click_foretells_the_lives_that_follow_and_disturbs_nothing():
+    scenario = hepabm.load("meld").with_changes({"burn_in": 0})
+    model = stepped(2, scenario, "waiting_time", "sickest_first", step_days=365)
+    who = re.search(r'overtaken[^>]*data-who="(.*?)"', draw(model))[1]
+    clicked(model, who)
+    people = hepabm.run(scenario, 1, people=True).people.query(f"person == {who.split()[1]}")
+    for life, row in zip(model.lives, people.itertuples(), strict=False):
+        assert life.history[-1] == (pytest.approx(row.died), "died")
+        assert f"dies after {row.died - row.referred:.1f} years" in draw(model)
+    assert model.year == pytest.approx(2, abs=0.01)
+    clicked(model, "")
+    assert "dies after" not in draw(model)
+
+
+def test_the_map_has_each_recent_liver_and_north_is_up():
+    model = stepped(3, hepabm.load("centres"), "national", step_days=100)
+    page, side = draw(model), model.sides[0]
+    recent = [o for o in model.notes[0].latest_livers if o.history[0].time > 200 / 365.25]
+    assert page.count('path class="travelled"') == sum(bool(o.recipient) for o in recent) > 0
+    assert page.count('text class="cross"') == sum(o.state == "discarded" for o in recent) > 0
+    places = re.findall(r'cx="(.*?)" cy="(.*?)".*?<title>(\w+): (\d+)', page)
+    assert sum(int(place[3]) for place in places) == side.waiting
+    assert min(places, key=lambda place: float(place[1]))[2] == "island"
+    assert max(places, key=lambda place: float(place[0]))[2] == "moors"
+
+
+def test_a_slip_in_a_students_agent_is_shown_on_the_page():
+    class Slip(hepabm.TransplantModel):
+        class patient_class(hepabm.Patient):
+            def accepts(self, offer):
+                return self.scroe > 20
+
+    model = stepped(1, hepabm.load("single-queue"), step_days=365, model_class=Slip)
+    assert not model.running and "AttributeError" in draw(model) and "scroe" in draw(model)
 
 
 @settings(max_examples=15)
@@ -137,5 +217,4 @@ def test_it_shows_a_users_model_of_a_whole_programme(cli, monkeypatch):
     model = stepped(3, served[0], "local", "national", model_class=served[-1], step_days=60)
     for side in model.sides:
         assert side.discarded > side.transplants == 0
-        assert side.tallies["patients"]["listed"] > side.waiting > 0
-    assert "<td>discarded</td>" in draw(model)
+    assert "<td>discarded, 6 declined</td>" in draw(model)

@@ -145,7 +145,8 @@ def distances(result: Result, since: float = 0, ax: Axes | None = None) -> Axes:
         np.add.at(counts, (replication[rows], np.searchsorted(grid, spells.distance[rows])), 1)
         within = counts.cumsum(axis=1)
         share, se = ratio_and_se(100 * within[:, :-1], within[:, -1:].repeat(STEPS, axis=1))
-        style.band(ax, grid, share, se, result.replications, name, **style.line(i))
+        label = style.strategy(result, name)
+        style.band(ax, grid, share, se, result.replications, label, **style.line(i))
     ax.set(xlim=(0, grid[-1]), ylim=(0, 101))
     title = f"How far livers go{f', from year {since:g}' * (since > 0)}{style.intervals(result)}"
     return style.finish(ax, title, "Distance (km)", "Transplants within that distance (%)")

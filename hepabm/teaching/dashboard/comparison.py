@@ -1,61 +1,30 @@
 """The dashboard's model: one or two strategies, in step, on the same people and livers."""
 
+import copy
 import threading
+import traceback
 import weakref
-from collections import Counter, defaultdict, deque
-from math import nan
-from statistics import fmean
+from bisect import bisect_right
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import mesa
 
-from hepabm.agents.participants import Event, Organ, Participant, Patient
+from hepabm.agents.participants import Patient
 from hepabm.agents.transplant_model import TransplantModel
 from hepabm.files.errors import InputError
 from hepabm.scenario.scenario import Scenario
 from hepabm.scenario.units import DAYS_PER_YEAR
-from hepabm.teaching.dashboard.controls import changed_values
+from hepabm.teaching.dashboard.controls import QUICK, arrivals_a_year, changed_values
+from hepabm.teaching.dashboard.notes import Notes, Side, Who
 
-LATEST_LIVERS = 6
 BURN_IN_STEPS = 100
+LONGEST_SKIP = 5  # years, in search of a life-year that is gained or lost
+LONGEST_LIFE = 100
 
 Tallies = defaultdict[tuple[str, str], Counter[str]]  # by group and blood group
-
-
-class Side(TransplantModel):
-    """One strategy, with the notes that the page is drawn from."""
-
-    def __init__(self, scenario: Scenario, strategy: str, seed: int) -> None:
-        self.entrants: dict[tuple[str, int], Patient] = {}  # until compared with the other side
-        self.tallies: defaultdict[str, Counter[str]] = defaultdict(Counter)
-        self.ended: deque[tuple[float, float]] = deque()  # each wait's end, and its days
-        self.latest_livers: deque[Organ] = deque(maxlen=LATEST_LIVERS)
-        self._in_first_wait: set[Patient] = set()
-        super().__init__(scenario=scenario, strategy=strategy, rng=seed, replication=0)
-
-    def notice(self, agent: Participant, event: Event) -> None:
-        if isinstance(agent, Organ) and event.kind == "offered":
-            self.latest_livers.appendleft(agent)
-        elif isinstance(agent, Patient):
-            self._notice_patient(agent, event)
-        super().notice(agent, event)
-
-    def _notice_patient(self, patient: Patient, event: Event) -> None:
-        works_up = event.kind == "referred" and patient.state == "work_up"
-        if works_up or (event.kind == "listed" and patient.waited_until is None):
-            self.entrants[patient.group, patient.person] = patient
-            self._in_first_wait.add(patient)
-            self.tallies[patient.group]["listed"] += 1
-        elif event.kind in ("transplanted", "died", "removed") and patient in self._in_first_wait:
-            self._in_first_wait.remove(patient)
-            self.tallies[patient.group][event.kind] += 1
-            self.ended.append((event.time, patient.wait_days))
-
-    def recent_wait(self) -> float:
-        """The mean, in days, of the waits that ended in the past year."""
-        while self.ended and self.ended[0][0] < self.now - 1:
-            self.ended.popleft()
-        return fmean(days for _, days in self.ended) if self.ended else nan
 
 
 class Comparison(mesa.Model):
@@ -72,95 +41,188 @@ class Comparison(mesa.Model):
         people: int | str = 1,
         step_days: float = 14,
         skip_burn_in: bool = False,
+        skip_to_difference: bool = False,
         model_class: type[TransplantModel] = TransplantModel,
         **kwargs: Any,  # the sliders, and whatever SolaraViz adds; it needs this name
     ) -> None:
         super().__init__(rng=0)
-        self.source, self.step_days = source, step_days
-        mixed = (Side,) if model_class is TransplantModel else (Side, model_class)
-        self._side_class = type(model_class.__name__, mixed, {})
+        self.source, self.labels, self.step_days = source, source.labels, step_days
         self.changes = changed_values(source, kwargs)
         self.lock = threading.RLock()  # Play steps on one thread while another may draw
         self.fault = ""
         self.sides: list[Side] = []
         self.gaps: Tallies = defaultdict(Counter)  # the second strategy's waits, less the first's
         self._closed: Tallies = defaultdict(Counter)
+        self.supply = 100  # in per cent of the scenario's own
+        self._rates: dict[Side, float] = {}  # as last set
+        self.chosen: Who | None = None
+        self.lives: list[Patient | None] = []  # the chosen patient's, under each strategy
         self.datacollector = mesa.DataCollector(
             {
-                "year": lambda m: m.sides[0].now,
+                "year": lambda m: m.year,
                 "waiting": lambda m: [side.waiting for side in m.sides],
-                "wait": lambda m: [side.recent_wait() for side in m.sides],
-                "deaths": lambda m: [side.waitlist_deaths for side in m.sides],
+                "wait": lambda m: [notes.recent_wait(m.sides[0].now) for notes in m.notes],
+                "deaths": lambda m: [sum(t["died"] for t in n.tallies.values()) for n in m.notes],
                 "extra_days": lambda m: m.gap()["days"],
+                "extra_years": lambda m: m.extra_years(),
             }
         )
-        try:
-            self._open([first or source.strategies[0], *filter(None, [second])], people)
-        except InputError as fault:
-            self.fault, self.running = str(fault), False
-            return
-        for _ in range(BURN_IN_STEPS if skip_burn_in and self.burn_in else 0):
-            self._advance(self.burn_in * DAYS_PER_YEAR / BURN_IN_STEPS)
+        names = {label: name for name, label in self.labels.strategies.items()}
+        shown = [names.get(x, x) for x in (first or source.strategies[0], second) if x]
+        with self._showing_faults():
+            self._open(shown, people, model_class)
+            if skip_burn_in:
+                self._skip_burn_in()
+            if skip_to_difference and len(set(shown)) > 1 and self.year > -1e-9:
+                self._skip_to_difference()
 
-    def _open(self, strategies: list[str], seed: Any) -> None:
+    def _open(self, strategies: list[str], seed: Any, model_class: type) -> None:
         scenario = self.source.at(self.changes) if self.changes else self.source
         if isinstance(seed, str) and seed.strip().isdecimal() and len(seed) < 100:
             seed = int(seed)
         if not (isinstance(seed, int) and 0 <= seed < 2**64):
             raise InputError(f"the seed is {seed!r}, but must be a whole number, such as 1")
-        self.sides = [self._side_class(scenario, strategy, seed) for strategy in strategies]
+        mixed = (Side,) if model_class is TransplantModel else (Side, model_class)
+        side_class = type(model_class.__name__, mixed, {})
+        self.sides = [side_class(scenario, strategy, seed) for strategy in strategies]
         for side in self.sides:
             weakref.finalize(self, side.release)
-        programmes = [scenario.definitions[strategy] for strategy in strategies]
-        self.groups = list({name: None for programme in programmes for name in programme.groups})
-        self.burn_in: float = programmes[0].burn_in
+        self.notes: list[Notes] = [side.dashboard_notes for side in self.sides]
+        self.programmes = [scenario.definitions[strategy] for strategy in strategies]
+        self.groups = list({name: None for own in self.programmes for name in own.groups})
+        self.burn_in: float = self.programmes[0].burn_in
+        self._quick_years = QUICK / max(*map(arrivals_a_year, self.programmes), 1)
         self.datacollector.collect(self)
 
-    def step(self) -> None:
-        self._advance(self.step_days)
+    def _skip_burn_in(self) -> None:
+        days = self.burn_in * DAYS_PER_YEAR / BURN_IN_STEPS
+        if self.sides[0].acts_by_steps:  # so their length matters
+            days = self.step_days
+        while self.running and self.year < -1e-9:
+            self._advance(min(days, -self.year * DAYS_PER_YEAR))
 
-    def _advance(self, days: float) -> None:
-        if not self.running:
-            return
+    def _skip_to_difference(self) -> None:
+        # Where the strategies are about one group, a stray life in another is only luck.
+        before, after = (own.groups for own in self.programmes)
+        pathways = {name: group.pathway for name, group in before.items()}
+        groups = [name for name, group in after.items() if group.pathway != pathways.get(name)]
+        groups = groups or self.groups
+        until = min(LONGEST_SKIP, self._quick_years, self.programmes[0].counted_years / 2)
+        while self.running and self.year < until:
+            if any(abs(self.extra_years(group)) >= 1 for group in groups):
+                return
+            self._advance(self.step_days)
+
+    @contextmanager
+    def _showing_faults(self) -> Iterator[None]:
         with self.lock:
             try:
-                for side in self.sides:
-                    side.step_days = days
-                    side.step()
+                yield
             except InputError as fault:
                 self.fault, self.running = str(fault), False
-                return
-            self.running = all(side.running for side in self.sides)
-            self._compare()
-            self.datacollector.collect(self)
+            except Exception as fault:  # in a student's own agents, most likely
+                traceback.print_exc()
+                said = "".join(traceback.format_exception_only(fault))
+                self.fault, self.running = f"{said}The terminal shows where.", False
+
+    @property
+    def year(self) -> float:
+        """From the present, so it is negative in the burn-in."""
+        return self.sides[0].now - self.burn_in
+
+    def step(self) -> None:
+        if self.running:
+            with self._showing_faults():
+                self._advance(self.step_days)
+
+    def _advance(self, days: float) -> None:
+        for side in self.sides:
+            side.step_days = days
+            side.step()
+        self.running = all(side.running for side in self.sides)
+        if self._rates and self.running:  # the scenario's own supply may have moved on
+            self._supply()
+        self._compare()
+        self.datacollector.collect(self)
+
+    @property
+    def can_supply(self) -> bool:
+        return self.running and not any(own.livers.recorded for own in self.programmes)
+
+    def set_supply(self, percent: int) -> None:
+        """From now on, under both strategies."""
+        if self.can_supply:
+            with self._showing_faults():
+                self.supply = percent
+                self._supply()
+                self.choose(self.chosen)
+
+    def _supply(self) -> None:
+        for side, programme in zip(self.sides, self.programmes, strict=True):
+            starts, rates = programme.rate(programme.livers)
+            rate = rates[bisect_right(starts, side.now) - 1] * (self.supply / 100)
+            if self._rates.get(side) != rate:
+                side.set_supply(rate)
+                self._rates[side] = rate
+
+    def choose(self, who: Who | None) -> None:
+        """Find a patient's life under each strategy: to its end, if that is quick to do."""
+        with self._showing_faults():
+            self.chosen = who
+            self.lives = [notes.people.get(who) for notes in self.notes] if who else []
+            if self._quick_years > LONGEST_SKIP:
+                self.lives = [own and self._foreseen(own) for own in self.lives]
+
+    def _foreseen(self, patient: Patient) -> Patient:
+        """Their double, in a fork that has run on."""
+        if not patient.alive:
+            return patient
+        fork, double = copy.deepcopy((patient.model, patient))
+        fork.step_days = self.step_days if fork.acts_by_steps else DAYS_PER_YEAR
+        until = fork.now + min(LONGEST_LIFE, self._quick_years)
+        while fork.running and double.alive and fork.now < until:
+            fork.step()
+        fork.release()
+        return double
 
     def _compare(self) -> None:
         if len(self.sides) == 1:
-            self.sides[0].entrants.clear()
+            self.notes[0].entrants.clear()
             return
-        first, second = (side.entrants for side in self.sides)
+        first, second = (notes.entrants for notes in self.notes)
         self.gaps = defaultdict(Counter)
         for key in sorted(first.keys() & second.keys()):
             before, after = first[key], second[key]
             over = before.waited_until is not None and after.waited_until is not None
-            days = after.wait_days - before.wait_days
-            tally = (self._closed if over else self.gaps)[after.group, after.blood]
-            tally.update({"people": 1, "longer": int(days > 0), "shorter": int(days < 0)})
-            tally["days"] += days  # type: ignore[assignment]
+            waits = self.notes[0].days_waited(before), self.notes[1].days_waited(after)
+            days = waits[1] - waits[0]
+            if max(waits) > 1e-6:
+                tally = (self._closed if over else self.gaps)[after.group, after.blood]
+                tally.update({"people": 1, "longer": int(days > 0), "shorter": int(days < 0)})
+                tally["days"] += days  # type: ignore[assignment]
             if over:
                 del first[key], second[key]
         for cell, tally in self._closed.items():
             self.gaps[cell].update(tally)
 
     def gap(self, group: str | None = None, blood: str | None = None) -> Counter[str]:
-        """Of those listed under both strategies: `people`, `longer`, `shorter` and extra `days`."""
+        """Of those listed under both, since the present: `people`, `longer`, `shorter`, `days`."""
         total: Counter[str] = Counter()
         for (own_group, own_blood), tally in self.gaps.items():
             if group in (None, own_group) and blood in (None, own_blood):
                 total.update(tally)
         return total
 
+    def extra_alive(self, group: str) -> int:
+        return self.notes[-1].alive[group] - self.notes[0].alive[group]
+
+    def extra_years(self, group: str | None = None) -> float:
+        """Lived so far under the second strategy, less under the first."""
+        now, groups = self.sides[0].now, [group] if group else self.groups
+        before, after = self.notes[0], self.notes[-1]
+        return sum(after.years_lived(own, now) - before.years_lived(own, now) for own in groups)
+
     def served_elsewhere(self, patient: Patient) -> bool:
         """Whether someone yet to have a liver has already had one under the other strategy."""
-        twins = (side.entrants.get((patient.group, patient.person)) for side in self.sides)
+        twins = (notes.people.get((patient.group, patient.person)) for notes in self.notes)
         return patient.organ is None and any(twin and twin.organ for twin in twins)

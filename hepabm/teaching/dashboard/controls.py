@@ -6,33 +6,40 @@ from typing import Any
 
 from hepabm.files.errors import InputError
 from hepabm.scenario.scenario import Scenario
+from hepabm.transplant.definition import Programme
 from hepabm.transplant.plans import Plan, plan
 
 SLIDER = "slider:"  # before a parameter's name, so that it cannot be taken for another control
 MAX_SLIDERS = 30
 MAX_DECIMALS = 6  # a browser's slider rounds a finer step to 0
-QUICK_BURN_IN = 20_000  # arrivals; a page that skipped more would be slow to open
+QUICK = 20_000  # arrivals; a page that simulated more at once would be slow to answer
 
 
 def controls(scenario: Scenario, seed: int) -> dict[str, Any]:
-    names = list(scenario.strategies)
+    names = [scenario.labels.strategies[name] for name in scenario.strategies]
     choices = {
         key: {"type": "Select", "label": label, "value": value, "values": names}
         for key, label, value in zip(
             ("first", "second"), ("Strategy on the left", "On the right"), names, strict=False
         )
     }
-    programme = scenario.definitions[names[0]]
-    arrivals = programme.expected_arrivals * programme.burn_in / programme.counted_until
+    programme = scenario.definitions[scenario.strategies[0]]
+    skips = {"skip_burn_in": "Skip the burn-in"}
+    if len(names) > 1:
+        skips["skip_to_difference"] = "Skip on until lives differ"
+    quick = arrivals_a_year(programme) * programme.burn_in <= QUICK
     return {
         **choices,
         **_sliders(scenario),
         "step_days": {"type": "SliderInt", "label": "Days in a step", "value": 14}
         | {"min": 1, "max": 365, "step": 1},
-        "skip_burn_in": {"type": "Checkbox", "label": "Start after the burn-in"}
-        | {"value": arrivals <= QUICK_BURN_IN},
+        **{key: {"type": "Checkbox", "label": text, "value": quick} for key, text in skips.items()},
         "people": {"type": "InputText", "label": "Seed", "value": str(seed)},
     }
+
+
+def arrivals_a_year(programme: Programme) -> float:
+    return programme.expected_arrivals / programme.counted_until
 
 
 def changed_values(scenario: Scenario, settings: Mapping[str, Any]) -> dict[str, float]:
@@ -63,7 +70,7 @@ def _slider(scenario: Scenario, name: str) -> dict[str, Any]:
     low, high = min(value, *ends), max(value, *ends)
     decimals = min(2 - floor(log10(high - low or 1)), MAX_DECIMALS)
     low, high, value = (float(round(x, decimals)) for x in (low, high, value))
-    label = f"{name} ({low:g} to {high:g})"
+    label = f"{scenario.labels.parameters[name]} ({low:g} to {high:g})"
     bounds = {"min": low, "max": high, "step": 10.0**-decimals}
     return {"type": "SliderFloat", "label": label, "value": value, **bounds}
 

@@ -1,16 +1,21 @@
-"""Draw a comparison as HTML. Every name is escaped where it enters the page."""
+"""The comparison as HTML: a verdict, the two lists, a table, and charts or one patient's life."""
 
-from collections.abc import Iterable
 from html import escape
 
-from hepabm.agents.participants import Organ, Patient
-from hepabm.report.plots.style import colour
-from hepabm.scenario.units import DAYS_PER_YEAR
+from hepabm.teaching.dashboard import atlas, marks
 from hepabm.teaching.dashboard.charts import chart
-from hepabm.teaching.dashboard.comparison import Comparison, Side
+from hepabm.teaching.dashboard.comparison import Comparison
+from hepabm.teaching.dashboard.lists import panels
+from hepabm.teaching.dashboard.lives import lives
 from hepabm.transplant.blood import BLOOD_GROUPS
 
-MAX_DOTS = 120  # in one cell of the list
+TALLIES = {
+    "listed": "Listed",
+    "transplanted": "Transplanted",
+    "died": "Died waiting",
+    "removed": "Removed",
+}
+CHARTED_BURN_IN = 2  # years
 
 
 def draw(model: Comparison) -> str:
@@ -18,113 +23,55 @@ def draw(model: Comparison) -> str:
         if model.fault:
             advice = "Change the settings, then press Reset."
             return f'<p class="fault">{escape(model.fault)}</p><p>{advice}</p>'
-        sides = "".join(_side(model, i) for i in range(len(model.sides)))
-        return (
-            f'{_heading(model)}<div class="abreast sides">{sides}</div>{_legend(model)}'
-            f'{_table(model)}<div class="abreast charts">{_charts(model)}</div>'
-        )
+        foot = lives(model) if any(model.lives) else _charts(model)
+        parts = _heading, _verdict, panels, _legend, _table
+        return "".join(part(model) for part in parts) + foot
 
 
 def _heading(model: Comparison) -> str:
-    side = model.sides[0]
-    stage = " (burn-in)" if side.now < model.burn_in - 1e-9 else ""
-    if not model.running:
-        stage = " (the last counted person has died)"
-    settings = [f"seed {side.seed}", *(f"{n} = {value:g}" for n, value in model.changes.items())]
+    clock = f"Year {model.year:z.2f}"
+    if model.year < -1e-9:
+        clock += " (burn-in: nothing counts until year 0)"
+    elif not model.running:
+        clock += " (the end)"
+    changes = (f"{model.labels.parameters[n]} = {value:g}" for n, value in model.changes.items())
+    settings = escape(", ".join([f"seed {model.sides[0].seed}", *changes]))
     return (
-        f'<header><h2 class="clock">Year {side.now:.2f}{stage}</h2>'
-        f'<span class="note settings">One replication, with {escape(", ".join(settings))}. '
-        f"New settings take effect when you press Reset.</span></header>{_verdict(model)}"
+        f'<header><h2 class="clock">{clock}</h2><span class="note settings">One replication, with '
+        f"{settings}. Settings on the left apply at Reset.</span></header>"
     )
 
 
 def _verdict(model: Comparison) -> str:
+    caveat = model.source.caveat and f'<p class="caveat">Caveat: {escape(model.source.caveat)}</p>'
     if len(model.sides) == 1:
-        return ""
-    first, second = (f"<b>{escape(side.strategy)}</b>" for side in model.sides)
+        return caveat
+    gains: list[str] = []
+    harms: list[str] = []
     gap = model.gap()
+    for group in sorted(model.groups, key=lambda group: -abs(model.extra_years(group))):
+        if abs(years := model.extra_years(group)) > 1e-6:
+            lived = marks.long(abs(years))
+            more = "more" if years > 0 else "less"
+            told = f"{escape(model.labels.groups[group])} have lived {lived} {more}"
+            (gains if years > 0 else harms).append(told)
+    gains += [f"{gap['shorter']:,} waited less"] * (gap["shorter"] > 0)
+    harms += [f"{gap['longer']:,} waited longer"] * (gap["longer"] > 0)
     return (
-        f'<p class="verdict">Of the {gap["people"]:,} people listed under both, '
-        f"{gap['longer']:,} have waited longer under {second} than under {first}, and "
-        f"{gap['shorter']:,} less: {gap['days']:+z,.0f} days in all.</p>"
-    )
-
-
-def _side(model: Comparison, i: int) -> str:
-    side = model.sides[i]
-    patients = side.agents_by_type[Patient]
-    listed = sorted((p for p in patients if p.on_list), key=lambda p: p.listed)
-    urgent = {patient for patient in listed if patient.urgent}
-    rows = [
-        f"<tr><th>{blood}</th>"
-        f"<td>{_dots(model, (p for p in listed if p.blood == blood and p in urgent))}</td>"
-        f"<td>{_dots(model, (p for p in listed if p.blood == blood and p not in urgent))}</td></tr>"
-        for blood in BLOOD_GROUPS
-    ]
-    groups = side.scenario.definitions[side.strategy].groups.values()
-    if any(group.pathway == "living_donor" for group in groups):
-        dots = _dots(model, (p for p in patients if p.state == "work_up"))
-        rows.append(f'<tr><th></th><td class="note">In work-up</td><td>{dots}</td></tr>')
-    return (
-        f'<section><h3><i class="key side{i}"></i>{escape(side.strategy)} '
-        f'<span class="note">{side.waiting:,} on the list</span></h3>'
-        '<table class="list"><tr><th>Blood</th><th>Urgent</th>'
-        f"<th>The rest, longest wait first</th></tr>{''.join(rows)}</table>"
-        f'<table class="livers"><tr><th>Latest livers</th><th></th><th>Went to</th></tr>'
-        f"{''.join(_liver(model, side, organ) for organ in side.latest_livers)}</table></section>"
-    )
-
-
-def _dots(model: Comparison, patients: Iterable[Patient]) -> str:
-    everyone = list(patients)
-    dots = "".join(_dot(model, patient) for patient in everyone[:MAX_DOTS])
-    return dots + (f" and {len(everyone) - MAX_DOTS:,} more" if len(everyone) > MAX_DOTS else "")
-
-
-def _dot(model: Comparison, patient: Patient) -> str:
-    score = patient.score
-    facts = [f"{patient.group} {patient.person}", patient.diagnosis, patient.state]
-    facts.append(f"waited {_days(patient.wait_days)}")
-    facts.append(None if score is None else f"score {score:g}")
-    classes = "dot patient" + " relisted" * (patient.state == "relisted")
-    classes += " overtaken" * model.served_elsewhere(patient)
-    return (
-        f'<i class="{classes}" style="{_fill(model, patient.group)}" '
-        f'title="{escape(", ".join(filter(None, facts)))}">'
-        f"{'' if score is None else round(score)}</i>"
-    )
-
-
-def _days(days: float) -> str:
-    return "1 day" if round(days) == 1 else f"{days:,.0f} days"
-
-
-def _fill(model: Comparison, group: str) -> str:
-    return f"background: {colour(model.groups.index(group))}"
-
-
-def _named(model: Comparison, group: str) -> str:
-    return f'<i class="dot small" style="{_fill(model, group)}"></i>{escape(group)}'
-
-
-def _liver(model: Comparison, side: Side, organ: Organ) -> str:
-    arrived = organ.history[0].time
-    went = organ.state
-    if patient := organ.recipient:
-        again = patient.waited_until != arrived
-        wait = "a second graft" if again else f"after {_days(patient.wait_days)}"
-        went = f"{_named(model, patient.group)} {patient.person}, blood {patient.blood}, {wait}"
-    return (
-        f"<tr><td>{_days((side.now - arrived) * DAYS_PER_YEAR)} ago</td>"
-        f"<td><b>{organ.blood}</b>{' (living)' * organ.donor.living}</td><td>{went}</td></tr>"
+        f'<p class="verdict">So far, under <b>{marks.strategy(model, 1)}</b>: '
+        f'<span class="gains"><b>Gains:</b> {"; ".join(gains) or "none"}.</span> '
+        f'<span class="harms"><b>Harms:</b> {"; ".join(harms) or "none"}.</span></p>{caveat}'
     )
 
 
 def _legend(model: Comparison) -> str:
-    keys = [_named(model, group) for group in model.groups]
-    keys.append('<i class="dot small relisted"></i>listed again after a failed graft')
+    keys = ["Click a patient for their life"]
+    keys.append('<i class="dot small urgent"></i>urgent')
+    keys.append('<i class="dot small relisted"></i>listed again')
     if len(model.sides) > 1:
-        keys.append('<i class="dot small overtaken"></i>has had a liver under the other strategy')
+        keys.append('<i class="dot small overtaken"></i>has had a liver on the other side')
+    if any(own.centres for own in model.programmes):
+        keys += atlas.LEGEND
     if model.burn_in:
         keys.append('<i class="dot small shaded"></i>burn-in')
     return f'<p class="legend note">{"".join(f"<span>{key}</span>" for key in keys)}</p>'
@@ -132,32 +79,51 @@ def _legend(model: Comparison) -> str:
 
 def _table(model: Comparison) -> str:
     paired = len(model.sides) > 1
-    heads = ["So far" + ", left → right" * paired, "Listed", "Transplanted", "Died waiting"]
+    removed = any(own["removed"] for notes in model.notes for own in notes.tallies.values())
+    kinds = [kind for kind in TALLIES if removed or kind != "removed"]
+    heads = ["Since year 0" + ", left → right" * paired, *(TALLIES[kind] for kind in kinds)]
     if paired:
-        heads += ["Waited longer", "Less", "Extra days each: A", *BLOOD_GROUPS[1:]]
+        heads += ["Extra alive", "Extra life-years", "Waited longer", "Less"]
+        heads += ["Extra days each: A", *BLOOD_GROUPS[1:]]
     rows = ["".join(f"<th>{head}</th>" for head in heads)]
     for group in model.groups:
-        cells = [_named(model, group)]
-        for kind in ("listed", "transplanted", "died"):
-            cells.append(" → ".join(f"{side.tallies[group][kind]:,}" for side in model.sides))
+        cells = [marks.group_named(model, group)]
+        for kind in kinds:
+            cells.append(" → ".join(f"{notes.tallies[group][kind]:,}" for notes in model.notes))
         if paired:
             gap = model.gap(group)
+            cells += [_signed(model.extra_alive(group), 0), _signed(model.extra_years(group))]
             cells += [f"{gap[key]:,}" if gap["people"] else "" for key in ("longer", "shorter")]
             for own in (model.gap(group, blood) for blood in BLOOD_GROUPS):
-                cells.append(f"{own['days'] / own['people']:+z,.1f}" if own["people"] else "")
+                cells.append(_signed(own["days"] / own["people"]) if own["people"] else "")
         rows.append("".join(f"<td>{cell}</td>" for cell in cells))
-    return f'<table class="tallies">{"".join(f"<tr>{row}</tr>" for row in rows)}</table>'
+    table = f'<table class="tallies">{"".join(f"<tr>{row}</tr>" for row in rows)}</table>'
+    note = "Those alive, and their life-years, are of the people who have come since year 0."
+    return table + f'<p class="note">{note}</p>' * (
+        paired and not model.programmes[0].count_existing
+    )
+
+
+def _signed(change: float, places: int = 1) -> str:
+    return f"{change:+,.{places}f}" if round(change, places) else "0"
 
 
 def _charts(model: Comparison) -> str:
     series = model.datacollector.model_vars
+    start = -CHARTED_BURN_IN if model.year > -1e-9 else -model.burn_in
+    first = sum(year < start - 1e-9 for year in series["year"])
+    years = series["year"][first:]
     titles = {
         "waiting": "Patients on the list",
         "wait": "Mean wait, past year (days)",
         "deaths": "Deaths while waiting",
     }
-    lines = {title: list(zip(*series[key], strict=True)) for key, title in titles.items()}
+    lines = {title: [*zip(*series[key][first:], strict=True)] for key, title in titles.items()}
     if len(model.sides) > 1:
-        level = (0,) * len(series["year"])
-        lines[f"Extra days waited under {model.sides[1].strategy}"] = [level, series["extra_days"]]
-    return "".join(chart(title, series["year"], own, model.burn_in) for title, own in lines.items())
+        for key, title in (
+            ("extra_days", "Extra days waited"),
+            ("extra_years", "Extra life-years"),
+        ):
+            lines[title] = [(0,) * len(years), series[key][first:]]
+    charts = "".join(chart(title, years, own) for title, own in lines.items())
+    return f'<div class="abreast charts">{charts}</div>'

@@ -1,20 +1,41 @@
 """The page that Solara serves: Mesa's SolaraViz, around our drawing."""
 
+from collections.abc import Callable
 from importlib.resources import files
 from typing import Any
 
 import solara
 from mesa.visualization import SolaraViz
+from mesa.visualization.utils import force_update
 
 from hepabm.teaching.dashboard import server
 from hepabm.teaching.dashboard.comparison import Comparison
 from hepabm.teaching.dashboard.drawing import draw
+from hepabm.teaching.dashboard.marks import clicked
 
 STYLE = (files(__package__) / "dashboard.css").read_text(encoding="utf-8")
 
 
+@solara.component_vue("board.vue")
+def Board(html: str, event_choose: Callable[[str], None]) -> None: ...
+
+
 def board(model: Comparison) -> Any:
-    return solara.HTML("div", unsafe_innerHTML=draw(model), classes=["board"])
+    def choose(who: str) -> None:
+        clicked(model, who)
+        force_update()
+
+    def supply(percent: int) -> None:
+        model.set_supply(percent)
+        force_update()
+
+    parts = [Board(html=draw(model), event_choose=choose)]
+    if model.can_supply:
+        rates = " and ".join(dict.fromkeys(f"{side.supply:,.0f}" for side in model.sides))
+        label = f"Supply now: {model.supply}%, or {rates} livers a year"
+        slider = solara.SliderInt(label, model.supply, 0, 200, 10, supply, thumb_label=False)
+        parts.append(solara.Div([slider], classes=["supply"]))
+    return solara.Div(parts, classes=["stage"])
 
 
 @solara.component
