@@ -240,13 +240,13 @@ cdef int read_group(Group* group, plan, double horizon) except -1:
     read_table(&group.population, plan.population)
     if plan.severity is not None:
         group.scored, group.severity = True, plan.severity
-    if plan.records is not None:
-        group.arrivals.records = len(plan.records)
-        group.arrivals.recorded = doubles([record["listed"] for record in plan.records])
-        group.records = <Record*>resized(NULL, len(plan.records), sizeof(Record))
-        for i, record in enumerate(plan.records):
-            group.records[i] = record
-        group.updates = <Update*>resized(NULL, len(plan.updates), sizeof(Update))
-        for i, (time, score) in enumerate(plan.updates):
+    if (records := plan.records) is not None:
+        group.arrivals.records = len(records.listed)
+        group.arrivals.recorded = doubles(records.listed)
+        group.records = <Record*>resized(NULL, len(records.listed), sizeof(Record))
+        for i, (stops, score, blood, first, updates, urgent, died) in enumerate(zip(*records[1:])):
+            group.records[i] = Record(stops, score, blood, first, updates, urgent, died)
+        group.updates = <Update*>resized(NULL, len(plan.updates) // 2, sizeof(Update))
+        for i, (time, score) in enumerate(zip(plan.updates[::2], plan.updates[1::2])):
             group.updates[i] = Update(time, score)
     return 0

@@ -188,6 +188,17 @@ cdef class Simulation:
         self.in_hand = event == LIVER
         return event, self.subject
 
+    def step_to_liver(self):
+        """Do every event up to the next liver's coming. Return its blood group, or None."""
+        cdef int event
+        self.wait_until(self.now)
+        while True:
+            event = self.do_next()
+            self.referrals.times.deliver()
+            self.in_hand = event == LIVER
+            if event == LIVER or event == NOTHING:
+                return self.subject if self.in_hand else None
+
     def allocate(self, int blood):
         """Offer the liver that has come, or an extra one. Return who gets it, or None."""
         check_index(blood, BLOOD_GROUPS)

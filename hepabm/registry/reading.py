@@ -179,7 +179,7 @@ class Calendar:
 
     def ahead(self, table: Table, column: str) -> np.ndarray:
         """How many days each time's clock is ahead of the first that named its time zone."""
-        if not self.dated or not any(map(dates.may_name_zone, table.cells(column))):
+        if not self.dated or not any(map(dates.may_name_zone, table.distinct(column)[0])):
             return np.zeros(len(table))
         zones = table.zones(column, self.day_first)
         if self.zone is None and not np.isnan(zones).all():
@@ -235,11 +235,13 @@ def _decoded(table: Table, column: str, decode: Callable[[str], T | None], cause
         if (meaning := decode(word_of(label))) is None:
             raise table.error(labels.index(label), column, cause)
         meanings[label] = meaning
-    return [meanings[label] for label in labels]
+    return list(map(meanings.__getitem__, labels))
 
 
 def ids(table: Table) -> list[str]:
     labels = table.text("id")
+    if len(set(labels)) == len(labels):
+        return labels
     first: dict[str, int] = {}
     for row, label in enumerate(labels):
         if first.setdefault(label, row) != row:
@@ -299,7 +301,10 @@ def read_scores(table: Table, reading: Reading) -> tuple[np.ndarray, str | None]
     if absent := [name for name in needs if name not in table]:
         raise InputError(f"{table.grid.origin}: {formula} needs the column {' and '.join(absent)}")
     # Only those who need the formula need suit it: a child may have a score of another kind.
-    tested = [[not cells.is_missing(cell) for cell in table.cells(name)] for name in BASIC_LABS]
+    tested = [
+        ~np.array([cells.is_missing(cell) for cell in own], bool)[codes]
+        for own, codes in map(table.distinct, BASIC_LABS)
+    ]
     lacking = np.isnan(given) & np.any(tested, axis=0)
     table = table.only(lacking)
     names = [*needs, "age"] if "sex" in needs and "age" in table else needs

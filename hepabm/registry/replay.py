@@ -8,7 +8,6 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
-from hepabm._core.simulation import Event
 from hepabm.files.doubts import noting, warn
 from hepabm.files.errors import InputError, known_name
 from hepabm.files.tabular import TableSource
@@ -162,13 +161,11 @@ def _compiled(scenario: Scenario, livers: int) -> list[Match]:
     (core,) = plans.simulations(map(plans.plan, scenario.definitions.values()))
     core.begin(0, 0)
     matches: list[Match] = []
-    while len(matches) < livers:
-        event, subject = core.step()
-        if event == Event.LIVER:
-            chosen = core.allocate(subject)
-            matches.append(UNUSED if chosen is None else (chosen, core.patient(chosen)["score"]))
-        elif event == Event.NOTHING:
+    for _ in range(livers):
+        if (blood := core.step_to_liver()) is None:
             raise InputError("the records span too long a time; look for a mistyped date")
+        chosen = core.allocate(blood)
+        matches.append(UNUSED if chosen is None else (chosen, core.patient(chosen)["score"]))
     return matches
 
 

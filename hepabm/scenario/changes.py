@@ -29,6 +29,8 @@ def plain(given: Any, depth: int = 0) -> Any:
     if isinstance(given, Mapping):
         return {key: plain(value, depth + 1) for key, value in given.items()}
     if isinstance(given, list | tuple):
+        if depth < MAX_NESTING and set(map(type, given)) <= {float, int, str, bool}:
+            return list(given)  # a column of data may be long
         return [plain(value, depth + 1) for value in given]
     return given.tolist() if isinstance(given, np.generic | np.ndarray) else given
 

@@ -9,6 +9,8 @@ from itertools import accumulate, product
 from math import exp, inf, nan
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from hepabm._core.livers import Livers
 from hepabm._core.referrals import Referrals
 from hepabm._core.simulation import Pathway, Simulation
@@ -45,6 +47,19 @@ class LiverPlan(NamedTuple):
     horizon: float
 
 
+class Records(NamedTuple):
+    """Recorded patients, by columns."""
+
+    listed: Sequence[float]
+    stops: Sequence[float]
+    score: Sequence[float]
+    blood: Sequence[int]
+    first_update: Sequence[int]
+    updates: Sequence[int]  # how many
+    urgent: Sequence[bool]
+    died: Sequence[bool]
+
+
 class GroupPlan(NamedTuple):
     label: int
     per_year: Stepped
@@ -56,8 +71,8 @@ class GroupPlan(NamedTuple):
     donor_survival: int
     donor_death: float
     severity: dict[str, Any] | None
-    records: list[dict[str, Any]] | None
-    updates: list[tuple[float, float]]
+    records: Records | None
+    updates: list[float]  # a time and a score in turn, patient by patient
 
 
 class ReferralPlan(NamedTuple):
@@ -221,24 +236,19 @@ def _chances(chances: Chances | None) -> dict[str, Any]:
     return {"options": len(values), "values": [*values, *unused], "edges": [*edges, *unused]}
 
 
-def _records(
-    recorded: RecordedPatients, unscored: float
-) -> tuple[list[dict[str, Any]], list[tuple[float, float]]]:
-    """Each patient's record, and all their updates, patient by patient."""
-    blank: Sequence[Any] = [0] * len(recorded.listed)
-    own: list[list[tuple[float, float]]] = [[] for _ in blank]
-    if updates := recorded.updates:
-        for time, patient, score in zip(updates.time, updates.patient, updates.score, strict=True):
-            own[patient].append((time, score))
-    columns = {
-        "listed": recorded.listed,
-        "blood": map(BLOOD_GROUPS.index, recorded.blood),
-        "urgent": recorded.urgent or blank,
-        "score": recorded.score or [unscored] * len(blank),
-        "stops": recorded.stops or recorded.listed,
-        "died": recorded.died or blank,
-        "updates": map(len, own),
-        "first_update": accumulate(map(len, own), initial=0),
-    }
-    records = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=False)]
-    return records, [update for updates_of_one in own for update in updates_of_one]
+def _records(recorded: RecordedPatients, unscored: float) -> tuple[Records, list[float]]:
+    count, updates = len(recorded.listed), recorded.updates
+    whose = np.array(updates.patient if updates else (), int)
+    pairs = np.array([updates.time, updates.score] if updates else [(), ()]).T
+    each = np.bincount(whose, minlength=count)
+    records = Records(
+        listed=recorded.listed,
+        stops=recorded.stops or recorded.listed,
+        score=recorded.score or (unscored,) * count,
+        blood=[*map(BLOOD_GROUPS.index, recorded.blood)],
+        first_update=(each.cumsum() - each).tolist(),
+        updates=each.tolist(),
+        urgent=recorded.urgent or (False,) * count,
+        died=recorded.died or (False,) * count,
+    )
+    return records, pairs[whose.argsort(kind="stable")].ravel().tolist()

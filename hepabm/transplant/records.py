@@ -1,13 +1,34 @@
 """Referrals and livers that were recorded, in place of random ones. Each is a table by columns."""
 
-from itertools import pairwise
-from typing import Self
+from contextlib import suppress
+from typing import Annotated, Any, Self
 
-from pydantic import StrictBool, StrictInt, model_validator
+import numpy as np
+from pydantic import (
+    StrictBool,
+    StrictInt,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from hepabm.scenario.fields import Duration, Section
 from hepabm.transplant.blood import Blood
 from hepabm.transplant.severity import Score
+
+
+def _by_extremes(given: Any, each: ValidatorFunctionWrapHandler) -> Any:
+    """Plain numbers lie in a range if their least and greatest do. Both are NaN if any is."""
+    if isinstance(given, list) and set(map(type, given)) == {float}:
+        numbers = np.array(given)
+        with suppress(ValueError):
+            each([float(numbers.min()), float(numbers.max())])
+            return tuple(given)
+    return each(given)
+
+
+Times = Annotated[tuple[Duration, ...], WrapValidator(_by_extremes)]
+Scores = Annotated[tuple[Score, ...], WrapValidator(_by_extremes)]
 
 
 def _check_columns(table: Section, times: str) -> None:
@@ -15,13 +36,12 @@ def _check_columns(table: Section, times: str) -> None:
     for name, column in table:
         if isinstance(column, tuple) and len(column) != rows:
             raise ValueError(f"has {rows} in {times} but {len(column)} in {name}; give one each")
-    for row, (earlier, later) in enumerate(pairwise(getattr(table, times)), start=1):
-        if later < earlier:
-            raise ValueError(f"{times}.{row}: is before the one ahead of it; sort by {times}")
+    for row in np.flatnonzero(np.diff(getattr(table, times)) < 0) + 1:
+        raise ValueError(f"{times}.{row}: is before the one ahead of it; sort by {times}")
 
 
 class RecordedLivers(Section):
-    time: tuple[Duration, ...]
+    time: Times
     blood: tuple[Blood, ...]
 
     @model_validator(mode="after")
@@ -31,9 +51,9 @@ class RecordedLivers(Section):
 
 
 class ScoreUpdates(Section):
-    time: tuple[Duration, ...]
+    time: Times
     patient: tuple[StrictInt, ...]  # a row of the patients, from 0
-    score: tuple[Score, ...]
+    score: Scores
 
     @model_validator(mode="after")
     def _tabular(self) -> Self:
@@ -44,29 +64,30 @@ class ScoreUpdates(Section):
 class RecordedPatients(Section):
     """A record runs from `listed` until it `stops`; the model goes on unless they `died`."""
 
-    listed: tuple[Duration, ...]
+    listed: Times
     blood: tuple[Blood, ...]
     urgent: tuple[StrictBool, ...] | None = None
-    score: tuple[Score, ...] | None = None
-    stops: tuple[Duration, ...] | None = None
+    score: Scores | None = None
+    stops: Times | None = None
     died: tuple[StrictBool, ...] | None = None
     updates: ScoreUpdates | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         _check_columns(self, "listed")
-        stops = self.stops or self.listed
-        for row, (listed, stop) in enumerate(zip(self.listed, stops, strict=True)):
-            if stop < listed:
-                raise ValueError(f"stops.{row}: is before that patient was listed")
+        listed, stops = np.array(self.listed), np.array(self.stops or self.listed)
+        for row in np.flatnonzero(stops < listed):
+            raise ValueError(f"stops.{row}: is before that patient was listed")
         if self.died and self.stops is None:
             raise ValueError("died needs stops, to say when")
         if updates := self.updates:
             if self.score is None:
                 raise ValueError("updates needs score, each patient's score when listed")
-            for row, (time, i) in enumerate(zip(updates.time, updates.patient, strict=True)):
-                if not 0 <= i < len(stops):
-                    raise ValueError(f"updates.patient.{row}: is {i}, but no patient has that row")
-                if not self.listed[i] <= time <= stops[i]:
-                    raise ValueError(f"updates.time.{row}: must be from listed to stops")
+            rows = updates.patient
+            if rows and not 0 <= min(rows) <= max(rows) < len(stops):
+                row, i = next((row, i) for row, i in enumerate(rows) if not 0 <= i < len(stops))
+                raise ValueError(f"updates.patient.{row}: is {i}, but no patient has that row")
+            time, whose = np.array(updates.time), np.array(rows, int)
+            for row in np.flatnonzero((time < listed[whose]) | (time > stops[whose])):
+                raise ValueError(f"updates.time.{row}: must be from listed to stops")
         return self

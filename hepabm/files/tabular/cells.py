@@ -7,6 +7,8 @@ from numbers import Real
 from typing import Any
 from unicodedata import normalize
 
+import numpy as np
+
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", ".", "..", "-", "–", "—"}
 CURRENCY_CODES = (
     "AED|ARS|AUD|BDT|BGN|BRL|CAD|CHF|CLP|CNY|COP|CZK|DKK|EGP|ETB|EUR|GBP|GHS|HKD|HRK|HUF|IDR|ILS|"
@@ -38,6 +40,25 @@ def is_missing(cell: Any) -> bool:
 def as_text(cell: Any) -> str:
     """A spreadsheet stores the label 17 as a number."""
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+def all_text(cells: list[Any]) -> bool:
+    return set(map(type, cells)) <= {str}
+
+
+def as_texts(cells: list[Any]) -> list[str]:
+    return cells if all_text(cells) else [as_text(cell) for cell in cells]
+
+
+def distinct(cells: list[Any]) -> tuple[list[Any], np.ndarray]:
+    """The cells to read, in order of first coming, and each cell's place among them.
+
+    Only text is read once for all, since 1 equals True, and one moment equals itself in any zone.
+    """
+    if not all_text(cells):
+        return cells, np.arange(len(cells))
+    places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
+    return list(places), np.fromiter(map(places.__getitem__, cells), int, len(cells))
 
 
 def currency(text: str) -> str:

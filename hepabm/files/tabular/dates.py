@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import date, datetime, time
 from typing import Any
 
-from hepabm.files.tabular.cells import as_text
+from hepabm.files.tabular.cells import as_text, is_missing
 
 CLOCK = r"(?:(?:,? +|[t:])(?P<clock>\d.*))?"
 YEAR = r"(?P<year>\d{4}|\d\d)"
@@ -45,6 +45,11 @@ def day_comes_first(cells: Iterable[Any]) -> bool | None:
             elif int(parts["day"]) > 12 or parts["mark"] == ".":
                 orders.add(True)
     return orders.pop() if len(orders) == 1 else None
+
+
+def shows_order(cell: Any) -> bool:
+    """A quick test, for a cell that is read the same whether days or months come first."""
+    return isinstance(cell, date) or is_missing(cell) or str(cell)[:4].isdigit()
 
 
 def year_may_come_first(cells: Iterable[Any]) -> bool:

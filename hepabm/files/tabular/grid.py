@@ -95,10 +95,24 @@ def _delimited(text: str, origin: str) -> Grid:
             separator, text = declared[1], text[declared.end() :]
         else:
             separator = max(SEPARATORS, key=lambda mark: _regular_rows(text[:200_000], mark))
-        rows, widths = _rectangle(_split(text, separator, strict=True), origin)
+        lines = _split(text, separator, strict=True)
+        if len(text) < MAX_CELLS:
+            lines = list(lines)
+            if (rows := _already_even(lines, text, separator)) is not None:
+                return Grid(origin, rows, separator, [len(rows[0])] * len(rows), text[0] == '"')
+        rows, widths = _rectangle(lines, origin)
         return Grid(origin, rows, separator, widths, text.startswith('"'))
     except csv.Error as fault:
         raise InputError(f"{origin}: is not a table ({fault}); look for a stray quote") from None
+
+
+def _already_even(rows: list[list[str]], text: str, separator: str) -> list[list[str]] | None:
+    """What `_rectangle` would give, far sooner, if no row or column need be added or cut."""
+    if len(set(map(len, rows))) != 1:
+        return None
+    if any(mark in text for mark in set(INVISIBLE + '"') - {"\n", separator}):
+        rows = [[cell.strip(INVISIBLE) for cell in row] for row in rows]
+    return rows if any(rows[-1]) and any(row[-1] for row in rows) else None
 
 
 def _split(text: str, separator: str, strict: bool = False) -> Iterable[list[str]]:

@@ -71,8 +71,12 @@ def cut_in_two(grid: Grid, header: int, position: int, rows: Sequence[int]) -> t
     if grid.separator != "," or position + 1 == len(headings):
         return -1, False
     following = [grid.rows[r][position + 1] for r in rows]
-    codes = "000" not in following and all(len(cell) == 3 for cell in following)  # such as 007
-    shortest = min((grid.widths[r] for r in rows), default=0)
+    kinds, widths = set(following), {grid.widths[r] for r in rows}
+    codes = "000" not in kinds and all(len(cell) == 3 for cell in kinds)  # such as 007
+    padded = any(cell[:1] == "0" and LATER_GROUP.fullmatch(cell) for cell in kinds)
+    if not (padded or any(map(REMARKS.fullmatch, headings)) or len(widths) > 1):
+        return -1, False
+    shortest = min(widths, default=0)
     for i, (r, after) in enumerate(zip(rows, following, strict=True)):
         row = grid.rows[r]
         if not (after[:1].isdigit() and LEADING_GROUP.fullmatch(row[position])):

@@ -14,14 +14,16 @@ from hepabm.files.tabular.summaries import without_summaries
 MAYBE_NOTE = re.compile(r"[#*†‡©]|(sources?|notes?)\b", re.IGNORECASE)
 SURELY_NOTE = re.compile(r"©|[#*†‡]* ?(data |foot)?(sources?|notes?|kilde|quelle) ?(:|$)", re.I)
 WORDS_IN_PROSE = 4
+RULE = "-–—=_:+`"
 
 
 def data_rows(grid: Grid, header: int) -> list[int]:
     headings = grid.rows[header]
     rows = [
         r
-        for r in range(header + 1, len(grid.rows))
-        if not _is_rule(grid.rows[r]) and grid.rows[r] != headings
+        for r, row in enumerate(grid.rows[header + 1 :], header + 1)
+        # The first letter settles most rows.
+        if (str(row[0])[:1] not in RULE or not _is_rule(row)) and row != headings
     ]
     if filled(headings) > 1 and rows:
         rows = _without_notes(grid, rows)
@@ -29,7 +31,8 @@ def data_rows(grid: Grid, header: int) -> list[int]:
         raise InputError(f"{grid.origin}: has no rows under its header; add some")
     width = max(i for i, cell in enumerate(headings) if cell != "") + 1
     rows = without_summaries(grid, rows)
-    for r in rows if grid.separator else ():
+    may_spill = grid.separator == SPACES or (grid.separator and width < len(headings))
+    for r in rows if may_spill else ():
         row = grid.rows[r]
         if any(row[width:]) or (grid.separator == SPACES and row[width - 1] == ""):
             raise InputError(
@@ -41,7 +44,7 @@ def data_rows(grid: Grid, header: int) -> list[int]:
 
 def _is_rule(row: Sequence[Any]) -> bool:
     """Whether a row is empty, or only a line across the table or a fence round it."""
-    return all(isinstance(cell, str) and not cell.strip("-–—=_:+`") for cell in row)
+    return all(isinstance(cell, str) and not cell.strip(RULE) for cell in row)
 
 
 def _values(row: Sequence[Any]) -> int:

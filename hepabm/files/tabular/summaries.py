@@ -38,8 +38,10 @@ STATISTICS: dict[str, Any] = {
 def without_summaries(grid: Grid, rows: list[int]) -> list[int]:
     body = [grid.rows[r] for r in rows]
     first = next(i for i, cell in enumerate(body[len(body) // 2]) if cell != "")
-    labels = [cells.as_text(row[first]) for row in body]
-    named = {i for i, label in enumerate(labels) if SUMMARY.fullmatch(label)}
+    labels = cells.as_texts([row[first] for row in body])
+    # Ids end in a digit, as no summary's name does but an interval's.
+    unlike_ids = (i for i, x in enumerate(labels) if not x[-1:].isdigit() or x.startswith("95"))
+    named = {i for i in unlike_ids if SUMMARY.fullmatch(labels[i])}
     usual = [label for i, label in enumerate(labels[:200]) if label and i not in named]
     numbered = sum(map(cells.is_number, usual)) > len(usual) / 2
     kept = np.ones(len(rows), bool)
@@ -50,7 +52,8 @@ def without_summaries(grid: Grid, rows: list[int]) -> list[int]:
 
     @cache
     def column(position: int) -> np.ndarray:
-        return np.array([_figure(row[position], decimal) for row in body])
+        distinct, codes = cells.distinct([row[position] for row in body])
+        return np.array([_figure(cell, decimal) for cell in distinct])[codes]
 
     for i in range(max(1, len(rows) - CLOSING_ROWS), len(rows)):
         if not kept[i]:
@@ -79,8 +82,10 @@ def without_summaries(grid: Grid, rows: list[int]) -> list[int]:
                     f"{grid.origin}: row {rows[i] + 1} looks like a total; delete or rename it"
                 )
             warn(f"{place} is read as data, but looks like a summary; if it is one, delete it")
-    if left := np.compress(~kept, rows).tolist():
-        warn(f"{grid.origin}: left out as summaries of the other rows: {grid.named(left)}")
+    if kept.all():
+        return rows
+    left = np.compress(~kept, rows).tolist()
+    warn(f"{grid.origin}: left out as summaries of the other rows: {grid.named(left)}")
     return np.compress(kept, rows).tolist()
 
 

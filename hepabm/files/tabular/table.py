@@ -4,8 +4,8 @@ import os
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
-from functools import cache, cached_property, partial
+from datetime import datetime, timedelta
+from functools import cached_property, partial
 from itertools import compress
 from reprlib import repr as brief
 from typing import Any, TypeAlias
@@ -26,6 +26,7 @@ TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 BOUND = re.compile(r"^(?:[<>]=?|[≤≥])\s*")
 DATE_LAYOUT = re.compile(r"\b(?:(d)d?[-/. ]?m{1,3}|mm?[-/. ]?dd?)[-/. ]?y{2,4}\b", re.IGNORECASE)
+EPOCH, SECOND, NOT_A_TIME = datetime(1970, 1, 1), timedelta(seconds=1), np.iinfo(np.int64).min
 
 
 class AbsentColumn(InputError):
@@ -62,7 +63,15 @@ class Table:
 
     def cells(self, column: str) -> list[Any]:
         position = self.positions[column]
-        return [self.grid.rows[row][position] for row in self.rows]
+        return [row[position] for row in self._body]
+
+    @cached_property
+    def _body(self) -> list[list[Any]]:
+        return list(map(self.grid.rows.__getitem__, self.rows))
+
+    def distinct(self, column: str) -> tuple[list[Any], np.ndarray]:
+        """Most cells come many times, and need reading once: these, and each row's among them."""
+        return cells.distinct(self.cells(column))
 
     def about(self, row: int, column: str, cause: str) -> str:
         """Speak of the cell in the table's `row`, counted from 0. `cause` follows its value."""
@@ -89,7 +98,9 @@ class Table:
 
     def text(self, column: str, *, missing: bool = False) -> list[str]:
         """Read labels as they stand, so that 007 and NA survive. `missing` allows empty ones."""
-        labels = [cells.as_text(cell).replace("\xa0", " ") for cell in self.cells(column)]
+        labels = cells.as_texts(self.cells(column))
+        if "\xa0" in "".join(labels):
+            labels = [label.replace("\xa0", " ") for label in labels]
         if not missing and "" in labels:
             raise self.error(labels.index(""), column, "is empty; fill it in, or delete the row")
         return labels
@@ -101,7 +112,7 @@ class Table:
 
         `open_ended` reads 110+ as 110, and `bounds` reads <0.2 as 0.2.
         """
-        own, position = self.cells(column), self.positions[column]
+        (own, codes), position = self.distinct(column), self.positions[column]
         if open_ended:
             own = [c.removesuffix("+").strip() if isinstance(c, str) else c for c in own]
         if bounds:
@@ -117,53 +128,62 @@ class Table:
         if decimal is None:
             shown = lambda: self._decimal_marks  # noqa: E731 (only if the column leaves it open)
             decimal, guessed = marks.decimal_mark(self.grid, self.header, position, own, shown)
-        values = self._read(column, own, lambda c: cells.as_number(c, decimal), np.nan, missing)
+        read = partial(cells.as_number, decimal=decimal)
+        values = self._read(column, own, codes, read, np.nan, missing)
         if guessed is not None:
             other = cells.as_number(own[guessed], marks.OTHER[decimal or "."])
             cause = f"is read as {values[guessed]:g}, but could mean {other:g}; give the decimal "
-            warn(self.about(guessed, column, cause + "mark with --decimal or `decimal`"))
-        return np.array(values, dtype=float)
+            warn(
+                self.about(
+                    _first(codes, guessed), column, cause + "mark with --decimal or `decimal`"
+                )
+            )
+        return np.array(values, dtype=float)[codes]
 
     def dates(
         self, column: str, *, missing: bool = False, day_first: bool | None = None
     ) -> np.ndarray:
         """Read dates as datetime64[s], each by its own clock. `missing` allows gaps, as NaT."""
-        moments = self._moments(column, missing, day_first)
+        moments, codes = self._moments(column, missing, day_first)
         local = [m.replace(tzinfo=None) if m and m.tzinfo else m for m in moments]
-        return np.array(local, dtype="datetime64[s]")
+        seconds = [NOT_A_TIME if m is None else (m - EPOCH) // SECOND for m in local]
+        return np.array(seconds, np.int64).view("datetime64[s]")[codes]
 
     def zones(self, column: str, day_first: bool | None = None) -> np.ndarray:
         """How many days each date's clock is ahead of UTC; NaN where it names no time zone."""
-        offsets = (m.utcoffset() if m else None for m in self._moments(column, True, day_first))
-        return np.array([np.nan if o is None else o.total_seconds() / 86_400 for o in offsets])
+        moments, codes = self._moments(column, True, day_first)
+        offsets = (m.utcoffset() if m else None for m in moments)
+        days = [np.nan if o is None else o.total_seconds() / 86_400 for o in offsets]
+        return np.array(days)[codes]
 
-    def _moments(self, column: str, missing: bool, day_first: bool | None) -> list[datetime | None]:
-        own = self.cells(column)
+    def _moments(
+        self, column: str, missing: bool, day_first: bool | None
+    ) -> tuple[list[datetime | None], np.ndarray]:
+        own, codes = self.distinct(column)
         if layout := DATE_LAYOUT.search(self.heading(column)):
             if day_first is not None and day_first != bool(layout[1]):
                 warn(self.about_heading(column, "gives another order than yours, and is followed"))
             day_first = bool(layout[1])
-        elif day_first is None:
+        elif day_first is None and not all(map(dates.shows_order, own)):
             day_first = self._day_first
             if day_first and dates.year_may_come_first(own):
                 row = next(i for i, cell in enumerate(own) if not cells.is_missing(cell))
                 cause = "is read with the year last; if it comes first, write it with four digits"
-                warn(self.about(row, column, cause))
+                warn(self.about(_first(codes, row), column, cause))
         read = partial(dates.as_date, day_first=day_first)
-        known = cache(read)  # most days come many times
-        return self._read(
-            column,
-            own,
-            lambda cell: (known if isinstance(cell, str) else read)(cell),
-            None,
-            missing,
-        )
+        return self._read(column, own, codes, read, None, missing), codes
 
     def _read(
-        self, column: str, own: list[Any], read: Callable[[Any], Any], gap: Any, missing: bool
+        self,
+        column: str,
+        own: list[Any],
+        codes: np.ndarray,
+        read: Callable[[Any], Any],
+        gap: Any,
+        missing: bool,
     ) -> list[Any]:
         values = []
-        for row, cell in enumerate(own):
+        for place, cell in enumerate(own):
             try:
                 if not cells.is_missing(cell):
                     values.append(read(cell))
@@ -172,7 +192,7 @@ class Table:
                 else:
                     raise ValueError("is missing; fill it in, or delete the row")
             except ValueError as fault:
-                raise self.error(row, column, str(fault)) from None
+                raise self.error(_first(codes, place), column, str(fault)) from None
         return values
 
     def _texts(self) -> set[str]:
@@ -185,6 +205,10 @@ class Table:
     @cached_property
     def _day_first(self) -> bool | None:
         return dates.day_comes_first(self._texts())
+
+
+def _first(codes: np.ndarray, place: int) -> int:
+    return int(np.argmax(codes == place))
 
 
 def read_table(
