@@ -1,7 +1,10 @@
 """The `hepabm` command. Each command imports what it needs only when it runs."""
 
+import atexit
+import gc
 import os
 import sys
+from copy import copy
 from typing import Annotated
 
 import typer
@@ -30,7 +33,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,  # Rich's help shows every flag as if it took a value
 )
-for module in (
+MODULES = (
     scenarios,
     running,
     sensitivity,
@@ -41,7 +44,8 @@ for module in (
     saved,
     outside,
     teaching,
-):
+)
+for module in MODULES:
     app.add_typer(module.app)
 
 
@@ -60,14 +64,31 @@ def _top(
     """Simulate liver transplantation: who gains, who pays, and how sure are we?"""
 
 
+def _trimmed(arguments: list[str]) -> typer.Typer:
+    """The app, with only the named command's options: Typer is slow to build the others'."""
+    named = next((word for word in arguments if not word.startswith("-")), None)
+    trimmed = copy(app)
+    trimmed.registered_groups, trimmed.registered_commands = [], []
+    for command in (c for module in MODULES for c in module.app.registered_commands):
+        name = command.name or command.callback.__name__
+        if name == named:
+            trimmed.registered_commands.append(command)
+        else:
+            trimmed.command(name, help=command.help or command.callback.__doc__)(lambda: None)
+    return trimmed
+
+
 def main() -> None:
+    # Imports make many objects and little garbage, and at the end the system frees them all.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     # A console that lacks a letter gets a stand-in for it, not a traceback.
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     try:
         with listening() as said, reading():
             try:
-                app(prog_name="hepabm")
+                _trimmed(sys.argv[1:])(prog_name="hepabm")
             finally:
                 sys.stdout.flush()
                 for warning in said:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import decimal
 import os
 import sys
 from pathlib import Path
@@ -114,6 +113,8 @@ def varied(option: str, settings: list[str] | None) -> dict[str, Any]:
 def _span(item: str) -> list[float]:
     if ":" not in item:
         return [float(item)]
+    import decimal
+
     # In decimal, so that 0:1:0.1 has 0.3 and ends at 1.
     first, last, step = map(decimal.Decimal, [*item.split(":"), "1"][: max(item.count(":") + 1, 3)])
     if not 0 <= (steps := (last - first) / step) < MAX_VALUES:

@@ -1,6 +1,5 @@
 """Commands for results that were made elsewhere."""
 
-import json
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -27,6 +26,8 @@ def icer(
     as_json: options.AsJson = False,
 ) -> None:
     """Find ICERs from a table of strategy, cost and effect."""
+    import json
+
     from hepabm.report.digests.parts import icer_block
     from hepabm.results.findings import records
 

@@ -7,6 +7,15 @@ import numpy as np
 
 from hepabm.economics.ties import shortfalls
 
+NORMAL_975 = 1.959963984540054
+# Student's t over z, by powers of 1 / freedom: a polynomial in z squared, and its divisor.
+CORNISH_FISHER = {
+    1: ([1, 1], 4),
+    2: ([5, 16, 3], 96),
+    3: ([3, 19, 17, -15], 384),
+    4: ([79, 776, 1482, -1920, -945], 92_160),
+}
+
 
 def mean_and_se(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """One replication has no standard error: it is NaN."""
@@ -34,10 +43,17 @@ def margin(se: Any, count: Any) -> Any:
 
     With no `count`, the error is taken as known. One sample has an error of 0 or none at all.
     """
+    freedom = np.asarray(count if count is not None else 1) - 1
+    freedom = np.where(freedom > 0, freedom, np.inf)
+    if np.all(freedom >= 100):  # SciPy is slow to import, and this agrees to ten figures
+        z, square = NORMAL_975, NORMAL_975**2
+        terms = (
+            np.polyval(top, square) / by / freedom**n for n, (top, by) in CORNISH_FISHER.items()
+        )
+        return z * (1 + sum(terms)) * se
     from scipy.special import stdtrit
 
-    freedom = np.asarray(count if count is not None else 1) - 1
-    return stdtrit(np.where(freedom > 0, freedom, np.inf), 0.975) * se
+    return stdtrit(freedom, 0.975) * se
 
 
 def ratio_and_se(top: np.ndarray, bottom: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,7 +1,9 @@
 """Run an allocation policy over recorded arrivals, in the simulation's own event loop."""
 
+import gc
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any, get_args
 
@@ -90,6 +92,31 @@ def replay(
     known_name("blood-group rule", abo, get_args(Rule))
     how = Reading.of(reading)
     how.check_columns(FILES)
+    with nullcontext() if policy else _uncollected():
+        return _replay(candidates, livers, updates, ranking, abo, policy, how)
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Rows hold no cycles, but searching them for some would take a quarter of the time."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
+def _replay(
+    candidates: TableSource,
+    livers: TableSource,
+    updates: TableSource | None,
+    ranking: str,
+    abo: str,
+    policy: Callable[..., Any] | None,
+    how: Reading,
+) -> Replay:
     calendar = Calendar(how.day_first)
     people = arrivals.read_candidates(candidates, how, calendar)
     organs = arrivals.read_livers(livers, how, calendar)

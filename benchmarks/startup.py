@@ -1,0 +1,90 @@
+"""Where the start of `hepabm run` goes, and what commands cost beside the release's.
+
+With `--count`, it also counts instructions with Valgrind, which a busy machine does not change.
+"""
+
+import re
+import sys
+import tempfile
+from pathlib import Path
+
+from release import HERE, python, trees
+
+COMMANDS = ("--help", "run --help", "run norway --replications 200 --threads 1")
+# Each package is charged for running its own modules, and not those that they import.
+STAGES = """
+import collections, contextlib, io, sys, time
+from importlib import _bootstrap as imports
+
+spent, owners, last = collections.Counter(Python=time.process_time()), [], time.process_time()
+
+def turn():
+    global last
+    now = time.process_time()
+    spent[owners[-1]] += now - last
+    last = now
+
+@contextlib.contextmanager
+def charging(owner):
+    owners and turn()
+    owners.append(owner)
+    try:
+        yield
+    finally:
+        turn()
+        owners.pop()
+
+def load(spec, plain=imports._load_unlocked):
+    package = spec.name.partition(".")[0].removesuffix("_core")
+    own = package in ("hepabm", "numpy", "pandas", "pydantic", "typer", "rich", "scipy")
+    with charging(f"importing {package}" if own else owners[-1]):
+        return plain(spec)
+
+imports._load_unlocked = load
+with charging("reading the command"), contextlib.redirect_stdout(io.StringIO()):
+    import hepabm.cli
+    from hepabm.cli import options
+
+    options.chosen_scenario = charging("reading the scenario")(options.chosen_scenario)
+    options.show = charging("tables and text")(options.show)
+    hepabm.run = charging("one replication")(hepabm.run)
+    sys.argv[1:] = "run norway --replications 1 --threads 1".split()
+    with contextlib.suppress(SystemExit):
+        hepabm.cli.main()
+for owner, seconds in spent.items():
+    print(f"{owner}:{seconds}")
+"""
+
+
+def instructions(tree: Path, command: str) -> int:
+    with tempfile.TemporaryDirectory() as folder:
+        counts = Path(folder) / "counts"
+        tool = "valgrind", "-q", "--tool=cachegrind", "--cache-sim=no"
+        under = *tool, f"--cachegrind-out-file={counts}"
+        python(tree, "-m", "hepabm", *command.split(), under=under)
+        return int(re.findall(r"summary: (\d+)", counts.read_text())[0])
+
+
+def main(count: str = "") -> None:
+    for command in COMMANDS:
+        best = dict.fromkeys(trees(), float("inf"))
+        for _ in range(5):
+            for name, tree in trees().items():
+                best[name] = min(best[name], python(tree, "-m", "hepabm", *command.split()).cpu)
+        print(f"hepabm {command}")
+        for name, tree in trees().items():
+            counted = count and "--help" in command
+            more = f"{instructions(tree, command) / 1e6:8,.0f} M instructions" if counted else ""
+            print(f"  {name:22}{best[name] * 1e3:6.0f} ms of CPU{more}")
+    print("hepabm run norway --replications 1")
+    stages: dict[str, float] = {}
+    for _ in range(3):
+        for line in python(HERE, "-c", STAGES).printed.splitlines():
+            name, seconds = line.split(":")
+            stages[name] = min(stages.get(name, float("inf")), float(seconds))
+    for name in sorted(stages, key=stages.__getitem__, reverse=True):
+        print(f"  {name:22}{stages[name] * 1e3:6.0f} ms")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
