@@ -48,6 +48,11 @@ def counting(categories: Collection[str]) -> Iterator[None]:
         _counted.reset(token)
 
 
+def counted_categories() -> frozenset[str] | None:
+    """None, where every one counts."""
+    return _counted.get()
+
+
 def _summed(read: Callable[[Any, Any], Any], add: Callable[[Parts, Any], Any]) -> PlainValidator:
     def validate(given: Any, info: ValidationInfo) -> Any:
         named, counted = _named.get(), _counted.get()

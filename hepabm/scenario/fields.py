@@ -57,7 +57,9 @@ def bounded(allowed: Callable[[Any], Any], rule: str, *, time: bool = False) -> 
     """Make the validator of a finite number for which `allowed` holds; `rule` says so in words."""
 
     def validate(given: Any, info: ValidationInfo) -> Any:
-        value = evaluate(given, info.context or {}, time=time)
+        value = given if type(given) is float else evaluate(given, info.context or {}, time=time)
+        if type(value) is float and abs(value) <= LARGEST and allowed(value):
+            return value
         for fine, need in (
             (abs(value) <= LARGEST, f"a finite number, no larger than {LARGEST:g}"),
             (allowed(value), rule),

@@ -21,6 +21,7 @@ from hepabm.scenario.labels import Labels
 from hepabm.scenario.parameters import Parameter
 from hepabm.scenario.priors import Priors
 from hepabm.scenario.resolving import Resolved, part, resolve
+from hepabm.scenario.reuse import remembering
 from hepabm.scenario.settings import FORMAT, Economics, Header
 from hepabm.scenario.table_files import with_tables_read
 from hepabm.scenario.trees import Values
@@ -67,7 +68,7 @@ class Scenario:
             for key in self._data:
                 if key not in self._keys:
                     raise ValueError(unknown("key", key, self._keys))
-        with listening() as said, naming() as named:
+        with listening() as said, naming() as named, remembering({}) as self._checked:
             self._resolved = self.resolve({}, afresh=True)
             self._labels = Labels.of(self._header, self._resolved.variants)
         self._categories = tuple(sorted(named, key=OTHER.__eq__)) if named.keys() - {OTHER} else ()
@@ -242,7 +243,7 @@ class Scenario:
         vars(copy).update(vars(self), _data=data)
         with _blaming(self._origin):
             copy._header = validate(Header, part(data, Header))
-        with listening() as said:
+        with listening() as said, remembering(self._checked):
             copy._resolved = copy.resolve({})
         copy._said = tuple(said)
         return copy

@@ -232,17 +232,19 @@ class Programme(Sections):
         mortal = by_score or bool(
             group.recorded and group.recorded.died and all(group.recorded.died)
         )
-        rescued = self._has_livers_for(group)
-        if group.pathway == "living_donor":
-            rescued = not may_never_end(group.work_up)
-        elif group.pathway == "never_listed":
-            rescued = False
-        for clock, at_risk in (
-            ("death_clock", not (mortal or rescued)),
-            ("dropout_clock", prognosis.dropout and not (mortal or group.recorded)),
-            ("relisted_clock", prognosis.graft_failure and not self._has_livers_for(group)),
+
+        def rescued() -> bool:
+            if group.pathway == "living_donor":
+                return not may_never_end(group.work_up)
+            return treated and self._has_livers_for(group)
+
+        # Most clocks end, which is the quicker question.
+        for clock, safe in (
+            ("death_clock", lambda: mortal or rescued()),
+            ("dropout_clock", lambda: not prognosis.dropout or mortal or group.recorded),
+            ("relisted_clock", lambda: not prognosis.graft_failure or self._has_livers_for(group)),
         ):
-            if may_never_end(getattr(prognosis, clock)) and at_risk:
+            if may_never_end(getattr(prognosis, clock)) and not safe():
                 raise ValueError(
                     f"{clock}: may never run out, so a patient who gets no liver "
                     f"might neither die nor be matched; {ENDING}"

@@ -19,6 +19,7 @@ from hepabm.scenario.fields import (
 )
 from hepabm.scenario.formulas import AgeTable
 from hepabm.scenario.parameters import ParameterName
+from hepabm.scenario.reuse import reused
 from hepabm.states.entry import Share
 from hepabm.transplant.borrowed import Borrowed
 from hepabm.transplant.rates import Rate
@@ -27,6 +28,7 @@ from hepabm.transplant.severity import Severity
 from hepabm.transplant.traits import Population
 
 Points = Annotated[float, bounded(lambda x: (x >= 0) & (x <= 40), "from 0 to 40")]
+Clock = Annotated[Distribution, reused()]
 
 
 class BloodShares(Section):
@@ -48,8 +50,8 @@ class Arrivals(Section):
     """How many patients or livers come, and what they are like."""
 
     per_year: Rate | None = None
-    blood: BloodShares = ALL_O
-    population: Population | None = None
+    blood: Annotated[BloodShares, reused()] = ALL_O
+    population: Annotated[Population, reused()] | None = None
     traits: dict[ParameterName, Any] = Field(default_factory=dict)  # read with the description
 
     @model_validator(mode="after")
@@ -81,10 +83,10 @@ class Prognosis(Section):
     surgical_death: Probability = 0.0
     graft_failure: Probability = 0.0
     exception_points: Points = 0.0
-    death_clock: Distribution | None = None
-    dropout_clock: Distribution | None = None  # the death clock, unless given
-    relisted_clock: Distribution | None = None  # likewise
-    graft_survival: Distribution | None = None
+    death_clock: Clock | None = None
+    dropout_clock: Clock | None = None  # the death clock, unless given
+    relisted_clock: Clock | None = None  # likewise
+    graft_survival: Clock | None = None
 
 
 class Diagnosis(Prognosis):
@@ -134,7 +136,7 @@ class LivingDonor(Section):
 
     group: Name
     label: str = ""  # of that group
-    survival: Distribution
+    survival: Clock
     surgical_death: Probability = 0.0
     operation_cost: Cost = 0.0
     donating: Rates = Rates.model_construct()
@@ -145,13 +147,13 @@ class Group(Arrivals, Prognosis):
     """Patients whose lives follow clocks: to death without a graft, and with one."""
 
     label: str = ""
-    recorded: RecordedPatients | None = None
+    recorded: Annotated[RecordedPatients, reused()] | None = None
     pathway: Literal["waiting_list", "living_donor", "never_listed"] = "waiting_list"
-    work_up: Distribution | None = None
-    diagnoses: dict[Name, Diagnosis] = Field(default_factory=dict)
+    work_up: Clock | None = None
+    diagnoses: dict[Name, Annotated[Diagnosis, reused()]] = Field(default_factory=dict)
     severity: Severity | None = None
-    donor: LivingDonor | None = None
-    payoffs: Payoffs = Payoffs.model_construct()
+    donor: Annotated[LivingDonor, reused()] | None = None
+    payoffs: Annotated[Payoffs, reused()] = Payoffs.model_construct()
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

@@ -9,6 +9,7 @@ from hepabm.scenario.fields import Duration, Name, PositiveDuration, Section, bo
 from hepabm.scenario.formulas import AgeTable
 from hepabm.scenario.kinds import Definition
 from hepabm.scenario.parameters import ParameterName
+from hepabm.scenario.reuse import reused
 from hepabm.transplant.blood import Rule
 from hepabm.transplant.centres import Centre
 from hepabm.transplant.groups import Arrivals, Group, LifeGroup
@@ -77,11 +78,11 @@ class Sections(Definition):
     counted_years: PositiveDuration
     horizon: PositiveDuration | None = None  # from the present
     count_existing: StrictBool = False
-    livers: Livers
+    livers: Annotated[Livers, reused()]
     allocation: Allocation = Allocation.model_construct()
     offers: Offers | None = None
-    groups: dict[Name, Annotated[Group, PlainValidator(_group)]]
-    centres: dict[Name, Centre] | None = None
+    groups: dict[Name, Annotated[Group, PlainValidator(_group), reused()]]
+    centres: dict[Name, Annotated[Centre, reused()]] | None = None
     tables: dict[ParameterName, AgeTable] = Field(default_factory=dict)
     formulas: dict[ParameterName, Any] = Field(default_factory=dict)
 

@@ -6,6 +6,7 @@ A name alone is no proof, since SD may be the standard dose; nor is arithmetic, 
 import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
+from string import digits
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,7 @@ def without_summaries(grid: Grid, rows: list[int]) -> list[int]:
     first = next(i for i, cell in enumerate(body[len(body) // 2]) if cell != "")
     labels = cells.as_texts([row[first] for row in body])
     # Ids end in a digit, as no summary's name does but an interval's.
-    unlike_ids = (i for i, x in enumerate(labels) if not x[-1:].isdigit() or x.startswith("95"))
+    unlike_ids = (i for i, x in enumerate(labels) if x[-1:] not in digits or x[:2] == "95")
     named = {i for i in unlike_ids if SUMMARY.fullmatch(labels[i])}
     usual = [label for i, label in enumerate(labels[:200]) if label and i not in named]
     numbered = sum(map(cells.is_number, usual)) > len(usual) / 2
