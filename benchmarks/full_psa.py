@@ -2,8 +2,20 @@
 
 from functools import partial
 
-from psa import probabilistic
+import numpy as np
 from timing import alone
+
+import hepabm
+
+
+def probabilistic(draws: int, replications: int) -> str:
+    psa = hepabm.psa("norway", draws, replications, progress=False)
+    psa.frames()
+    first = hepabm.run(psa.scenario.with_values(**psa.inputs.iloc[0]), replications, progress=False)
+    np.testing.assert_allclose(psa.samples()[0][0], first.samples("cost_discounted").mean(0))
+    return "\n\n".join(
+        [str(psa), psa.evpi.to_string(), psa.evppi.query("perspective == 'all'").to_string()]
+    )
 
 
 def main() -> None:

@@ -85,8 +85,8 @@ class RecordedPatients(Section):
                 raise ValueError("updates needs score, each patient's score when listed")
             rows = updates.patient
             if rows and not 0 <= min(rows) <= max(rows) < len(stops):
-                row, i = next((row, i) for row, i in enumerate(rows) if not 0 <= i < len(stops))
-                raise ValueError(f"updates.patient.{row}: is {i}, but no patient has that row")
+                at, i = next((at, i) for at, i in enumerate(rows) if not 0 <= i < len(stops))
+                raise ValueError(f"updates.patient.{at}: is {i}, but no patient has that row")
             time, whose = np.array(updates.time), np.array(rows, int)
             for row in np.flatnonzero((time < listed[whose]) | (time > stops[whose])):
                 raise ValueError(f"updates.time.{row}: must be from listed to stops")
