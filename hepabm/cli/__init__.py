@@ -79,9 +79,7 @@ def _trimmed(arguments: list[str]) -> typer.Typer:
 
 
 def main() -> None:
-    # Imports make many objects and little garbage, and at the end the system frees them all.
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
+    atexit.register(gc.freeze)  # or Python would search every module for garbage as it ends
     # A console that lacks a letter gets a stand-in for it, not a traceback.
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")

@@ -2,7 +2,9 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterable
+from itertools import count
 from numbers import Real
 from typing import Any
 from unicodedata import normalize
@@ -42,23 +44,24 @@ def as_text(cell: Any) -> str:
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
 
 
-def all_text(cells: list[Any]) -> bool:
+def _all_text(cells: list[Any]) -> bool:
     return set(map(type, cells)) <= {str}
 
 
-def as_texts(cells: list[Any]) -> list[str]:
-    return cells if all_text(cells) else [as_text(cell) for cell in cells]
+def as_texts(cells: list[Any], from_text: bool) -> list[str]:
+    return cells if from_text or _all_text(cells) else [as_text(cell) for cell in cells]
 
 
-def distinct(cells: list[Any]) -> tuple[list[Any], np.ndarray]:
+def distinct(cells: list[Any], from_text: bool) -> tuple[list[Any], np.ndarray]:
     """The cells to read, in order of first coming, and each cell's place among them.
 
     Only text is read once for all, since 1 equals True, and one moment equals itself in any zone.
     """
-    if not all_text(cells):
+    if not (from_text or _all_text(cells)):
         return cells, np.arange(len(cells))
-    places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
-    return list(places), np.fromiter(map(places.__getitem__, cells), int, len(cells))
+    places: dict[str, int] = defaultdict(count().__next__)
+    codes = np.fromiter(map(places.__getitem__, cells), int, len(cells))
+    return list(places), codes
 
 
 def currency(text: str) -> str:

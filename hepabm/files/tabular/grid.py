@@ -37,6 +37,10 @@ class Grid:
     widths: Sequence[int] = ()  # of a text file's rows as they were written, with empty cells
     quoted: bool = False  # whether a text file begins with a quote
 
+    @property
+    def is_text(self) -> bool:
+        return self.separator is not None
+
     def place(self, row: int, column: int) -> str:
         """Name a cell, counted from 0, for a message."""
         return f"{self.origin}: cell {column_letters(column)}{row + 1}"

@@ -39,7 +39,7 @@ STATISTICS: dict[str, Any] = {
 def without_summaries(grid: Grid, rows: list[int]) -> list[int]:
     body = [grid.rows[r] for r in rows]
     first = next(i for i, cell in enumerate(body[len(body) // 2]) if cell != "")
-    labels = cells.as_texts([row[first] for row in body])
+    labels = cells.as_texts([row[first] for row in body], grid.is_text)
     # Ids end in a digit, as no summary's name does but an interval's.
     unlike_ids = (i for i, x in enumerate(labels) if x[-1:] not in digits or x[:2] == "95")
     named = {i for i in unlike_ids if SUMMARY.fullmatch(labels[i])}
@@ -53,7 +53,7 @@ def without_summaries(grid: Grid, rows: list[int]) -> list[int]:
 
     @cache
     def column(position: int) -> np.ndarray:
-        distinct, codes = cells.distinct([row[position] for row in body])
+        distinct, codes = cells.distinct([row[position] for row in body], grid.is_text)
         return np.array([_figure(cell, decimal) for cell in distinct])[codes]
 
     for i in range(max(1, len(rows) - CLOSING_ROWS), len(rows)):

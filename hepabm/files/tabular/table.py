@@ -71,7 +71,7 @@ class Table:
 
     def distinct(self, column: str) -> tuple[list[Any], np.ndarray]:
         """Most cells come many times, and need reading once: these, and each row's among them."""
-        return cells.distinct(self.cells(column))
+        return cells.distinct(self.cells(column), self.grid.is_text)
 
     def about(self, row: int, column: str, cause: str) -> str:
         """Speak of the cell in the table's `row`, counted from 0. `cause` follows its value."""
@@ -98,7 +98,7 @@ class Table:
 
     def text(self, column: str, *, missing: bool = False) -> list[str]:
         """Read labels as they stand, so that 007 and NA survive. `missing` allows empty ones."""
-        labels = cells.as_texts(self.cells(column))
+        labels = cells.as_texts(self.cells(column), self.grid.is_text)
         if "\xa0" in "".join(labels):
             labels = [label.replace("\xa0", " ") for label in labels]
         if not missing and "" in labels:
