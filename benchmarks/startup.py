@@ -59,7 +59,7 @@ for owner, seconds in spent.items():
 def instructions(tree: Path, command: str) -> int:
     with tempfile.TemporaryDirectory() as folder:
         counts = Path(folder) / "counts"
-        tool = "valgrind", "-q", "--tool=cachegrind", "--cache-sim=no"
+        tool = "valgrind", f"--log-file={folder}/log", "--tool=cachegrind", "--cache-sim=no"
         under = *tool, f"--cachegrind-out-file={counts}"
         python(tree, "-m", "hepabm", *command.split(), under=under)
         return int(re.findall(r"summary: (\d+)", counts.read_text())[0])

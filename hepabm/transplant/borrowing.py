@@ -4,9 +4,11 @@ Its parameters and priors join the programme's. All that describes its people go
 and so do its strategies, for `borrowed.py` to choose from.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,8 +18,10 @@ from hepabm.scenario.doubts import Place, found_at
 from hepabm.scenario.files import as_scenario
 from hepabm.scenario.formulas import Formula
 from hepabm.scenario.scenario import Scenario
-from hepabm.states.sections import State
 from hepabm.transplant.names import within
+
+if TYPE_CHECKING:
+    from hepabm.states.sections import State
 
 Data = dict[str, Any]
 

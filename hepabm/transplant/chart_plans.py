@@ -1,7 +1,9 @@
 """Put centres and traits into the numbers that the core reads."""
 
+from __future__ import annotations
+
 from math import nan
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -12,10 +14,12 @@ from hepabm.transplant.blood import BLOOD_GROUPS
 from hepabm.transplant.centres import distances, weights
 from hepabm.transplant.compiler import NONE, Compiler, FormulaPlan
 from hepabm.transplant.definition import Programme
-from hepabm.transplant.description import Description
 from hepabm.transplant.groups import Arrivals
 from hepabm.transplant.names import CLOCKED_STATES, OF_NOW, OF_ORGAN, OF_PATIENT, PARTS
 from hepabm.transplant.traits import as_numbers
+
+if TYPE_CHECKING:
+    from hepabm.transplant.description import Description
 
 
 class ChartPlan(NamedTuple):

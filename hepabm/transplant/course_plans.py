@@ -1,9 +1,11 @@
 """Put the groups' lives as states into the numbers that the core reads."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from math import inf, nan
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -11,13 +13,15 @@ from hepabm._core.courses import MAX_HAPPENINGS, Listing
 from hepabm._core.streams import label
 from hepabm.files.errors import InputError
 from hepabm.scenario.formulas import CLOCKS, ONE, ZERO, Formula
-from hepabm.states.sections import Move
 from hepabm.survival.event_times import Catalogue, Piece
 from hepabm.transplant.bands import edges
 from hepabm.transplant.compiler import NONE, Compiler
 from hepabm.transplant.definition import ENDING, Programme
 from hepabm.transplant.integrals import Table, tabulate
-from hepabm.transplant.lives import Life, LifeState
+
+if TYPE_CHECKING:
+    from hepabm.states.sections import Move
+    from hepabm.transplant.lives import Life, LifeState
 
 LISTINGS = {
     None: Listing.UNLISTED,

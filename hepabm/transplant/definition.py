@@ -3,23 +3,25 @@
 from collections.abc import Mapping
 from functools import cached_property
 from math import inf
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import ConfigDict, ValidationInfo, model_validator
 
 from hepabm.files.doubts import warn
 from hepabm.files.errors import unknown
 from hepabm.survival.event_times import may_never_end, pieces
-from hepabm.transplant.availability import check_names
 from hepabm.transplant.blood import tier
 from hepabm.transplant.borrowed import with_life_strategies
 from hepabm.transplant.borrowing import with_lives_copied
 from hepabm.transplant.centres import MAX_CENTRES, weights
-from hepabm.transplant.description import Description, describe
 from hepabm.transplant.groups import Arrivals, Diagnosis, Group, LifeGroup
 from hepabm.transplant.names import within
 from hepabm.transplant.rates import Stepped, as_steps, draws
 from hepabm.transplant.sections import Sections
+
+# A plain programme starts sooner without what formulas and states need.
+if TYPE_CHECKING:
+    from hepabm.transplant.description import Description
 
 MAX_GROUPS = 200
 MAX_ARRIVALS = 5_000_000  # of referrals and livers, by the end of counting, in one replication
@@ -37,12 +39,16 @@ class Programme(Sections):
     def _described(self, info: ValidationInfo) -> Self:
         self._check_size()
         if self.described:
+            from hepabm.transplant.description import describe
+
             self.__dict__["description"] = describe(self, info.context or {})
         return self
 
     @cached_property
-    def description(self) -> Description:
+    def description(self) -> "Description":
         """A plain programme has one made only if a table asks who waited."""
+        from hepabm.transplant.description import describe
+
         return describe(self, {})
 
     @classmethod
@@ -172,6 +178,8 @@ class Programme(Sections):
                     raise ValueError(f"groups.{name}.{life.unreached(state)}")
 
     def _check_description(self) -> None:
+        from hepabm.transplant.availability import check_names
+
         if self.allocation.policy and self.offers:
             raise ValueError(
                 "allocation.policy: chooses the recipient itself, so [offers] would be ignored; "
@@ -268,7 +276,7 @@ def _spare(group: Group) -> tuple[str, ...]:
     return group.borrowed.spare if isinstance(group, LifeGroup) and group.borrowed else ()
 
 
-def _check_columns(descriptions: list[Description]) -> None:
+def _check_columns(descriptions: "list[Description]") -> None:
     taken, labelled = set[str](), dict[str, bool]()
     for description in descriptions:
         taken.update(f"organ_{name}" for name in description.liver_traits)

@@ -11,12 +11,10 @@ from typing import Any
 from hepabm.scenario.distributions import Distribution
 from hepabm.scenario.doubts import Doubt, Kind, Place
 from hepabm.scenario.fields import Section
-from hepabm.states.doubts import RARE, life_doubts, table_gaps
 from hepabm.states.entry import Ages
 from hepabm.survival.doubts import time_doubts
 from hepabm.transplant.bands import LONGEST_LIFE
 from hepabm.transplant.definition import Programme
-from hepabm.transplant.formula_doubts import LONGEST_WAIT, age_range, formula_doubts
 from hepabm.transplant.groups import Group, LifeGroup, Prognosis
 from hepabm.transplant.rates import as_steps
 from hepabm.transplant.sections import Livers
@@ -29,6 +27,8 @@ def doubts(programme: Programme, solver: str) -> Iterator[Doubt]:
     yield from _placed(("livers",), _of_arrivals(programme.livers))
     yield from _late_steps(programme)
     if programme.described:
+        from hepabm.transplant.formula_doubts import formula_doubts
+
         yield from formula_doubts(programme)
     for name, group in programme.groups.items():
         place = "groups", name
@@ -116,6 +116,9 @@ def _late_steps(programme: Programme) -> Iterator[Doubt]:
 
 
 def _of_life(name: str, group: LifeGroup, programme: Programme) -> Iterator[Doubt]:
+    from hepabm.states.doubts import RARE, life_doubts, table_gaps
+    from hepabm.transplant.formula_doubts import LONGEST_WAIT, age_range
+
     place, life = ("groups", name), programme.description.lives[name]
     # Each person has their own age. Where those cannot be foreseen, no table is doubted for them.
     ages = age_range(group, programme.description.drawn[name], RARE)

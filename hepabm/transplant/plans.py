@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from functools import cache
 from itertools import accumulate, product
 from math import exp, inf, nan
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -21,10 +21,12 @@ from hepabm.transplant.chart_plans import ChartPlan, chart_plan, compiler_for
 from hepabm.transplant.course_plans import CoursePlan, CoursePlanner
 from hepabm.transplant.definition import Programme
 from hepabm.transplant.groups import Arrivals, Group, LifeGroup
-from hepabm.transplant.offer_plans import OfferPlan, offer_plan
 from hepabm.transplant.rates import Stepped
 from hepabm.transplant.records import RecordedPatients
 from hepabm.transplant.severity import HIGHEST, MAX_OPTIONS, Chances, Severity
+
+if TYPE_CHECKING:
+    from hepabm.transplant.offer_plans import OfferPlan
 
 CHANCES = ("dropout", "urgent", "surgical_death", "graft_failure", "exception_points")
 CLOCKS = ("death_clock", "dropout_clock", "relisted_clock", "graft_survival")
@@ -97,7 +99,7 @@ class Plan(NamedTuple):
     in_detail: bool
     charts: ChartPlan | None = None
     courses: CoursePlan | None = None
-    offers: OfferPlan | None = None
+    offers: "OfferPlan | None" = None
 
     @property
     def complain(self) -> Any:
@@ -133,6 +135,8 @@ def plan(
     )
     if not (programme.described or of_everyone):
         return plain
+    from hepabm.transplant.offer_plans import offer_plan
+
     compiler = compiler_for(programme.description, origin)
     offers, courses = offer_plan(programme, compiler), CoursePlanner(programme, compiler).plan
     return plain._replace(offers=offers, courses=courses, charts=chart_plan(programme, compiler))
