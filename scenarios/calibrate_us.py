@@ -3,7 +3,7 @@
 python scenarios/calibrate_us.py FOLDER [STAGE ...]
 
 It writes the fitted us.toml and us-centres.csv in FOLDER, and goes on from any that are there.
-With no stage, it only sets the scenario beside its targets.
+The stages are `centres` and those of STAGES. With none, it only sets the scenario beside its targets.
 """
 
 import re
@@ -20,17 +20,13 @@ from hepabm import Scenario
 from hepabm.experiments.calibration.targets import read_targets
 
 HERE = Path(__file__).parent
-STAGES = {
-    "offers": [
-        *("interest", "interest_per_appeal", "interest_per_distance"),
-        *("keenness", "keenness_per_appeal", "dcd_aversion"),
-    ],
-    "patients": [
-        *("keenness_per_point", "keenness_if_urgent", "keenness_if_excepted"),
-        *("lead_days", "staleness", "size_aversion", "cancer_share"),
-    ],
-    "illness": ["flares", "flares_per_point", "easings", "easings_per_point", "cancer_dropout"],
-    "list": ["relistings", "backlog_per_year"],
+STAGES = {  # the replications, and the parameters
+    "illness": (1, "flares flares_per_point flares_from_25 easings easings_per_point"),
+    "cancer": (1, "cancer_share prompt_share cancer_dropout keenness_if_excepted living_rate"),
+    "patients": (1, "keenness_per_point keenness_at_40 keenness_if_urgent lead_days staleness"),
+    "livers": (1, "interest_per_appeal interest_per_distance keenness keenness_per_appeal"),
+    "aversions": (1, "size_aversion dcd_aversion"),
+    "totals": (4, "interest relistings backlog_per_year"),
 }
 TOLERANCES = {"total": 0.05, "subgroup": 0.12, "share": 0.03}  # the last is not relative
 CENTRES_SD = 0.35  # of `leaning`, before a centre's transplants are seen; it acts twice
@@ -51,20 +47,25 @@ def targets() -> pd.DataFrame:
     return table.assign(se=kind.map(TOLERANCES) * table.value.where(kind != "share", 1))
 
 
-def fit(folder: Path, names: list[str]) -> None:
-    """Two steps of Gauss and Newton's method, on one replication."""
-    limit = 4 * len(names) + 4
+def fit(folder: Path, replications: int, names: list[str]) -> None:
+    """About one step of least squares; run a stage again to go further."""
+    limit = 2 * len(names) + 4
     found = hepabm.calibrate(
-        until_2020(folder), names, targets(), 1, method="least-squares", max_evaluations=limit
+        until_2020(folder),
+        names,
+        targets(),
+        replications,
+        method="least-squares",
+        max_evaluations=limit,
     )
-    print(found.parameters.to_string())
+    print(found.parameters.to_string(), f"loss {found.loss:.1f}", sep="\n", flush=True)
     text = (folder / "us.toml").read_text()
     for name, value in found.values.items():
         text = re.sub(rf"(?m)^({name} = {{ value = )[^,]+", rf"\g<1>{value:.4g}", text)
     (folder / "us.toml").write_text(text)
 
 
-def fit_centres(folder: Path, replications: int = 2) -> None:
+def fit_centres(folder: Path, replications: int = 6) -> None:
     """Move each centre's leaning towards its real transplants, and settle its median MELD."""
     centres = pd.read_csv(folder / "us-centres.csv", index_col="centre")
     spells = hepabm.run(until_2020(folder), replications, seed=2, spells=True).spells
@@ -81,7 +82,7 @@ def fit_centres(folder: Path, replications: int = 2) -> None:
     early = grafts.query("end < 1.37 and not urgent")
     waited = early.end - early.start
     exception = np.minimum(28 + 2 * np.floor((waited - 0.5) / 0.25), 34)
-    excepted = (early.cancer == 1) & (early.spell == 1) & (waited >= 0.5)
+    excepted = (early.cancer == 1) & (early.spell == 1) & ((waited >= 0.5) | (early.prompt == 1))
     priority = np.maximum(early.end_score, exception * excepted)
     medians = priority.groupby(early.centre.map(centres.dsa)).median()
     centres["median_meld"] = centres.dsa.map(medians).fillna(29).clip(27, 31).round().astype(int)
@@ -112,7 +113,8 @@ def main(to: str, *stages: str) -> None:
         if stage == "centres":
             fit_centres(folder)
         else:
-            fit(folder, [name for part in stage.split("+") for name in STAGES[part]])
+            replications, names = STAGES[stage]
+            fit(folder, replications, names.split())
     if not stages:
         print(compare(folder, replications=10).to_string(index=False, float_format="{:.3f}".format))
 
