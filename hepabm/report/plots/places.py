@@ -55,7 +55,7 @@ def centres(
     for sign, word, shape in ((1, "more", "^"), (-1, "less", "v")):
         rows = np.sign(table["mean"]) == sign
         colour = style.colour(int((sign > 0) == (outcome in UNWANTED)))
-        faces: Any = [colour if each else "none" for each in clear[rows]]
+        faces: Any = [colour if each else "white" for each in clear[rows]]
         areas = LARGEST_MARK * table.amount[rows] / table.amount.max()
         look: Any = {"marker": shape, "edgecolors": colour, "linewidths": 0.8, "alpha": 0.75}
         ax.scatter(table.x[rows], table.y[rows], areas, facecolors=faces, **look)
@@ -65,11 +65,11 @@ def centres(
     ax.spines[:].set_visible(False)
     ax.margins(0.08)
     key = "Area shows the size of the change; a hollow mark is within simulation noise."
-    key += "\nPale dots only give livers." * (not listing.all())
-    key += " * is far off the map." * bool(table.remote.any())
+    key += "\n" + "Pale dots only give livers. " * (not listing.all())
+    key += "A place marked * is far off the map." * bool(table.remote.any())
     pair = " against ".join(style.strategy(found, name) for name in (strategy, first))
     title = f"Change in {style.unit(found, outcome)} at each centre: {pair}"
-    style.finish(ax, title, key).xaxis.label.set(size="small", color=style.GREY)
+    style.finish(ax, title, "").set_xlabel(key.strip(), size="small", color=style.GREY)
     return ax
 
 
@@ -82,7 +82,8 @@ def _name(ax: Axes, table: pd.DataFrame) -> None:
             taken.append((x, y))
             change = f"{mean:+,.0f}" if abs(mean) >= 10 else f"{mean:+.2g}"
             text = style.literal(f"{name}{'*' * remote} {change.replace('-', '−')}")
-            ax.annotate(text, (x, y), (7, 3), textcoords="offset points", size="x-small")
+            label = ax.annotate(text, (x, y), (7, 3), textcoords="offset points", size="x-small")
+            label.set_bbox({"facecolor": "white", "alpha": 0.7, "lw": 0, "pad": 0.5})
 
 
 def _positions(places: Any) -> pd.DataFrame:
