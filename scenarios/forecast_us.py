@@ -1,8 +1,8 @@
 """Forecast 2020 and 2021 with `us`, and say what each rule does to health and cost.
 
-python scenarios/forecast_us.py FOLDER [forecast] [gains] [everyone]
+python scenarios/forecast_us.py FOLDER [forecast] [gains] [everyone] [survival]
 
-Each part writes its tables in FOLDER, with standard errors. All three take about 20 CPU-minutes.
+Each part writes its tables in FOLDER, with standard errors. Together they take about 12 CPU-minutes.
 """
 
 import sys
@@ -61,7 +61,7 @@ def figures(spells: pd.DataFrame, start: int, end: int) -> Iterator[tuple[str, p
         yield f"% {name} within 30 days, by MELD at listing", 100 * shares
 
 
-def forecast(us: Scenario, folder: Path, replications: int = 12) -> None:
+def forecast(us: Scenario, folder: Path, replications: int = 10) -> None:
     short = us.with_changes({"horizon": 4.1, "count_existing": False})
     result = hepabm.run(short, replications, years=True, spells=True)
     found = {
@@ -88,14 +88,14 @@ def forecast(us: Scenario, folder: Path, replications: int = 12) -> None:
     print(result)
 
 
-def gains(us: Scenario, folder: Path, replications: int = 20) -> None:
+def gains(us: Scenario, folder: Path, replications: int = 14) -> None:
     found = hepabm.fairness(
         us, by=["sex", "blood", "severity", "cancer", "centre.state"], replications=replications
     )
     found.gains.to_csv(folder / "gains.csv", index=False)
 
 
-def everyone(us: Scenario, folder: Path, replications: int = 6) -> None:
+def everyone(us: Scenario, folder: Path, replications: int = 4) -> None:
     """Count all who are listed before the horizon, so that no liver leaves the books."""
     horizon = us.definitions["share35"].horizon
     result = hepabm.run(us.with_changes({"counted_years": horizon}), replications)
@@ -103,9 +103,24 @@ def everyone(us: Scenario, folder: Path, replications: int = 6) -> None:
     print(result)
 
 
+def survival(us: Scenario, folder: Path) -> None:
+    """Of those first operated on in 2018 and 2019."""
+    people = hepabm.run(us.alone("share35").with_changes({"horizon": 12}), 1, people=True).people
+    people = people[(people.operated - us.definitions["share35"].burn_in).between(0, 2)]
+    ends = {"patient": people.died, "graft": np.fmin(people.died, people.reoperated)}
+    alive = pd.DataFrame(
+        {
+            (kind, years): ~(end - people.operated < years)
+            for kind, end in ends.items()
+            for years in (1, 3, 10)
+        }
+    )
+    (100 * alive).agg(["mean", "sem"]).T.round(2).to_csv(folder / "survival.csv")
+
+
 def main(to: str, *parts: str) -> None:
     Path(to).mkdir(exist_ok=True)
-    known = {part.__name__: part for part in (forecast, gains, everyone)}
+    known = {part.__name__: part for part in (forecast, gains, everyone, survival)}
     for name in parts or known:
         known[name](hepabm.load("us"), Path(to))
 
