@@ -99,7 +99,7 @@ def test_reports_list_a_strategys_own_parameters(tmp_path):
     assert ("s_own.p_gain", 7.25, None, "a trial") in [row[:4] for row in sheet.values]
 
 
-@pytest.mark.parametrize("name", ["norway-split", "meld", "centres", "aml", "masld", "sick-sicker"])
+@pytest.mark.parametrize("name", ["norway-split", "meld", "aml", "masld-and-the-list", "oncology"])
 def test_a_shipped_scenario_shows_no_code_name(name):
     labels = hepabm.load(name).labels
     assert not [x for own in vars(labels).values() for x in own.values() if "_" in x]

@@ -55,6 +55,8 @@ def _whom(result: Result) -> str:
     count = " to ".join(dict.fromkeys(f"{n:,.0f}" for n in (people.min(), people.max())))
     who = "here at the start or arriving" if model.count_existing else "arriving"
     until = "for life" if model.horizon is None else f"to year {model.horizon:g}"
+    if any(getattr(group, "horizon", None) for group in model.groups.values()):
+        until += ", or to their group's horizon"
     return (
         f"Totals are for about {count} people, {who} over {_years(model.counted_years)} "
         f"and followed {until}."

@@ -59,7 +59,8 @@ def decliners(organ: Organ) -> list[str]:
 def _journey(organ: Organ, places: dict[str, Point]) -> str:
     x, y = home = places[organ.centre.name]
     turn = organ.unique_id * 2.4  # so that livers on one road do not hide each other
-    marks = [_road("declined", home, places[to], turn) for to in dict.fromkeys(decliners(organ))]
+    declined = [*dict.fromkeys(decliners(organ))][: None if len(places) <= NAMED_CENTRES else 1]
+    marks = [_road("declined", home, places[to], turn) for to in declined]
     if organ.recipient:
         marks.append(_road("travelled", home, places[organ.recipient.centre.name], turn))
     elif organ.state == "discarded":

@@ -177,7 +177,10 @@ class Comparison(mesa.Model):
         """Their double, in a fork that has run on."""
         if not patient.alive:
             return patient
-        fork, double = copy.deepcopy((patient.model, patient))
+        try:
+            fork, double = copy.deepcopy((patient.model, patient))
+        except TypeError:  # a user's model may hold an open file, say
+            return patient
         fork.step_days = self.step_days if fork.acts_by_steps else DAYS_PER_YEAR
         until = fork.now + min(LONGEST_LIFE, self._quick_years)
         while fork.running and double.alive and fork.now < until:
