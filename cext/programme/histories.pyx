@@ -10,6 +10,7 @@ from .livers cimport BLOOD_GROUPS
 from .referrals cimport DEATH, Person
 from .simulation cimport (
     BY_STATES, DIES_IN_SURGERY, GRAFTED, LIVING_DONOR, TALLIES, UNTREATED, Simulation, has_donor,
+    run,
 )
 from .streams cimport Key, branch
 from .waiting_list cimport Patient
@@ -26,6 +27,7 @@ LABELS = ("cell", "person", "diagnosis", "urgent", "existing")
 cdef enum:
     FATE_SLOTS = 8
     MANY_PEOPLE = 20_000
+    ABREAST = 4  # strategies that run at once; more would crowd the processor's cache
 
 FATES = FATE_SLOTS
 
@@ -111,26 +113,29 @@ cdef class History:
 
 def run_batch(list histories not None, Key seed, replications, bint in_detail):
     """Run each history's simulation. People and livers are drawn once for all that share them."""
-    cdef Py_ssize_t i, count = len(histories)
-    cdef Key key, replication, first = replications.start, end = replications.stop
+    cdef int i, count = len(histories), abreast = ABREAST
+    cdef Key replication, first = replications.start, end = replications.stop
     cdef void** each = <void**>resized(NULL, count, sizeof(void*))
     try:
         for i, history in enumerate(histories):
             (<History?>history).begin(len(replications), in_detail)
             each[i] = <void*>history
+            if history.simulation.charts is not None:
+                abreast = 1  # it may borrow lives from a strategy that has run before it
         with nogil:
             for replication in range(first, end):
-                key = branch(seed, replication)
-                for i in range(count):
-                    take_room(<History>each[i], <History>each[i - 1 if i else count - 1])
-                    (<History>each[i]).simulation.run(key)
-                    write_down(<History>each[i])
+                i = 0
+                while i < count:
+                    if abreast == 1:
+                        take_room(<History>each[i], <History>each[i - 1 if i else count - 1])
+                    run_abreast(&each[i], min(abreast, count - i), branch(seed, replication))
+                    i += abreast
     finally:
         free(each)
 
 
 cdef void take_room(History taker, History giver) noexcept nogil:
-    # Strategies run in turn, so one large array of patients serves them all.
+    # Where strategies run one after another, one large array of patients serves them all.
     if giver.simulation.capacity <= max(taker.simulation.capacity, <int>MANY_PEOPLE):
         return
     taker.simulation.waiting.patients, giver.simulation.waiting.patients = (
@@ -141,6 +146,17 @@ cdef void take_room(History taker, History giver) noexcept nogil:
         giver.simulation.capacity, taker.simulation.capacity
     )
     giver.simulation.next_person = 0
+
+
+cdef int run_abreast(void** histories, int count, Key replication) except -1 nogil:
+    cdef void* simulations[ABREAST]
+    cdef int i
+    for i in range(count):
+        simulations[i] = <void*>(<History>histories[i]).simulation
+    run(simulations, count, replication)
+    for i in range(count):
+        write_down(<History>histories[i])
+    return 0
 
 
 cdef int write_down(History history) except -1 nogil:

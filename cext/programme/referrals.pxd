@@ -66,6 +66,7 @@ cdef struct Group:
 cdef struct Person:
     # All that is settled at referral, whatever the strategy. Times are dates, not durations.
     double referred, dies_untreated, worked_up, relisted_lifetime
+    double graft_lifetime  # 0 where it is left until the operation
     int64_t number
     int group, diagnosis
     unsigned char blood, scored, drops_out, urgent, first_surgery, second_surgery
@@ -83,6 +84,7 @@ cdef class Referrals:
     cdef Diagnosis* diagnoses
     cdef double* diagnosis_edges
     cdef EventTimes times
+    cdef double grafts_from, grafts_until  # those referred between have a `graft_lifetime`
 
     cdef int restart(self, Key replication) except -1 nogil
     cdef int draw_more(self) except -1 nogil

@@ -218,6 +218,11 @@ cdef inline int draw_person(Referrals self, Person* person) except -1 nogil:
         order(self.times, diagnosis.relisted_clock, draw(group, person, RELISTED_CLOCK), 1,
               0, &person.relisted_lifetime)
 
+    # Unless a score bears on it, survival with a graft is the same under every strategy.
+    if self.grafts_from <= person.referred < self.grafts_until and not group.scored:
+        order(self.times, diagnosis.graft_survival, draw(group, person, GRAFT_SURVIVAL), 1,
+              0, &person.graft_lifetime)
+
     person.scored, person.worked_up = group.scored, INFINITY
     if group.work_up >= 0:
         order(self.times, group.work_up, draw(group, person, WORK_UP), 1,

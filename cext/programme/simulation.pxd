@@ -61,6 +61,7 @@ cdef class Simulation:
     cdef readonly Offers offers
 
     cdef readonly double now
+    cdef bint over
     cdef int next_person, next_liver
     cdef int subject  # of the latest event: a patient, or a liver's blood group
     cdef int first_counted, end_counted, first_unsettled
@@ -80,7 +81,6 @@ cdef class Simulation:
     cdef int64_t events, next_pause, work_at_start, work_allowed
 
     cdef int reset(self, Key replication) except -1 nogil
-    cdef int run(self, Key replication) except -1 nogil
     cdef int wind_up(self) except -1 nogil
 
     # For `Chronicle`, which drives the same loop
@@ -91,6 +91,7 @@ cdef class Simulation:
     cdef int give(self, int blood, int recipient, int offers, bint refused) except -1
 
 
+cdef int run(void** simulations, int count, Key replication) except -1 nogil
 cdef int follow(Simulation self, int i) except -1 nogil
 cdef int book(Simulation self, Queue* agenda, double time, int i) except -1 nogil
 cdef int procure(Simulation self, int64_t number, int blood) except -1 nogil

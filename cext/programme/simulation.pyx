@@ -55,6 +55,8 @@ cdef class Simulation:
             )
             self.courses = Courses(plan.courses, self.register)
             self.register.runs_ahead = True
+        else:
+            referrals.grafts_from, referrals.grafts_until = self.followed_from, self.counted_until
         if plan.offers is not None:
             self.offers, self.waiting.by_formula = Offers(plan.offers, self.charts), True
         self.waiting.by_score, self.waiting.high_score = plan.by_score, plan.high_score
@@ -82,7 +84,7 @@ cdef class Simulation:
         self.referrals.restart(replication)
         self.livers.restart(replication)
         self.now = self.next_person = self.next_liver = 0
-        self.first_counted = self.end_counted = self.first_unsettled = 0
+        self.first_counted = self.end_counted = self.first_unsettled = self.over = 0
         memset(self.tallies, 0, sizeof(self.tallies))
         empty(&self.waiting)
         clear(&self.reviews)
@@ -96,17 +98,6 @@ cdef class Simulation:
             self.courses.awaited, self.work_at_start = 0, work(self)
             self.work_allowed = self.work_at_start + LEAST_FOLLOW_UP
         return 0
-
-    cdef int run(self, Key replication) except -1 nogil:
-        cdef int event = REFERRAL
-        self.reset(replication)
-        while event != NOTHING and (self.now < self.counted_until or not all_settled(self)):
-            event = next_event(self)
-            if event == LIVER:
-                place_liver(self, self.subject)
-            if self.charts is not None:
-                keep_pace(self)
-        return self.referrals.times.deliver()
 
     cdef int wind_up(self) except -1 nogil:
         # Close the charts that are still open when the run ends.
@@ -226,6 +217,36 @@ cdef class Simulation:
     def patient(self, int i):
         check_index(i, self.next_person)
         return self.waiting.patients[i]
+
+
+cdef int run(void** simulations, int count, Key replication) except -1 nogil:
+    # Strategies take turns, an arrival at a time. They mostly meet the same one, so the processor
+    # guesses its branches from the turn before, and works on several lists at once.
+    cdef int s, running = count
+    for s in range(count):
+        (<Simulation>simulations[s]).reset(replication)
+    while running:
+        for s in range(count):
+            if not (<Simulation>simulations[s]).over:
+                running -= take_turn(<Simulation>simulations[s])
+    for s in range(count):
+        (<Simulation>simulations[s]).referrals.times.deliver()
+    return 0
+
+
+cdef inline int take_turn(Simulation self) except -1 nogil:
+    # Go on until the next referral or liver has been dealt with. Return whether the run is over.
+    cdef int event = REFERRAL
+    while event != NOTHING and (self.now < self.counted_until or not all_settled(self)):
+        event = next_event(self)
+        if event == LIVER:
+            place_liver(self, self.subject)
+        if self.charts is not None:
+            keep_pace(self)
+        if event == REFERRAL or event == LIVER:
+            return False
+    self.over = True
+    return True
 
 
 cdef int check_index(int i, int count) except -1:
@@ -509,7 +530,9 @@ cdef inline int operate(Simulation self, int i) except -1 nogil:
         enlist(&self.waiting, i)
     else:
         patient.fate = REGRAFTED if again else GRAFTED
-        if self.first_counted <= i < self.end_counted or self.follows_everyone:
+        if person.graft_lifetime:
+            patient.dies = self.now + person.graft_lifetime
+        elif self.first_counted <= i < self.end_counted or self.follows_everyone:
             order_graft_survival(self, i)
     return 0
 
