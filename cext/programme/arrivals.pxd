@@ -75,17 +75,18 @@ cdef inline int move_on(Arrivals* arrivals, Vectorised logs) except -1 nogil:
     cdef int k
     if arrivals.steps == 0:
         next_steady(arrivals, logs)
+        arrivals.number, arrivals.time = arrivals.layers[0].number, arrivals.layers[0].time
+        return 0
+    if arrivals.layer:
+        next_in_layer(arrivals, arrivals.layer)
     else:
-        if arrivals.layer:
-            next_in_layer(arrivals, arrivals.layer)
-        else:
+        next_steady(arrivals, logs)
+        while not kept(arrivals, 0):
             next_steady(arrivals, logs)
-            while not kept(arrivals, 0):
-                next_steady(arrivals, logs)
-        arrivals.layer = 0
-        for k in range(1, arrivals.layer_count):
-            if arrivals.layers[k].time < arrivals.layers[arrivals.layer].time:
-                arrivals.layer = k
+    arrivals.layer = 0
+    for k in range(1, arrivals.layer_count):
+        if arrivals.layers[k].time < arrivals.layers[arrivals.layer].time:
+            arrivals.layer = k
     arrivals.number = arrivals.layers[arrivals.layer].number
     arrivals.time = arrivals.layers[arrivals.layer].time
     return 0

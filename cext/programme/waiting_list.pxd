@@ -65,8 +65,9 @@ cdef inline int empty(WaitingList* waiting) except -1 nogil:
 
 
 cdef inline uint64_t key_of(WaitingList* waiting, Patient* patient, int listing) noexcept nogil:
-    cdef int line = patient.blood + 4 * patient.urgent + 8 * (patient.score >= waiting.high_score)
-    cdef uint64_t key = (<uint64_t>listing << LISTING_BIT) | line
+    cdef uint64_t key = (<uint64_t>listing << LISTING_BIT) | (patient.blood + 4 * patient.urgent)
+    if waiting.high_score < INFINITY:  # otherwise the line need not wait for the score
+        key |= 8 * (patient.score >= waiting.high_score)
     if waiting.by_score:
         key |= <uint64_t><int>((100 - patient.score) * SCORE_STEPS + 0.5) << SCORE_BIT
     return key
