@@ -1,16 +1,63 @@
 """Logarithms and exponentials of whole arrays, without the GIL.
 
 NumPy picks the widest instructions of the processor when it is imported. Borrowing its inner
-loops gives us that speed, from a build that runs anywhere.
+loops gives us that speed, from a build that runs anywhere. Short of AVX-512, though, they take
+these functions one number at a time. There we borrow glibc's instead, which take four.
 """
 
 cimport numpy as cnp
 from cpython.exc cimport PyErr_Occurred
 from libc.math cimport isnormal
 
+import ctypes
+
 import numpy as np
 
 cnp.import_array()
+
+cdef enum:
+    MANY = 500  # numbers, for which it pays to let go of the GIL
+
+cdef extern from *:
+    """
+    #if defined(__x86_64__) && defined(__GLIBC__)
+    #define FOURS_ARE_WIDEST (__builtin_cpu_supports("avx2") && !__builtin_cpu_supports("avx512f"))
+    typedef double Four __attribute__((vector_size(32), aligned(8), may_alias));
+
+    /* The last few are padded to four, so that a result does not depend on its place. */
+    __attribute__((target("avx2")))
+    static void by_fours(char** arrays, npy_intp* count, npy_intp* strides, void* function) {
+        Four (*of)(Four) = function, *in = (Four*)arrays[0], *out = (Four*)arrays[1];
+        Four last = {1, 1, 1, 1};
+        npy_intp i, whole = *count / 4, rest = *count % 4;
+        for (i = 0; i < whole; i++) out[i] = of(in[i]);
+        if (rest) {
+            memcpy(&last, in + whole, rest * sizeof(double));
+            last = of(last);
+            memcpy(out + whole, &last, rest * sizeof(double));
+        }
+    }
+    #else
+    #define FOURS_ARE_WIDEST 0
+    #define by_fours NULL
+    #endif
+    """
+    const bint FOURS_ARE_WIDEST
+    const Loop by_fours
+
+
+cdef dict glibc_functions():
+    try:
+        library = ctypes.CDLL("libmvec.so.1")
+        return {
+            function: ctypes.cast(library[f"_ZGVdN4v_{function.__name__}"], ctypes.c_void_p).value
+            for function in (np.log, np.exp, np.log1p, np.expm1)
+        }
+    except (OSError, AttributeError):  # before glibc 2.35
+        return {}
+
+
+cdef dict addresses = glibc_functions() if FOURS_ARE_WIDEST else {}
 
 
 cdef class Vectorised:
@@ -21,12 +68,30 @@ cdef class Vectorised:
         cdef int index
         self.function, self.arity = function, getattr(function, "nin", 1)
         signature = "d" * self.arity + "->d"
-        if isinstance(function, np.ufunc) and signature in function.types:
+        if function in addresses:
+            self.loop, self.loop_data = by_fours, <void*><size_t>addresses[function]
+        elif isinstance(function, np.ufunc) and signature in function.types:
             ufunc, index = function, function.types.index(signature)
             if ufunc.functions != NULL:
                 self.loop = <Loop><void*>ufunc.functions[index]
                 self.loop_data = NULL if ufunc.data == NULL else ufunc.data[index]
                 self.may_raise = getattr(np, function.__name__, None) is not function
+
+    def in_place(self, values):
+        """Return the function of a number or an array, which may be overwritten."""
+        cdef cnp.ndarray array = cnp.PyArray_FROM_OTF(
+            values, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_CARRAY | cnp.NPY_ARRAY_ENSUREARRAY
+        )
+        cdef double* data = <double*>cnp.PyArray_DATA(array)
+        cdef npy_intp count = array.size
+        if self.arity != 1:
+            raise TypeError("the function must be of one number")
+        if count < MANY:
+            self.apply(data, count)
+        else:
+            with nogil:
+                self.apply(data, count)
+        return array[()]
 
     cdef double of(self, double a, double b, double c) except? -1 nogil:
         cdef double values[4]

@@ -200,14 +200,15 @@ cdef inline int add(
     cdef double* numbers = &lives.numbers[lives.count]
     cdef cnp.int64_t* labels = &lives.labels[lives.count]
     cdef Py_ssize_t row = lives.capacity
-    cdef double present = history.simulation.counted_from
+    # All is read before anything is written, so that no reading waits on a write.
+    cdef double present = history.simulation.counted_from, dies = patient.dies
+    cdef double listed = dies if patient.fate == UNTREATED else referred
+    cdef double operated = min(patient.operated, dies), grafted = min(patient.settled, dies)
+    cdef int cell = (history.done * BLOOD_GROUPS + person.blood) * FATE_SLOTS + patient.fate
     lives.count += 1
-    numbers[0] = referred - present
-    numbers[row] = (patient.dies if patient.fate == UNTREATED else referred) - present
-    numbers[2 * row] = min(patient.operated, patient.dies) - present
-    numbers[3 * row] = min(patient.settled, patient.dies) - present
-    numbers[4 * row] = patient.dies - present
-    labels[0] = (history.done * BLOOD_GROUPS + person.blood) * FATE_SLOTS + patient.fate
+    numbers[0], numbers[row] = referred - present, listed - present
+    numbers[2 * row], numbers[3 * row] = operated - present, grafted - present
+    numbers[4 * row], labels[0] = dies - present, cell
     if history.simulation.followed_from < present:
         labels[4 * row] = person.referred < present
     if history.in_detail:

@@ -66,7 +66,7 @@ cdef struct Group:
 cdef struct Person:
     # All that is settled at referral, whatever the strategy. Times are dates, not durations.
     double referred, dies_untreated, worked_up, relisted_lifetime
-    double graft_lifetime  # 0 where it is left until the operation
+    double graft_lifetime  # 0 where it is left to be drawn at the operation
     int64_t number
     int group, diagnosis
     unsigned char blood, scored, drops_out, urgent, first_surgery, second_surgery

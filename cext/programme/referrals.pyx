@@ -84,9 +84,10 @@ cdef class Referrals:
 
     cdef int draw_more(self) except -1 nogil:
         # The last of all is referred at infinity, so there is always a next one to look at.
-        cdef int i, g, first = self.count
+        cdef int i, g, soonest, first = self.count
+        cdef double referred
         cdef Person* person
-        cdef Arrivals* arrivals
+        cdef Group* group
         self.times.deliver()
         if first + BLOCK > self.capacity:
             self.people = <Person*>resized(self.people, 2 * (first + BLOCK), sizeof(Person))
@@ -94,17 +95,18 @@ cdef class Referrals:
 
         for i in range(first, first + BLOCK):
             person = &self.people[i]
-            memset(person, 0, sizeof(Person))
-            person.referred, self.count = INFINITY, i + 1
+            referred, soonest = INFINITY, 0
             for g in range(self.group_count):
-                if self.groups[g].arrivals.time < person.referred:
-                    person.referred, person.group = self.groups[g].arrivals.time, g
-            if person.referred == INFINITY:
+                if self.groups[g].arrivals.time < referred:
+                    referred, soonest = self.groups[g].arrivals.time, g
+            group = &self.groups[soonest]
+            memset(person, 0, sizeof(Person))
+            person.referred, person.group, self.count = referred, soonest, i + 1
+            if referred == INFINITY:
                 break
-            arrivals = &self.groups[person.group].arrivals
-            person.number = arrivals.number
-            move_on(arrivals, self.times.log)
-            draw_person(self, person)
+            person.number = group.arrivals.number
+            move_on(&group.arrivals, self.times.log)
+            draw_person(self, group, person)
         self.times.deliver()
 
         for i in range(first, self.count):
@@ -123,7 +125,7 @@ cdef class Referrals:
         memset(person, 0, sizeof(Person))
         self.count += 1
         person.referred, person.group, person.number = now, group, number
-        draw_person(self, person)
+        draw_person(self, &self.groups[group], person)
         self.times.deliver()
         if blood >= 0:
             person.blood = blood
@@ -134,7 +136,7 @@ cdef class Referrals:
     cdef double redraw_death(self, Person* person, Path path, Key occasion, double now) except -1:
         # For a score that Python has changed. The death that their clock sets still stands.
         cdef Person unscored = person[0]
-        draw_person(self, &unscored)
+        draw_person(self, &self.groups[person.group], &unscored)
         self.times.deliver()
         cdef double u = uniform(path.stream, occasion)
         return death_along(path, u, now, unscored.dies_untreated)
@@ -184,8 +186,7 @@ cdef inline int row(Group* group, Person* person) noexcept nogil:
     return row_of(&group.population, group.streams[<int>ROW], person.number)
 
 
-cdef inline int draw_person(Referrals self, Person* person) except -1 nogil:
-    cdef Group* group = &self.groups[person.group]
+cdef inline int draw_person(Referrals self, Group* group, Person* person) except -1 nogil:
     cdef double* edges = &self.diagnosis_edges[group.first_diagnosis]
     person.diagnosis = group.first_diagnosis
     person.diagnosis += choose(draw(group, person, DIAGNOSIS), edges, group.diagnoses)

@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from hepabm._core.vector import Vectorised
 from hepabm.scenario.fields import Steps
 from hepabm.scenario.settings import Discounting
+
+_exp, _expm1 = Vectorised(np.exp).in_place, Vectorised(np.expm1).in_place
 
 
 class Discount:
@@ -23,9 +26,9 @@ class Discount:
     def factor(self, t: Any) -> Any:
         """The weight of a payment at `t`. Rates that are arrays of draws broadcast against it."""
         if len(self.forces) == 1:
-            return np.exp(t * -self.forces[0])
+            return _exp(t * -self.forces[0])
         spans = zip(self.starts, self.ends, self.forces, strict=True)
-        return np.exp(-sum(force * (np.clip(t, start, end) - start) for start, end, force in spans))
+        return _exp(-sum(force * (np.clip(t, start, end) - start) for start, end, force in spans))
 
     def annuity(self, t: Any) -> Any:
         """The present value of 1 a year from now until `t`: the exact integral of `factor`."""
@@ -38,7 +41,7 @@ class Discount:
 
 
 def _annuity(force: float, t: Any) -> Any:
-    return t if force < 1e-200 else np.expm1(t * -force) * (-1 / force)
+    return t if force < 1e-200 else _expm1(t * -force) * (-1 / force)
 
 
 def discounts(discounting: Discounting) -> tuple[Discount, Discount]:

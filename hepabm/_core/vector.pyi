@@ -1,0 +1,6 @@
+from collections.abc import Callable
+from typing import Any
+
+class Vectorised:
+    def __init__(self, function: Callable[..., Any]) -> None: ...
+    def in_place(self, values: Any) -> Any: ...
