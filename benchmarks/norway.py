@@ -1,9 +1,15 @@
-"""hepabm against SimPy, Mesa and cimba, on the Norwegian study, with accounting, on one thread."""
+"""The Norwegian study, with accounting, on one thread: against SimPy, Mesa, cimba and the release.
 
+python benchmarks/norway.py --release       against the release alone
+"""
+
+import json
+import sys
 from functools import partial
 
 import numpy as np
 from peers import rules, with_cimba, with_mesa, with_simpy
+from release import python, trees
 from timing import best_times
 
 import hepabm
@@ -15,9 +21,33 @@ PEERS = {
     "Mesa": (with_mesa.run, 40),
     "cimba": (with_cimba.run, 2000),
 }
+ROUNDS = 7
+TIMED = f"""
+import time, hepabm
+norway = hepabm.load("norway")
+hepabm.run(norway, 200, threads=1)
+start = time.process_time()
+result = hepabm.run(norway, {REPLICATIONS}, threads=1)
+print([time.process_time() - start, result.totals.tolist()])
+"""
 
 
-def main() -> None:
+def against_the_release() -> None:
+    seconds: dict[str, list[float]] = {name: [] for name in trees()}
+    totals = {}
+    for _ in range(ROUNDS):
+        for name, tree in trees().items():
+            spent, totals[name] = json.loads(python(tree, "-c", TIMED).printed)
+            seconds[name].append(spent)
+    np.testing.assert_allclose(*totals.values(), rtol=1e-9)
+    print("CPU time for a replication of three strategies, with the same totals")
+    for name, spent in seconds.items():
+        print(f"  {name:26}{np.median(spent) / REPLICATIONS * 1e3:8.3f} ms")
+    least, middle, most = np.percentile(np.divide(*seconds.values()), [0, 50, 100])
+    print(f"  {middle:.2f} times as fast ({least:.2f} to {most:.2f})")
+
+
+def against_the_peers() -> None:
     norway = hepabm.load("norway")
     alone = norway.with_changes({"remove": ["strategies.palliative", "strategies.living"]})
     result = hepabm.run(alone, 10 * REPLICATIONS)
@@ -44,4 +74,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    if "--release" not in sys.argv:
+        against_the_peers()
+    against_the_release()

@@ -66,6 +66,21 @@ def test_threads_and_batches_change_nothing(norway):
     assert len(np.unique(norway.samples("life_years")[:10, 0])) == 10
 
 
+def test_a_strategy_has_the_same_bits_among_others_as_alone():
+    # More than run abreast, and not all with the same people, livers or length of run.
+    extra = {
+        "strategies.scarce": {"livers": {"per_year": 95}},
+        "strategies.few": {"status_quo": {"per_year": 30}},
+        "strategies.none": {"ncrlm": {"per_year": 0}},
+    }
+    scenario = hepabm.load("norway").with_changes(extra)
+    together = hepabm.run(scenario, 9, seed=3).totals
+    for s, name in enumerate(scenario.strategies):
+        others = [f"strategies.{other}" for other in scenario.strategies if other != name]
+        alone = hepabm.run(scenario.with_changes({"remove": others}), 9, seed=3).totals
+        assert np.array_equal(together[:, s], alone[:, 0])
+
+
 def test_a_new_group_disturbs_nobody_it_does_not_compete_with(norway):
     extra = {"per_year": 40, "pathway": "never_listed", "death_clock": {"fixed": 1}}
     scenario = norway.scenario.with_changes({"groups": {"extra": extra}})
