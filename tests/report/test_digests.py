@@ -41,10 +41,8 @@ def test_a_run_as_printed():
         "",
         "Who gains, who pays: totals under old, then changes from it (* discounted)",
         "              QALYs*  EUR*",
-        "old",
-        "  everyone         0     0",
-        "new",
-        "  everyone   +1.7500  +150",
+        "old                0     0",
+        "new          +1.7500  +150",
         "  patients        +2  +150",
         "  others    -0.25000     0",
     ]

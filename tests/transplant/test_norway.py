@@ -112,7 +112,7 @@ def test_the_printed_summary_fits_a_screen(norway):
     lines = str(norway).splitlines()
     assert len(lines) <= 36
     assert max(map(len, lines)) <= 100
-    assert any(line.split()[:1] == ["status_quo"] and " -" in line for line in lines)
+    assert any(line.startswith("  usual patients") and " -" in line for line in lines)
 
 
 def test_the_studys_formula_explains_its_discounted_life_years(capsys):

@@ -50,7 +50,9 @@ def _whom(result: Result) -> str:
     model = result.scenario.definitions[result.strategies[0]]
     if result.scenario.model != "transplant":
         horizon = getattr(model, "horizon", None)
-        return f"Figures are per person, over {_years(horizon)}." if horizon else ""
+        # A group of a tenth of the people would otherwise seem to live a tenth as long.
+        shares = "; a group's row is its share of the whole" * (len(result.perspectives) > 2)
+        return f"Figures are per person, over {_years(horizon)}{shares}." if horizon else ""
     people = result.samples("people").mean(axis=0)
     count = " to ".join(dict.fromkeys(f"{n:,.0f}" for n in (people.min(), people.max())))
     who = "here at the start or arriving" if model.count_existing else "arriving"
@@ -92,14 +94,14 @@ def _figures(result: Result, strategy: str, group: str, outcomes: list[str]) -> 
 
 
 def _touched(result: Result, strategy: str, outcomes: list[str]) -> list[str]:
-    """Everyone, then each group that a strategy makes any difference to."""
+    """Each group that a strategy makes any difference to."""
     groups = parts.distinct(result.perspectives)[:-1]
     if len(result.strategies) > 1:
         own = result.differences
         own = own[(own.strategy == strategy) & own.outcome.isin(outcomes)]
         changed = set(own.group[(own["mean"] != 0) | (own.se > 0)])
         groups = [group for group in groups if group in changed]
-    return [EVERYONE, *groups]
+    return groups
 
 
 def _gains(result: Result) -> Block:
@@ -114,7 +116,7 @@ def _gains(result: Result) -> Block:
     labels, (first, *others) = result.scenario.labels, result.strategies
     rows = [["", *map(headings.__getitem__, outcomes)]]
     for strategy in result.strategies:
-        rows.append([labels.strategies[strategy], *[""] * len(outcomes)])
+        rows.append([labels.strategies[strategy], *_figures(result, strategy, EVERYONE, outcomes)])
         for group in _touched(result, strategy, outcomes):
             rows.append([f"  {labels.groups[group]}", *_figures(result, strategy, group, outcomes)])
     compared = f"Who gains, who pays: totals under {labels.strategies[first]}, then changes from it"
@@ -136,12 +138,13 @@ def _icers(result: Result, notes: list[str]) -> Block:
 def _waits(result: Result) -> Block:
     waits = result.waits[(result.waits.group == EVERYONE) & (result.waits.blood != EVERYONE)]
     waits = waits[waits.groupby("blood").patients.transform("max") > 0]
-    rows = [["", *waits.blood.unique(), "livers exported"]]
+    exports = "discarded" not in result.livers  # or else they are in the table of livers
+    rows = [["", *waits.blood.unique(), *["livers exported"] * exports]]
     for livers in result.livers[result.livers.blood == EVERYONE].itertuples():
         own = waits[waits.strategy == livers.strategy]
-        exported = figure(livers.exported, livers.exported_se)
+        exported = [figure(livers.exported, livers.exported_se)] * exports
         label = result.scenario.labels.strategies[livers.strategy]
-        rows.append([label, *map(figure, own.days, own.days_se), exported])
+        rows.append([label, *map(figure, own.days, own.days_se), *exported])
     return Block("Mean days waited, by blood group", rows)
 
 
