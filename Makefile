@@ -1,6 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
-BENCHMARKS ?= norway programme agents scaling precision cohort solvers population psa
+BENCHMARKS ?= norway programme national agents scaling precision cohort solvers population psa
 BIN := $(VENV)/bin
 export PATH := $(abspath $(BIN)):$(PATH)
 # Packages are installed without bytecode, which is quicker if Python may write what it needs.

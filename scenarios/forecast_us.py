@@ -88,7 +88,7 @@ def forecast(us: Scenario, folder: Path, replications: int = 10) -> None:
     print(result)
 
 
-def gains(us: Scenario, folder: Path, replications: int = 14) -> None:
+def gains(us: Scenario, folder: Path, replications: int = 10) -> None:
     found = hepabm.fairness(
         us, by=["sex", "blood", "severity", "cancer", "centre.state"], replications=replications
     )
