@@ -71,7 +71,10 @@ def test_circles_ranks_made_up_patients_as_the_rules_say(us, year, place, dcd, a
 def test_the_rules_part_only_on_the_day_of_the_reform(us):
     changes = {"burn_in": 0, "counted_years": 0.2, "horizon": 0.2}
     short = us.with_changes(changes | {"parameters": {"reform_starts": {"value": 0.1}}})
-    spells = hepabm.run(short, 1, spells=True).spells.query("outcome == 'transplant'")
+    result = hepabm.run(short, 1, spells=True)
+    assert "mean km" in str(result)
+    assert "own centre" not in str(result)  # no donor is at one
+    spells = result.spells.query("outcome == 'transplant'")
     for early in (True, False):
         own = spells[(spells.end < 0.1) == early].groupby("strategy", observed=True)
         assert own.distance.sum().nunique() == (1 if early else 3)

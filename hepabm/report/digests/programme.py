@@ -38,7 +38,10 @@ def livers(result: Result) -> Block:
     for row in table.to_dict("records"):
         label = result.scenario.labels.strategies[row["strategy"]]
         rows.append([label, *(figure(row[n], row[f"{n}_se"]) for n in shown)])
-    return Block("Livers that came in the counted years", rows)
+    places = result.scenario.definitions[result.strategies[0]].centres or ()
+    untold = len(places) > 1 and "spells" not in result.tables
+    more = "; `--spells` adds how far they went" * untold
+    return Block(f"Livers that came in the counted years{more}", rows)
 
 
 def travel(result: Result) -> Block:
@@ -55,6 +58,8 @@ def travel(result: Result) -> Block:
         )
         label = result.scenario.labels.strategies[strategy]
         rows.append([label, *(figure(*map(float, ratio_and_se(x, count))) for x in sums)])
+    if all(row[-1] == "0" for row in rows[1:]):  # donors have places of their own
+        rows = [row[:-1] for row in rows]
     return Block("How far livers went, in the counted years", rows)
 
 
