@@ -100,6 +100,7 @@ def test_a_class_can_step_slide_choose_and_play(page):
     left, right = (page.locator(".sides section").nth(i) for i in range(2))
     expect(page.locator(".gains")).to_contain_text("patients with metastases have lived")
     expect(page.locator(".harms")).to_contain_text("waited longer")
+    expect(page.locator(".average")).to_contain_text(re.compile(r"\+\d+ ± \d+ life-years"))
     expect(page.locator(".caveat")).to_contain_text("83%")
     assert fits(page)
 

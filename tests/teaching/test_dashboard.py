@@ -12,6 +12,7 @@ from transplant.programmes import fixed, programme, small_scenarios
 
 import hepabm
 from hepabm.teaching.dashboard import server
+from hepabm.teaching.dashboard.averages import on_average
 from hepabm.teaching.dashboard.comparison import Comparison
 from hepabm.teaching.dashboard.controls import SLIDER, controls
 from hepabm.teaching.dashboard.drawing import draw
@@ -78,6 +79,26 @@ def test_the_burn_in_is_not_counted():
     model = Comparison(hepabm.load("meld"), "waiting_time", "sickest_first", skip_burn_in=True)
     assert min(side.waitlist_deaths for side in model.sides) > 100
     assert draw(model).count("<td>0 → 0</td>") == 3 and "Year 0.00<" in draw(model)
+
+
+def test_one_runs_luck_is_set_beside_the_average_of_many():
+    scenario = hepabm.load("meld")
+    model = Comparison(scenario, "sickest_first", "waiting_time")
+    years = -hepabm.run(scenario, 50).contrasts("life_years")[:, 0].mean()
+    shown = re.search(r"<b>(\S+) ± \S+ life-years and (.*)</b>", on_average(model))
+    assert float(shown[1]) == pytest.approx(years, abs=0.5)
+    assert shown[2].endswith("deaths on the list (no clear change)")
+
+    class Mine(hepabm.TransplantModel): ...
+
+    model.set_supply(80)
+    mine = Comparison(scenario, "sickest_first", "waiting_time", model_class=Mine)
+    assert on_average(model) == on_average(mine) == ""  # the batch would be of another model
+
+
+def test_a_price_in_a_life_of_states_has_no_slider():
+    sliders = controls(hepabm.load("centres"), 1)
+    assert SLIDER + "keenness" in sliders and SLIDER + "cost_per_km" not in sliders
 
 
 def test_supply_changes_at_once_and_keeps_each_strategys_own_course():

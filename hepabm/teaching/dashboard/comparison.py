@@ -49,7 +49,7 @@ class Comparison(mesa.Model):
         self.source, self.labels, self.step_days = source, source.labels, step_days
         self.changes = changed_values(source, kwargs)
         self.lock = threading.RLock()  # Play steps on one thread while another may draw
-        self.fault = ""
+        self.fault, self._model_class = "", model_class
         self.sides: list[Side] = []
         self.gaps: Tallies = defaultdict(Counter)  # the second strategy's waits, less the first's
         self._closed: Tallies = defaultdict(Counter)
@@ -77,7 +77,7 @@ class Comparison(mesa.Model):
                 self._skip_to_difference()
 
     def _open(self, strategies: list[str], seed: Any, model_class: type) -> None:
-        scenario = self.source.at(self.changes) if self.changes else self.source
+        self.scenario = scenario = self.source.at(self.changes) if self.changes else self.source
         if isinstance(seed, str) and seed.strip().isdecimal() and len(seed) < 100:
             seed = int(seed)
         if not (isinstance(seed, int) and 0 <= seed < 2**64):
@@ -144,6 +144,11 @@ class Comparison(mesa.Model):
             self._supply()
         self._compare()
         self.datacollector.collect(self)
+
+    @property
+    def as_written(self) -> bool:
+        """Whether this is the scenario alone, with nobody's agents and its own supply."""
+        return self._model_class is TransplantModel and not self._rates
 
     @property
     def can_supply(self) -> bool:

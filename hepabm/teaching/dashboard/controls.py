@@ -1,6 +1,7 @@
 """The dashboard's controls, in the form that SolaraViz takes as `model_params`."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from math import floor, log10
 from typing import Any
 
@@ -13,6 +14,9 @@ SLIDER = "slider:"  # before a parameter's name, so that it cannot be taken for 
 MAX_SLIDERS = 30
 MAX_DECIMALS = 6  # a browser's slider rounds a finer step to 0
 QUICK = 20_000  # arrivals; a page that simulated more at once would be slow to answer
+PAYOFFS = {"payoffs", "discounting", "utility", "qalys", "work_up_qalys"}
+PAYOFFS |= {"cost", "entry_cost", "work_up_cost"}
+PROSE = {"title", "description", "caveat", "label"}
 
 
 def controls(scenario: Scenario, seed: int) -> dict[str, Any]:
@@ -50,11 +54,13 @@ def changed_values(scenario: Scenario, settings: Mapping[str, Any]) -> dict[str,
 
 def _sliders(scenario: Scenario) -> dict[str, Any]:
     """One for each parameter that changes what happens: a price or a utility draws nothing."""
-    usual = _plans(scenario)
+    usual, prices = _plans(scenario), _only_in_payoffs(scenario)
     sliders: dict[str, Any] = {}
     for name, parameter in scenario.parameters.items():
         if isinstance(parameter.value, str) and not parameter.range:
             continue  # it follows from other parameters
+        if name in prices:
+            continue
         slider = _slider(scenario, name)
         ends = {slider["min"], slider["max"]} - {slider["value"]}
         if any(_matters(scenario, name, end, usual) for end in ends):
@@ -62,6 +68,33 @@ def _sliders(scenario: Scenario) -> dict[str, Any]:
         if len(sliders) == MAX_SLIDERS:
             break
     return sliders
+
+
+def _only_in_payoffs(scenario: Scenario) -> set[str]:
+    """The plans cannot tell these apart, since the core keeps the accounts of lives as states."""
+    data = scenario.to_dict()
+    data.pop("parameters", None)
+    data.pop("priors", None)
+
+    def used(skipped: set[str]) -> set[str]:
+        names, found = list(_words(data, skipped)), set()
+        for name in names:  # which grows by those that each follows from
+            if name in scenario.parameters and name not in found:
+                found.add(name)
+                names += _words(scenario.parameters[name].value, skipped)
+        return found
+
+    return used(PROSE) - used(PROSE | PAYOFFS)
+
+
+def _words(node: Any, skipped: set[str]) -> Iterator[str]:
+    if isinstance(node, str):
+        yield from re.findall(r"\w+", node)
+    elif isinstance(node, Mapping):
+        yield from _words([own for key, own in node.items() if key not in skipped], skipped)
+    elif isinstance(node, list | tuple):
+        for own in node:
+            yield from _words(own, skipped)
 
 
 def _slider(scenario: Scenario, name: str) -> dict[str, Any]:

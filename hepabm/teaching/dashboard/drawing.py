@@ -3,6 +3,7 @@
 from html import escape
 
 from hepabm.teaching.dashboard import atlas, marks
+from hepabm.teaching.dashboard.averages import on_average
 from hepabm.teaching.dashboard.charts import chart
 from hepabm.teaching.dashboard.comparison import Comparison
 from hepabm.teaching.dashboard.lists import panels
@@ -18,13 +19,13 @@ TALLIES = {
 CHARTED_BURN_IN = 2  # years
 
 
-def draw(model: Comparison) -> str:
+def draw(model: Comparison, averages: bool = False) -> str:
     with model.lock:
         if model.fault:
             advice = "Change the settings, then press Reset."
             return f'<p class="fault">{escape(model.fault)}</p><p>{advice}</p>'
         foot = lives(model) if any(model.lives) else _charts(model)
-        parts = _heading, _verdict, panels, _legend, _table
+        parts = _heading, _verdict, *[on_average] * averages, _caveat, panels, _legend, _table
         return "".join(part(model) for part in parts) + foot
 
 
@@ -42,10 +43,13 @@ def _heading(model: Comparison) -> str:
     )
 
 
+def _caveat(model: Comparison) -> str:
+    return model.source.caveat and f'<p class="caveat">Caveat: {escape(model.source.caveat)}</p>'
+
+
 def _verdict(model: Comparison) -> str:
-    caveat = model.source.caveat and f'<p class="caveat">Caveat: {escape(model.source.caveat)}</p>'
     if len(model.sides) == 1:
-        return caveat
+        return ""
     gains: list[str] = []
     harms: list[str] = []
     gap = model.gap()
@@ -58,9 +62,9 @@ def _verdict(model: Comparison) -> str:
     gains += [f"{gap['shorter']:,} waited less"] * (gap["shorter"] > 0)
     harms += [f"{gap['longer']:,} waited longer"] * (gap["longer"] > 0)
     return (
-        f'<p class="verdict">So far, under <b>{marks.strategy(model, 1)}</b>: '
+        f'<p class="verdict">So far in all, under <b>{marks.strategy(model, 1)}</b>: '
         f'<span class="gains"><b>Gains:</b> {"; ".join(gains) or "none"}.</span> '
-        f'<span class="harms"><b>Harms:</b> {"; ".join(harms) or "none"}.</span></p>{caveat}'
+        f'<span class="harms"><b>Harms:</b> {"; ".join(harms) or "none"}.</span></p>'
     )
 
 

@@ -29,7 +29,7 @@ def board(model: Comparison) -> Any:
         model.set_supply(percent)
         force_update()
 
-    parts = [Board(html=draw(model), event_choose=choose)]
+    parts = [Board(html=draw(model, averages=True), event_choose=choose)]
     if model.can_supply:
         rates = " and ".join(dict.fromkeys(f"{side.supply:,.0f}" for side in model.sides))
         label = f"Supply now: {model.supply}%, or {rates} livers a year"
