@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from hepabm._core.sums import sums
 from hepabm._core.vector import Vectorised
 from hepabm.scenario.fields import Steps
 from hepabm.scenario.settings import Discounting
 
-_exp, _expm1 = Vectorised(np.exp).in_place, Vectorised(np.expm1).in_place
+EXP, EXPM1 = Vectorised(np.exp), Vectorised(np.expm1)
+_exp, _expm1 = EXP.in_place, EXPM1.in_place
+NEGLIGIBLE = 1e-200  # a force of discounting that cannot be divided by
 
 
 class Discount:
@@ -39,9 +42,21 @@ class Discount:
             for start, end, force in zip(self.starts, self.ends, self.forces, strict=True)
         )
 
+    def factors(self, t: np.ndarray, sizes: np.ndarray, who: np.ndarray) -> np.ndarray:
+        """The sum of `factor` over each run of dates, where `who` is true."""
+        if len(self.forces) == 1:
+            return sums(t, sizes, EXP, -self.forces[0], who)
+        return sums(self.factor(t), sizes, who=who)
+
+    def annuities(self, t: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """The sum of `annuity` over each run of dates."""
+        if len(self.forces) == 1 and self.forces[0] >= NEGLIGIBLE:
+            return sums(t, sizes, EXPM1, -self.forces[0]) / -self.forces[0]
+        return sums(self.annuity(t), sizes)
+
 
 def _annuity(force: float, t: Any) -> Any:
-    return t if force < 1e-200 else _expm1(t * -force) * (-1 / force)
+    return t if force < NEGLIGIBLE else _expm1(t * -force) * (-1 / force)
 
 
 def discounts(discounting: Discounting) -> tuple[Discount, Discount]:

@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
+from hepabm._core.sums import counts, sums
 from hepabm.economics.discounting import Discount
 from hepabm.scenario.costs import SteppedCost
 from hepabm.scenario.fields import Section, Steps, holds
@@ -56,8 +57,7 @@ class Ledger:
     ) -> None:
         self.cost, self.health, self.window = cost, health, window
         self.totals = {payoff: np.zeros(len(sizes)) for payoff in PAYOFFS}
-        self._occupied = np.flatnonzero(sizes)
-        self._firsts = (np.cumsum(sizes) - sizes)[self._occupied]
+        self._sizes = sizes
         self._sums: dict[tuple[int, int], tuple[np.ndarray, np.ndarray]] = {}
 
     def live(self, start: np.ndarray, end: np.ndarray) -> None:
@@ -74,19 +74,16 @@ class Ledger:
         if amount:
             if self.window:
                 who, date = who & self.covers(date), np.clip(date, *self.window)
-            self.totals["cost"][self._occupied] += amount * self._add(who)
-            weights = self.cost.factor(date) * who
-            self.totals["cost_discounted"][self._occupied] += amount * self._add(weights)
+            self.totals["cost"] += amount * self.count(who)
+            self.totals["cost_discounted"] += amount * self.cost.factors(date, self._sizes, who)
 
     def covers(self, dates: np.ndarray) -> np.ndarray:
         start, end = self.window or (-np.inf, np.inf)
         return (dates >= start) & (dates < end)
 
-    def count(self, amounts: np.ndarray) -> np.ndarray:
-        """Each run's sum."""
-        totals = np.zeros_like(self.totals["cost"])
-        totals[self._occupied] = self._add(amounts)
-        return totals
+    def count(self, who: np.ndarray) -> np.ndarray:
+        """For how many of each run `who` is true."""
+        return counts(who, self._sizes)
 
     def _stepwise(
         self, payoff: str, discount: Discount, rate: Steps, start: np.ndarray, end: np.ndarray
@@ -101,15 +98,12 @@ class Ledger:
         if rate:
             for name, weight in ((payoff, None), (f"{payoff}_discounted", discount)):
                 years = self._sum(end, weight) - self._sum(start, weight)
-                self.totals[name][self._occupied] += rate * years
+                self.totals[name] += rate * years
 
     def _sum(self, dates: np.ndarray, discount: Discount | None) -> np.ndarray:
         key = id(dates), id(discount)
         if key not in self._sums:
             within = np.clip(dates, *self.window) if self.window else dates
-            # The dates are kept so that their id stays theirs.
-            self._sums[key] = self._add(discount.annuity(within) if discount else within), dates
+            add = discount.annuities if discount else sums
+            self._sums[key] = add(within, self._sizes), dates  # kept, so that their id stays theirs
         return self._sums[key][0]
-
-    def _add(self, values: np.ndarray) -> np.ndarray:
-        return np.add.reduceat(values, self._firsts, dtype=float)

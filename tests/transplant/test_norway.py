@@ -69,11 +69,11 @@ def test_threads_and_batches_change_nothing(norway):
 def test_a_strategy_has_the_same_bits_among_others_as_alone():
     # More than run abreast, and not all with the same people, livers or length of run.
     extra = {
-        "strategies.scarce": {"livers": {"per_year": 95}},
-        "strategies.few": {"status_quo": {"per_year": 30}},
-        "strategies.none": {"ncrlm": {"per_year": 0}},
+        "scarce": {"livers": {"per_year": 95}},
+        "few": {"status_quo": {"per_year": 30}},
+        "none": {"ncrlm": {"per_year": 0}},
     }
-    scenario = hepabm.load("norway").with_changes(extra)
+    scenario = hepabm.load("norway").with_changes({"strategies": extra})
     together = hepabm.run(scenario, 9, seed=3).totals
     for s, name in enumerate(scenario.strategies):
         others = [f"strategies.{other}" for other in scenario.strategies if other != name]
