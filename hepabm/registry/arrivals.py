@@ -65,10 +65,11 @@ def read_updates(
     score, formula = read.read_scores(table, reading)
     cause = "has no score, nor all the values to make one; fill them in, or delete the row"
     read.refuse(table, "id", np.isnan(score), cause)
-    labels = table.text("id")
-    strangers = ~pd.Index(labels, dtype=object).isin(candidates.frame.id)
-    read.refuse(table, "id", strangers, f"is not among the ids in {candidates.table.grid.origin}")
-    return _in_order(table, formula, id=labels, time=calendar.days(table, "date"), score=score)
+    known = pd.Index(candidates.frame.id, dtype=object)
+    places = known.get_indexer(pd.Index(table.text("id"), dtype=object))
+    read.refuse(table, "id", places < 0, f"is not among the ids in {candidates.table.grid.origin}")
+    whose = candidates.frame.index[places]  # a row of the candidates' table
+    return _in_order(table, formula, whose=whose, time=calendar.days(table, "date"), score=score)
 
 
 def drop_times_of_day(*files: Rows) -> None:
@@ -95,11 +96,11 @@ def in_force(candidates: Rows, updates: Rows | None) -> pd.DataFrame:
     people = candidates.frame
     if updates is None:
         return pd.DataFrame({"time": [], "patient": [], "score": []})
-    rows = updates.frame.assign(patient=pd.Index(people.id).get_indexer(updates.frame.id))
+    rows = updates.frame.assign(patient=people.index.get_indexer(updates.frame.whose))
     rows = rows[rows.patient >= 0]
     listed, stops = (people[name].to_numpy()[rows.patient] for name in ("time", "stops"))
-    earlier = rows[rows.time <= listed].groupby("id").score.last()
-    people["score"] = people.score.fillna(people.id.map(earlier))
+    earlier = rows[rows.time <= listed].groupby("whose").score.last()
+    people["score"] = people.score.fillna(earlier)
     return rows[(rows.time >= listed) & ~(rows.time > stops)]
 
 

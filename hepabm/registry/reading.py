@@ -159,7 +159,8 @@ class Calendar:
     zone: float | None = None
 
     def days(self, table: Table, column: str, missing: bool = False) -> np.ndarray:
-        filled = ((i, c) for i, c in enumerate(table.cells(column)) if not cells.is_missing(c))
+        own = (table.cell(row, column) for row in range(len(table)))
+        filled = ((row, cell) for row, cell in enumerate(own) if not cells.is_missing(cell))
         row, first = next(filled, (0, None))
         if first is not None:
             self.dated = not _is_day_number(first) if self.dated is None else self.dated
@@ -200,8 +201,11 @@ class Calendar:
         """Times as the user would write them."""
         if not self.dated:
             return days
+        days, codes = np.unique(days, return_inverse=True)
         moments = np.round(days * SECONDS_PER_DAY).astype("datetime64[s]")
-        return np.datetime_as_string(moments, "s" if (days % 1).any() else "D")
+        return np.datetime_as_string(moments, "s" if (days % 1).any() else "D").astype(object)[
+            codes
+        ]
 
 
 def durations(table: Table, column: str, missing: bool = False) -> np.ndarray:

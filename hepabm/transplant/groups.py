@@ -1,6 +1,7 @@
 """A group of patients, as a scenario describes it."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -171,8 +172,12 @@ class Group(Arrivals, Prognosis):
             check_shares({name: diagnosis.share for name, diagnosis in self.diagnoses.items()})
         return self
 
-    def prognoses(self) -> dict[str, Diagnosis]:
+    def prognoses(self) -> Mapping[str, Diagnosis]:
         """Each diagnosis in full. A group that names none has one, whose name is empty."""
+        return self._prognoses
+
+    @cached_property
+    def _prognoses(self) -> Mapping[str, Diagnosis]:
         common = {key: getattr(self, key) for key in Prognosis.model_fields}
         filled = {}
         for name, own in (self.diagnoses or {"": Diagnosis.model_construct(share=1.0)}).items():

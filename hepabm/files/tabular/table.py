@@ -61,6 +61,9 @@ class Table:
         """A column's heading as the file has it, with any unit."""
         return cells.as_text(self.grid.rows[self.header][self.positions[column]])
 
+    def cell(self, row: int, column: str) -> Any:
+        return self.grid.rows[self.rows[row]][self.positions[column]]
+
     def cells(self, column: str) -> list[Any]:
         position = self.positions[column]
         return [row[position] for row in self._body]
@@ -76,7 +79,7 @@ class Table:
     def about(self, row: int, column: str, cause: str) -> str:
         """Speak of the cell in the table's `row`, counted from 0. `cause` follows its value."""
         place = self.grid.place(self.rows[row], self.positions[column])
-        cell = self.grid.rows[self.rows[row]][self.positions[column]]
+        cell = self.cell(row, column)
         shown = f"{brief(cells.as_text(cell))} " if cell != "" else ""
         return f"{place} ({column}): {shown}{cause}"
 
