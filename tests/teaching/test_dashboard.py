@@ -99,6 +99,8 @@ def test_one_runs_luck_is_set_beside_the_average_of_many():
 def test_a_price_in_a_life_of_states_has_no_slider():
     sliders = controls(hepabm.load("centres"), 1)
     assert SLIDER + "keenness" in sliders and SLIDER + "cost_per_km" not in sliders
+    sliders = controls(hepabm.load("masld-and-the-list"), 1)  # borrowed, and in named formulas
+    assert SLIDER + "treatment_effect" in sliders and SLIDER + "drug_cost" not in sliders
 
 
 def test_supply_changes_at_once_and_keeps_each_strategys_own_course():

@@ -16,7 +16,7 @@ MAX_DECIMALS = 6  # a browser's slider rounds a finer step to 0
 QUICK = 20_000  # arrivals; a page that simulated more at once would be slow to answer
 PAYOFFS = {"payoffs", "discounting", "utility", "qalys", "work_up_qalys"}
 PAYOFFS |= {"cost", "entry_cost", "work_up_cost"}
-PROSE = {"title", "description", "caveat", "label"}
+NO_USE = {"title", "description", "caveat", "label", "parameters", "priors", "formulas", "borrowed"}
 
 
 def controls(scenario: Scenario, seed: int) -> dict[str, Any]:
@@ -73,18 +73,24 @@ def _sliders(scenario: Scenario) -> dict[str, Any]:
 def _only_in_payoffs(scenario: Scenario) -> set[str]:
     """The plans cannot tell these apart, since the core keeps the accounts of lives as states."""
     data = scenario.to_dict()
-    data.pop("parameters", None)
-    data.pop("priors", None)
+    meanings = list(_meanings(data))
 
     def used(skipped: set[str]) -> set[str]:
-        names, found = list(_words(data, skipped)), set()
-        for name in names:  # which grows by those that each follows from
-            if name in scenario.parameters and name not in found:
-                found.add(name)
-                names += _words(scenario.parameters[name].value, skipped)
+        found: set[str] = set()
+        names = set(_words(data, skipped))
+        while names:  # then those that they follow from
+            found |= names
+            names = set(_words([own for name, own in meanings if name in names], skipped)) - found
         return found
 
-    return used(PROSE) - used(PROSE | PAYOFFS)
+    return used(NO_USE) - used(NO_USE | PAYOFFS)
+
+
+def _meanings(node: Any) -> Iterator[tuple[str, Any]]:
+    """Each parameter and named formula, with whatever any strategy or group makes it."""
+    for key, own in node.items() if isinstance(node, Mapping) else ():
+        names = key in ("parameters", "formulas") and isinstance(own, Mapping)
+        yield from own.items() if names else _meanings(own)
 
 
 def _words(node: Any, skipped: set[str]) -> Iterator[str]:
