@@ -1,4 +1,4 @@
-"""What agents cost, against plain Mesa: one Norwegian replication of one strategy."""
+"""What each way of running costs, against Mesa alone: one Norwegian replication of one strategy."""
 
 from functools import partial
 from time import process_time
@@ -9,7 +9,7 @@ from timing import best_times
 import hepabm
 
 REPLICATIONS = 40  # enough for Python's collector to take its share
-PEER = "plain Mesa"
+COMPILED, PEER = "a batch, compiled", "Mesa alone"
 
 
 class Willing(hepabm.Patient):
@@ -28,20 +28,20 @@ def main() -> None:
     first = norway.with_changes({"allocation": {"policy": lambda organ, patients: patients[0]}})
     batch = partial(hepabm.run, replications=REPLICATIONS, threads=1, progress=False)
     willing = partial(hepabm.TransplantModel, patient_class=Willing)
-    batches = {
-        PEER: partial(with_mesa.run, REPLICATIONS),
-        "a batch, with a policy": partial(batch, first),
-        "a batch, with accepts": partial(batch, norway, model=willing),
+    ways = {  # the work, and how many replications it is
+        COMPILED: (partial(batch, norway, replications=2000), 2000),
+        "a batch, with a policy": (partial(batch, first), REPLICATIONS),
+        "a batch, with accepts": (partial(batch, norway, model=willing), REPLICATIONS),
+        "run_model()": (lambda: hepabm.TransplantModel(norway, rng=1).run_model(), 1),
+        "run_model(), with every agent": (partial(watched, norway), 1),
+        PEER: (partial(with_mesa.run, REPLICATIONS), REPLICATIONS),
     }
-    whole = {
-        "run_model()": lambda: hepabm.TransplantModel(norway, rng=1).run_model(),
-        "run_model(), with every agent": partial(watched, norway),
-    }
-    times = best_times(batches | whole, 3, clock=process_time)
-    for name, seconds in times.items():
-        against = f"{times[PEER] / seconds:.1f} times the speed of {PEER}" * (name in batches)
-        each = seconds / REPLICATIONS if name in batches else seconds
-        print(f"{name:32}{each * 1e3:7.1f} ms   {against}")
+    times = best_times({name: work for name, (work, _) in ways.items()}, 3, clock=process_time)
+    each = {name: times[name] / count for name, (_, count) in ways.items()}
+    print(f"{'CPU time':40}{'÷ compiled':>13}{'÷ Mesa alone':>14}")
+    for name, seconds in each.items():
+        ratios = f"{seconds / each[COMPILED]:13.0f}{seconds / each[PEER]:14.3f}"
+        print(f"{name:30}{seconds * 1e3:7.2f} ms{ratios}")
 
 
 if __name__ == "__main__":

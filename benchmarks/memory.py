@@ -2,7 +2,6 @@
 
 python benchmarks/memory.py [REPLICATIONS]          beside the release; 100,000, unless given
 python benchmarks/memory.py 1000000 --alone         without the release, which needs 4 GB
-python benchmarks/memory.py 1000000 --stand-in      one batch over and over: the memory alone
 """
 
 import sys
@@ -12,15 +11,6 @@ from pathlib import Path
 
 from release import HERE, python, trees
 
-STAND_IN = """
-from hepabm.transplant.solver import TransplantSolver as Solver
-solve, batches = Solver.solve, {}
-def again(self, seed, replications, **asked):
-    if len(replications) not in batches:
-        batches[len(replications)] = solve(self, seed, replications, **asked)
-    return {name: array.copy() for name, array in batches[len(replications)].items()}
-Solver.solve = again
-"""
 USE = """
 result.frames(), str(result)
 samples = result.samples("life_years")
@@ -37,9 +27,8 @@ def measure(label: str, tree: Path, code: str) -> str:
 
 
 def main(replications: str = "100000", how: str = "") -> None:
-    start = {"": "", "--alone": "", "--stand-in": STAND_IN}[how]
-    run = f"{start}result = hepabm.run('norway', {int(replications)}, progress=False"
-    contenders = {"this tree": HERE} if how else trees()
+    run = f"result = hepabm.run('norway', {int(replications)}, progress=False"
+    contenders = {"this tree": HERE} if how == "--alone" else trees()
     answers = {measure(name, tree, f"{run})") for name, tree in contenders.items()}
     with tempfile.TemporaryDirectory() as out:
         answers.add(measure("saved", HERE, f"{run}, out={out!r})"))

@@ -128,13 +128,17 @@ def scaled(rate: Any, times: int) -> dict[str, Any]:
     return {"per_year": {"starts": starts, "values": [value * times for value in values]}}
 
 
-def replication(name: str, strategy: str, times: int) -> float:
-    """CPU seconds for one replication and its accounts, with `times` the patients and livers."""
+def replication(name: str, strategy: str, times: int | None = None) -> float:
+    """CPU seconds for one replication and its accounts.
+
+    With `times` the patients and livers, it stops at the end of the counted years, to save minutes.
+    """
     scenario = hepabm.load(name).alone(strategy)
-    programme = scenario.definitions[strategy]
-    groups = {name: scaled(group.per_year, times) for name, group in programme.groups.items()}
-    changes = {"groups": groups, "livers": scaled(programme.livers.per_year, times)}
-    scenario = scenario.with_changes(changes)
+    if times:
+        programme = scenario.definitions[strategy]
+        groups = {name: scaled(group.per_year, times) for name, group in programme.groups.items()}
+        changes = {"groups": groups, "livers": scaled(programme.livers.per_year, times)}
+        scenario = scenario.with_changes(changes | {"horizon": programme.counted_years})
     hepabm.run(scenario.with_changes({"burn_in": 0, "counted_years": 0.01}), 1)  # for its imports
     start = time.process_time()
     hepabm.run(scenario, 1, SEED, threads=1)
@@ -144,7 +148,7 @@ def replication(name: str, strategy: str, times: int) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenario", nargs="?", default="us")
-    parser.add_argument("--livers", type=int, default=2_000, help="to time, in the last year")
+    parser.add_argument("--livers", type=int, default=1_000, help="to time, in the last year")
     parser.add_argument("--strategy", action="append", help="all, unless given")
     parser.add_argument("--only", choices=["numpy", "whole", "tenfold"])
     asked = parser.parse_args()
@@ -162,11 +166,11 @@ def main() -> None:
             )
             print(f"  {waiting:,} active, {offers:.0f} offers a liver, the same in both")
             print(f"  a liver: {fast * 1e6:.1f} us; NumPy {slow * 1e6:.0f} us; {slow / fast:.0f}x")
-        if asked.only != "numpy":
-            once = alone(partial(replication, asked.scenario, strategy, 1))
+        if asked.only in (None, "whole"):
+            once = alone(partial(replication, asked.scenario, strategy))
             print(f"  a replication: {float(once.answer):.2f} s, {once.megabytes:.0f} MB")
         if asked.only in (None, "tenfold"):
-            more = alone(partial(replication, asked.scenario, strategy, 10))
+            once, more = (alone(partial(replication, asked.scenario, strategy, n)) for n in (1, 10))
             ratio = float(more.answer) / float(once.answer)
             print(f"  ten times the size: {ratio:.1f} times as long, {more.megabytes:.0f} MB")
 

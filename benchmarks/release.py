@@ -33,9 +33,9 @@ def trees() -> dict[str, Path]:
     return {"the release": release(), "this tree": HERE}
 
 
-def python(tree: Path, *arguments: str, under: tuple[str, ...] = ()) -> Spent:
-    """Run a new interpreter in which `hepabm` is that of `tree`, perhaps `under` a profiler."""
-    command = [*under, sys.executable, *arguments]
+def python(tree: Path, *arguments: str) -> Spent:
+    """Run a new interpreter in which `hepabm` is that of `tree`."""
+    command = [sys.executable, *arguments]
     environment = os.environ | {"PYTHONPATH": str(tree), "PYTHONHASHSEED": "0"}
     environment.pop("PYTHONDONTWRITEBYTECODE", None)  # or each start would compile the source
     with tempfile.TemporaryFile("w+") as output:

@@ -1,16 +1,8 @@
-"""Where the start of `hepabm run` goes, and what commands cost beside the release's.
-
-With `--count`, it also counts instructions with Valgrind, which a busy machine does not change.
-"""
-
-import re
-import sys
-import tempfile
-from pathlib import Path
+"""Where the start of `hepabm run` goes, and what it costs beside the release's."""
 
 from release import HERE, python, trees
 
-COMMANDS = ("--help", "run --help", "run norway --replications 200 --threads 1")
+COMMANDS = ("--help", "run norway --replications 1 --threads 1")
 # Each package is charged for running its own modules, and not those that they import.
 STAGES = """
 import collections, contextlib, io, sys, time
@@ -56,27 +48,16 @@ for owner, seconds in spent.items():
 """
 
 
-def instructions(tree: Path, command: str) -> int:
-    with tempfile.TemporaryDirectory() as folder:
-        counts = Path(folder) / "counts"
-        tool = "valgrind", f"--log-file={folder}/log", "--tool=cachegrind", "--cache-sim=no"
-        under = *tool, f"--cachegrind-out-file={counts}"
-        python(tree, "-m", "hepabm", *command.split(), under=under)
-        return int(re.findall(r"summary: (\d+)", counts.read_text())[0])
-
-
-def main(count: str = "") -> None:
+def main() -> None:
     for command in COMMANDS:
         best = dict.fromkeys(trees(), float("inf"))
         for _ in range(5):
             for name, tree in trees().items():
                 best[name] = min(best[name], python(tree, "-m", "hepabm", *command.split()).cpu)
         print(f"hepabm {command}")
-        for name, tree in trees().items():
-            counted = count and "--help" in command
-            more = f"{instructions(tree, command) / 1e6:8,.0f} M instructions" if counted else ""
-            print(f"  {name:22}{best[name] * 1e3:6.0f} ms of CPU{more}")
-    print("hepabm run norway --replications 1")
+        for name, seconds in best.items():
+            print(f"  {name:22}{seconds * 1e3:6.0f} ms of CPU")
+    print("of which")
     stages: dict[str, float] = {}
     for _ in range(3):
         for line in python(HERE, "-c", STAGES).printed.splitlines():
@@ -87,4 +68,4 @@ def main(count: str = "") -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

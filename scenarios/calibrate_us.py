@@ -3,7 +3,7 @@
 python scenarios/calibrate_us.py FOLDER [STAGE ...]
 
 It writes the fitted us.toml and us-centres.csv in FOLDER, and goes on from any that are there.
-The stages are `centres` and those of STAGES. With none, it only sets the scenario beside its targets.
+The stages are `centres` and those of STAGES. With none, it sets the scenario beside its targets.
 """
 
 import re

@@ -2,7 +2,7 @@
 
 python scenarios/forecast_us.py FOLDER [forecast] [gains] [everyone] [survival]
 
-Each part writes its tables in FOLDER, with standard errors. Together they take about 12 CPU-minutes.
+Each part writes its tables in FOLDER, with standard errors. Together they take 12 CPU-minutes.
 """
 
 import sys
