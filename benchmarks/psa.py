@@ -18,7 +18,7 @@ def main() -> None:
             "plain": partial(hepabm.run, scenario, draws * replications, **how),
             "psa": partial(hepabm.psa, scenario, draws, replications, **how),
         }
-        plain, psa = best_times(work, 3, clock=process_time).values()
+        plain, psa = best_times(work, 7, clock=process_time).values()
         size = f"{draws} draws of {replications}"
         print(f"{name:9}{size:18}{psa:6.1f} s of CPU, {psa / plain:.2f} times a plain run")
 

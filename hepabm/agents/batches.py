@@ -10,6 +10,7 @@ import numpy as np
 from hepabm._core.chronicles import Settle
 from hepabm._core.histories import History, run_batch
 from hepabm._core.simulation import Tally
+from hepabm.agents.collector import seldom_collecting
 from hepabm.agents.journal import Core
 from hepabm.agents.state_model import StateModel
 from hepabm.agents.stepping import SteppedModel
@@ -46,6 +47,7 @@ class SolverWithAgents(TransplantSolver):
             )
         ]
 
+    @seldom_collecting()
     def _with_agents(self, strategy: str, plan: Plan, seed: int, replication: int) -> History:
         """The agents are needed only until the list is settled."""
         origin = self.scenario, strategy, seed, replication

@@ -80,6 +80,7 @@ def _trimmed(arguments: list[str]) -> typer.Typer:
 
 def main() -> None:
     atexit.register(gc.freeze)  # or Python would search every module for garbage as it ends
+    gc.set_threshold(20_000)  # searching the modules as they load would take a twelfth of the start
     # A console that lacks a letter gets a stand-in for it, not a traceback.
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")

@@ -1,15 +1,14 @@
 """Run an allocation policy over recorded arrivals, in the simulation's own event loop."""
 
-import gc
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
+from hepabm.agents.collector import seldom_collecting
 from hepabm.files.doubts import noting, warn
 from hepabm.files.errors import InputError, known_name
 from hepabm.files.tabular import TableSource
@@ -92,20 +91,8 @@ def replay(
     known_name("blood-group rule", abo, get_args(Rule))
     how = Reading.of(reading)
     how.check_columns(FILES)
-    with nullcontext() if policy else _uncollected():
+    with seldom_collecting():
         return _replay(candidates, livers, updates, ranking, abo, policy, how)
-
-
-@contextmanager
-def _uncollected() -> Iterator[None]:
-    """Rows hold no cycles, but searching them for some would take a quarter of the time."""
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if collecting:
-            gc.enable()
 
 
 def _replay(
