@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
-BENCHMARKS ?= norway programme national agents scaling precision cohort solvers population psa
+BENCHMARKS ?= norway agents startup memory scaling precision programme national population psa \
+	cohort solvers replay
 BIN := $(VENV)/bin
 export PATH := $(abspath $(BIN)):$(PATH)
 # Packages are installed without bytecode, which is quicker if Python may write what it needs.

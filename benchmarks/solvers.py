@@ -22,7 +22,7 @@ CASES = {
     "hcc-surveillance": {"cohort": (2, 4, 8, 16, 32, 64), "sojourn": (2, 4, 8, 16)},
 }
 
-run = partial(hepabm.run, replications=REPLICATIONS, threads=1, progress=False)
+run = partial(hepabm.run, threads=1, progress=False)
 
 
 def figures(result: Result) -> np.ndarray:
@@ -35,8 +35,8 @@ def stepped(scenario: Scenario, solver: str, per_year: int) -> Scenario:
     return scenario.with_changes({"solver": solver, "step": 1 / per_year, "cycle": 1 / per_year})
 
 
-def seconds_for(scenario: Scenario) -> float:
-    return best_times({"run": partial(run, scenario)}, rounds=2)["run"]
+def seconds_for(scenario: Scenario, replications: int | None = None) -> float:
+    return best_times({"run": partial(run, scenario, replications)}, rounds=2)["run"]
 
 
 def by_steps(
@@ -57,13 +57,13 @@ def by_steps(
 
 def by_people(scenario: Scenario, answer: np.ndarray) -> tuple[str, float]:
     scenario = scenario.with_changes({"solver": "agents", "cohort_size": 1000})
-    samples = figures(run(scenario))
+    samples = figures(run(scenario, REPLICATIONS))
     errors = samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
     assert (abs(samples.mean(axis=0) - answer) < 4 * errors).all(), "agents and sojourn disagree"
     scale = (1.96 * errors / answer / ACCURACY).max() ** 2
-    setup = seconds_for(scenario.with_changes({"cohort_size": 1}))
+    setup = seconds_for(scenario.with_changes({"cohort_size": 1}), REPLICATIONS)
     people = round(scale * 1000 * REPLICATIONS, -4)
-    return f"{people:,.0f} people", setup + scale * (seconds_for(scenario) - setup)
+    return f"{people:,.0f} people", setup + scale * (seconds_for(scenario, REPLICATIONS) - setup)
 
 
 def main() -> None:

@@ -18,7 +18,7 @@ from hepabm.states.definition import Cohort
 from hepabm.states.sections import Move, State
 from hepabm.survival.event_times import pieces
 from hepabm.transplant.names import within
-from hepabm.transplant.severity import HIGHEST, LOWEST, check_options
+from hepabm.transplant.severity import check_options, check_severity
 from hepabm.transplant.traits import Choice, read_choice
 
 
@@ -129,10 +129,7 @@ class LifeSeverity(Section):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if (self.review_every is None) != (self.changes is None):
-            raise ValueError("give both review_every and changes, or neither")
-        if self.scores and not all(LOWEST <= score <= HIGHEST for score in self.scores.values):
-            raise ValueError(f"scores: values must be from {LOWEST} to {HIGHEST}")
+        check_severity(self.scores.values if self.scores else (), self.review_every, self.changes)
         return self
 
 

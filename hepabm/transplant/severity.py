@@ -27,6 +27,13 @@ def check_options(values: Sequence[float], shares: Sequence[Any]) -> None:
         raise ValueError("values must be whole numbers, each given once")
 
 
+def check_severity(scores: Sequence[float], review_every: object, changes: object) -> None:
+    if (review_every is None) != (changes is None):
+        raise ValueError("give both review_every and changes, or neither")
+    if not all(LOWEST <= score <= HIGHEST for score in scores):
+        raise ValueError(f"scores: values must be from {LOWEST} to {HIGHEST}")
+
+
 class Chances(Section):
     values: tuple[Number, ...]
     shares: tuple[Probability, ...]
@@ -58,8 +65,5 @@ class Severity(Section):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if (self.review_every is None) != (self.changes is None):
-            raise ValueError("give both review_every and changes, or neither")
-        if self.scores and not all(LOWEST <= score <= HIGHEST for score in self.scores.values):
-            raise ValueError(f"scores: values must be from {LOWEST} to {HIGHEST}")
+        check_severity(self.scores.values if self.scores else (), self.review_every, self.changes)
         return self
