@@ -19,8 +19,10 @@ Call = tuple[Any, ...]  # a method's name, then its arguments
 
 
 @lru_cache(maxsize=8)  # a batch makes a model for each replication
-def _plan(scenario: Scenario, name: str, strategy: str) -> plans.Plan:
-    return plans.plan(scenario.definitions[strategy], f"{name}: under strategy {strategy!r}: ")
+def _plan(scenario: Scenario, identity: int, strategy: str) -> plans.Plan:
+    """Equal scenarios may differ in their names, or in the order of their keys."""
+    place = f"{scenario.name}: under strategy {strategy!r}: "
+    return plans.plan(scenario.definitions[strategy], place)
 
 
 class Core(Interventions):
@@ -35,7 +37,7 @@ class Core(Interventions):
     ) -> None:
         scenario, strategy, seed, replication = self.origin = origin
         programme = scenario.definitions[strategy]
-        self.plan = plan or _plan(scenario, scenario.name, strategy)
+        self.plan = plan or _plan(scenario, id(scenario), strategy)
         (simulation,) = plans.simulations([self.plan])
         simulation.begin(seed, replication)
         diagnoses = [name or None for g in programme.groups.values() for name in g.prognoses()]

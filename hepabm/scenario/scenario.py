@@ -7,8 +7,8 @@ from types import MappingProxyType
 from typing import Any
 
 import numpy as np
-import tomli_w
 
+from hepabm.files import toml
 from hepabm.files.doubts import listening, warn
 from hepabm.files.errors import InputError, unknown
 from hepabm.scenario.audit import Audit
@@ -281,7 +281,7 @@ class Scenario:
     def to_toml(self) -> str:
         """Write a scenario file that stands alone."""
         try:
-            return tomli_w.dumps(self._data)
+            return toml.dumps(self._data)
         except TypeError as fault:
             raise InputError(f"{self._origin}: cannot be written as a file: {fault}") from None
 

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import tomli_w
 
 from hepabm.experiments.saved.files import atomic, check_free
 from hepabm.experiments.saved.inputs import check_not_input
 from hepabm.experiments.saved.inventory import read_inventory
+from hepabm.files import toml
 from hepabm.files.doubts import listening
 from hepabm.files.errors import InputError
 from hepabm.results.findings import Findings
@@ -88,7 +88,7 @@ class Calibration(Findings):
                     origin = Path(
                         os.path.relpath(Path(origin).resolve(), folder.resolve())
                     ).as_posix()
-                return tomli_w.dumps({"format": FORMAT, "extends": origin} | changes)
+                return toml.dumps({"format": FORMAT, "extends": origin} | changes)
         return None
 
     def frames(self) -> dict[str, pd.DataFrame]:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import tomli_w
 
 from hepabm import __version__
 from hepabm.experiments.saved.arrays import write_arrays
@@ -82,7 +83,7 @@ class RunFolder:
         overwrite: bool,
     ) -> None:
         self.path, self._scenario = path, scenario
-        self._toml = scenario.to_toml().encode()
+        self._toml = _text_of(scenario, path / SCENARIO)
         self._manifest: dict[str, Any] = {
             "format": FORMAT,
             "hepabm": __version__,
@@ -217,6 +218,17 @@ class RunFolder:
     def _delete(self, names: Iterable[str]) -> None:
         for name in list(names):
             (self.path / name).unlink(missing_ok=True)
+
+
+def _text_of(scenario: Scenario, copy: Path) -> bytes:
+    """Format 1 laid a scenario out as Tomli-W does. Such a copy stays, so its run is the same."""
+    text = scenario.to_toml().encode()
+    with suppress(OSError):  # `_begin` will say what is wrong with the folder
+        if copy.is_file():
+            old = tomli_w.dumps(scenario.to_dict()).encode()
+            if checksum(copy) == hashlib.sha256(old).hexdigest():
+                return old
+    return text
 
 
 def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
