@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tomli_w
 
 from hepabm.experiments.curves.patients import Patients
+from hepabm.files import toml
 from hepabm.scenario.fitted_curves import EFFECT, identifier
 from hepabm.survival.kaplan_meier import FollowUp, Z, kaplan_meier
 from hepabm.survival.likelihood import Maximum
@@ -57,7 +57,7 @@ def curve_file(patients: Patients, maximum: Maximum, tail_from: float, name: str
             data["observed"] += [
                 {"covariates": labels, "kaplan_meier": steps, "parameters": parameter}
             ]
-    return f"# Name this curve in a scenario as\n#   {usage(patients, name)}\n\n" + tomli_w.dumps(
+    return f"# Name this curve in a scenario as\n#   {usage(patients, name)}\n\n" + toml.dumps(
         {key: part for key, part in data.items() if part}
     )
 
@@ -68,9 +68,9 @@ def usage(patients: Patients, file: str) -> str:
         name: labels[0] if labels else float(f"{patients.values[name].mean():.4g}")
         for name, labels in patients.covariates.items()
     }
-    entries = tomli_w.dumps({"fitted": file}).strip()
+    entries = toml.dumps({"fitted": file}).strip()
     if values:
-        listed = ", ".join(tomli_w.dumps({name: x}).strip() for name, x in values.items())
+        listed = ", ".join(toml.dumps({name: x}).strip() for name, x in values.items())
         entries += f", covariates = {{ {listed} }}"
     return f"survival = {{ {entries} }}"
 
