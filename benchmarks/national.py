@@ -18,21 +18,21 @@ import hepabm
 from hepabm._core.formulas import Source
 from hepabm._core.simulation import Event
 from hepabm._core.streams import label
-from hepabm.transplant import chart_plans, plans
-from hepabm.transplant.definition import Programme
-from hepabm.transplant.rates import as_steps
+from hepabm.transplant.plan import attributes, build
+from hepabm.transplant.schema.programme import Programme
+from hepabm.transplant.schema.rates import as_steps
 
 SEED = 1
 WARM_UP = 300  # livers
 clock = time.thread_time
 
 
-def last_year(plan: plans.Plan, livers: int) -> Iterator[tuple[Any, int, set[int]]]:
+def last_year(plan: build.Plan, livers: int) -> Iterator[tuple[Any, int, set[int]]]:
     """Stop at each liver of the last counted year, for the caller to allocate it.
 
     Give the core, the blood group, and the patients to whom something has happened since the last.
     """
-    (core,) = plans.simulations([plan])
+    (core,) = build.simulations([plan])
     core.begin(SEED, 0)
     touched = set()
     while livers and core.next_time < plan.counted_until:
@@ -48,7 +48,7 @@ def last_year(plan: plans.Plan, livers: int) -> Iterator[tuple[Any, int, set[int
             livers, touched = livers - 1, set()
 
 
-def ours(plan: plans.Plan, livers: int) -> float:
+def ours(plan: build.Plan, livers: int) -> float:
     """Seconds a liver: keeping the list in order, the match, its offers, and the operation."""
     spent = []
     for core, blood, _ in last_year(plan, WARM_UP + livers):
@@ -59,13 +59,13 @@ def ours(plan: plans.Plan, livers: int) -> float:
     return float(np.mean(spent[-livers:]))
 
 
-class Mirror:
+class Bridge:
     """The core's active patients, as columns for the peer."""
 
-    def __init__(self, programme: Programme, plan: plans.Plan) -> None:
-        self.plan, self.names = plan, chart_plans.columns(programme.description)
+    def __init__(self, programme: Programme, plan: build.Plan) -> None:
+        self.plan, self.names = plan, attributes.columns(programme.context)
         self.rows: dict[int, tuple[Any, ...]] = {}
-        self.centre_keys = np.array([*map(label, programme.description.centres)], np.uint64)
+        self.centre_keys = np.array([*map(label, programme.context.centres)], np.uint64)
 
     def update(self, core: Any, patients: set[int]) -> None:
         for i in patients:
@@ -101,14 +101,14 @@ class Mirror:
         return found | ({"unlike": unlike} if unlike.any() else {})
 
 
-def peers(programme: Programme, plan: plans.Plan, livers: int) -> tuple[float, int, float]:
+def peers(programme: Programme, plan: build.Plan, livers: int) -> tuple[float, int, float]:
     """Seconds a liver for NumPy, the length of the list, and the offers a liver."""
-    codes = {name: code for code, name in enumerate(chart_plans.labels(programme.description))}
-    peer = Peer(programme.description.match, codes, plan.offers.most)
-    mirror, spent, offers = Mirror(programme, plan), [], []
+    codes = {name: code for code, name in enumerate(attributes.labels(programme.context))}
+    peer = Peer(programme.context.match, codes, plan.offers.most)
+    bridge, spent, offers = Bridge(programme, plan), [], []
     for core, blood, touched in last_year(plan, WARM_UP + livers):
-        mirror.update(core, touched)
-        columns, best = mirror.columns(core, blood), inf
+        bridge.update(core, touched)
+        columns, best = bridge.columns(core, blood), inf
         for _ in range(2):  # the second time, its columns and its code are in the cache
             frame, start = peer.prepare(columns), clock()
             expected = peer.offers(frame, core.charts.organ_key)
@@ -117,10 +117,10 @@ def peers(programme: Programme, plan: plans.Plan, livers: int) -> tuple[float, i
         log = core.offers.log.take()
         if log["patient"][log["part"] == codes["whole"]].tolist() != expected:
             raise AssertionError(f"NumPy and the core make different offers at {core.now}")
-        mirror.update(core, {*map(int, log["patient"][log["accepted"] > 0])})
+        bridge.update(core, {*map(int, log["patient"][log["accepted"] > 0])})
         spent.append(best)
         offers.append(len(expected))
-    return float(np.mean(spent[-livers:])), len(mirror.rows), float(np.mean(offers[-livers:]))
+    return float(np.mean(spent[-livers:])), len(bridge.rows), float(np.mean(offers[-livers:]))
 
 
 def scaled(rate: Any, times: int) -> dict[str, Any]:
@@ -155,7 +155,7 @@ def main() -> None:
     scenario = hepabm.load(asked.scenario)
     for strategy in asked.strategy or scenario.strategies:
         programme = scenario.definitions[strategy]
-        plan = plans.plan(programme)
+        plan = build.plan(programme)
         if plan.offers is None:
             parser.error(f"no formulas rank the list under {strategy}; see benchmarks/norway.py")
         print(strategy)

@@ -11,7 +11,7 @@ from typing import Any
 from timing import best_times
 
 import hepabm
-from hepabm.transplant import plans
+from hepabm.transplant.plan import build
 
 HERE = Path(__file__).parent
 sys.path.append(str(HERE.parent / "tests" / "transplant"))
@@ -23,7 +23,7 @@ REPLICATIONS, ORACLE_REPLICATIONS, SEED = 500, 5, 1
 
 def arrivals(scenario: hepabm.Scenario, replication: int) -> tuple[list[Any], list[Any]]:
     """The oracle takes these from the core, and is not timed for them."""
-    (core,) = plans.simulations([plans.plan(scenario.definitions["base"])])
+    (core,) = build.simulations([build.plan(scenario.definitions["base"])])
     core.begin(SEED, replication)
     while core.next_time < math.inf:
         core.step()

@@ -7,7 +7,7 @@ from timing import alone, best_times
 
 import hepabm
 from hepabm._core.simulation import Event
-from hepabm.transplant import plans
+from hepabm.transplant.plan import build
 
 REPLICATIONS = 1000
 
@@ -22,7 +22,7 @@ def events_and_list(scenario: hepabm.Scenario, replications: int) -> tuple[float
     """Events in a replication of every strategy, and how many wait when counting ends."""
     events, lengths = 0, []
     for programme in scenario.definitions.values():
-        (core,) = plans.simulations([plans.plan(programme)])
+        (core,) = build.simulations([build.plan(programme)])
         for replication in range(replications):
             core.begin(1, replication)
             referred, counting = 0, True

@@ -28,7 +28,7 @@ def banded(values: pd.Series, bands: dict[str, int]) -> pd.Series:
     return pd.cut(values, [*bands.values(), np.inf], right=False, labels=list(bands)).astype(str)
 
 
-def described(spells: pd.DataFrame) -> pd.DataFrame:
+def uses_formulas(spells: pd.DataFrame) -> pd.DataFrame:
     here, there = CENTRES.reindex(spells.centre), SITES.reindex(spells.organ_centre)
     near = [here[area].to_numpy() == there[area].to_numpy() for area in ("dsa", "region")]
     return spells.assign(
@@ -69,7 +69,7 @@ def forecast(us: Scenario, folder: Path, replications: int = 10) -> None:
         for (replication, strategy), spells in result.spells.groupby(
             ["replication", "strategy"], observed=True
         )
-        for own in [described(spells)]
+        for own in [uses_formulas(spells)]
         for period, years in PERIODS.items()
         for measure, values in figures(own, *years)
     }

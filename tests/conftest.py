@@ -9,7 +9,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from hepabm.cli import main
-from hepabm.scenario import kinds
+from hepabm.scenario.sections import kinds
 
 os.environ["MPLBACKEND"] = "Agg"
 # A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.

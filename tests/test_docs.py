@@ -27,11 +27,11 @@ def name_of(page):
     "page", [p for p in PAGES if RUNNABLE.search(p.read_text("utf-8"))], ids=name_of
 )
 def test_examples_run(page, cli, monkeypatch):
-    doubted, judge = set(), hepabm.Scenario._judge
+    warned, judge = set(), hepabm.Scenario._judge
 
-    def judge_aloud(scenario, *doubts):
-        judge(scenario, *doubts)
-        doubted.update(scenario.warnings)
+    def judge_aloud(scenario, *lints):
+        judge(scenario, *lints)
+        warned.update(scenario.warnings)
 
     monkeypatch.setattr(hepabm.Scenario, "_judge", judge_aloud)
     namespace = {"__name__": "example"}
@@ -44,7 +44,7 @@ def test_examples_run(page, cli, monkeypatch):
             for command in re.findall(r"^hepabm (.*)", text.replace("\\\n", ""), re.MULTILINE):
                 outcome = cli(*shlex.split(command, comments=True))
                 assert outcome.code == 0, f"hepabm {command}: {outcome.err}"
-    assert doubted == set() or page.name == "warnings.md"
+    assert warned == set() or page.name == "warnings.md"
 
 
 def test_links_lead_somewhere():

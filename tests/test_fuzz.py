@@ -17,7 +17,7 @@ import hepabm
 from hepabm import InputError
 from hepabm._core import simulation
 from hepabm.scenario.files import shipped
-from hepabm.scenario.kinds import SOLVERS
+from hepabm.scenario.sections.kinds import SOLVERS
 
 pytestmark = pytest.mark.fuzz
 

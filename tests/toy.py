@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from hepabm.scenario.fields import NonNegative, Number
-from hepabm.scenario.kinds import Definition
+from hepabm.scenario.language.fields import NonNegative, Number
 from hepabm.scenario.scenario import Scenario
+from hepabm.scenario.sections.kinds import Definition
 
 
 class Toy(Definition):

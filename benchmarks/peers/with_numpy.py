@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from hepabm._core.streams import key, label
-from hepabm.scenario.formulas import Formula
-from hepabm.scenario.trees import OPERATIONS, Node
-from hepabm.transplant.description import Match
-from hepabm.transplant.splitting import Side, sides_of
+from hepabm.scenario.language.formulas import Formula
+from hepabm.scenario.language.syntax_tree import OPERATIONS, Node
+from hepabm.transplant.plan.factoring import Side, sides_of
+from hepabm.transplant.schema.formula_context import Match
 
 BATCH = 64  # candidates to sort and offer to at first; each later batch is four times the last
 LOGICAL = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}

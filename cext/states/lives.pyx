@@ -109,7 +109,7 @@ cdef class Lives:
     cdef list kept, distributions
 
     def __init__(self, moves, tests, distributions, Py_ssize_t ages, double step):
-        """`moves` has a list for each state; see `hepabm.states.individuals` for their fields."""
+        """`moves` has a list for each state; see `hepabm.states.solvers.individuals` for their fields."""
         self.states, self.ages, self.step = len(moves), ages, step
         self.distributions, self.kept = distributions, []
         self.first_move = np.cumsum([0, *map(len, moves)], dtype=np.intc)

@@ -7,10 +7,10 @@ from hepabm._core.cases import Case, Graft, Record
 from hepabm._core.charts import Fact
 from hepabm.agents.journal import Core
 from hepabm.agents.vocabulary import CENTRE, LIVERS, Vocabulary
-from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError, finite_number, known_name
-from hepabm.transplant.blood import BLOOD_GROUPS
-from hepabm.transplant.rates import Stepped
+from hepabm.files.warnings import warn
+from hepabm.transplant.schema.blood import BLOOD_GROUPS
+from hepabm.transplant.schema.rates import Stepped
 
 MAX_SUPPLY = 1_000_000  # livers a year
 MAX_SCORE = 100

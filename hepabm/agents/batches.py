@@ -10,7 +10,7 @@ import numpy as np
 from hepabm._core.chronicles import Settle
 from hepabm._core.histories import History, run_batch
 from hepabm._core.simulation import Tally
-from hepabm.agents.collector import seldom_collecting
+from hepabm.agents.gc_tuning import gc_postponed
 from hepabm.agents.journal import Core
 from hepabm.agents.state_model import StateModel
 from hepabm.agents.stepping import SteppedModel
@@ -18,8 +18,8 @@ from hepabm.agents.transplant_model import TransplantModel
 from hepabm.files.errors import InputError
 from hepabm.results.solver import stop_if_unwanted
 from hepabm.scenario.scenario import Scenario
-from hepabm.states.agents import AgentsSolver, Records
-from hepabm.transplant.plans import Plan
+from hepabm.states.solvers.agents import AgentsSolver, Records
+from hepabm.transplant.plan.build import Plan
 from hepabm.transplant.solver import Asked, TransplantSolver
 
 Maker = Callable[..., Any]  # a model's class, or a `partial` of it
@@ -47,23 +47,23 @@ class SolverWithAgents(TransplantSolver):
             )
         ]
 
-    @seldom_collecting()
+    @gc_postponed()
     def _with_agents(self, strategy: str, plan: Plan, seed: int, replication: int) -> History:
         """The agents are needed only until the list is settled."""
         origin = self.scenario, strategy, seed, replication
         model = _made(self.model or TransplantModel, TransplantModel, *origin)
-        core: Core = model._mirror.core
+        core: Core = model._bridge.core
         whom = Settle.EVERYONE if plan.of_everyone else Settle.COUNTED
         try:
             if model.acts_by_steps:
                 _run(model, lambda: core.settled(whom))
             else:
                 model._warn_if_unstepped()
-            model._mirror.advance(inf, whom)
+            model._bridge.advance(inf, whom)
         finally:
             model.release()
         history = core.history(plan) if plan.of_everyone or plan.in_detail else core.close()
-        if not (model._mirror.asking or any(programme.offers for programme in self.programmes)):
+        if not (model._bridge.asking or any(programme.offers for programme in self.programmes)):
             history.livers[:, Tally.OFFERS_MADE] = 0
         return history
 

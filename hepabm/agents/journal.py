@@ -12,17 +12,17 @@ from hepabm._core.histories import History
 from hepabm._core.interventions import Interventions
 from hepabm.files.errors import InputError
 from hepabm.scenario.scenario import Scenario
-from hepabm.transplant import plans
-from hepabm.transplant.blood import BLOOD_GROUPS
+from hepabm.transplant.plan import build
+from hepabm.transplant.schema.blood import BLOOD_GROUPS
 
 Call = tuple[Any, ...]  # a method's name, then its arguments
 
 
 @lru_cache(maxsize=8)  # a batch makes a model for each replication
-def _plan(scenario: Scenario, identity: int, strategy: str) -> plans.Plan:
+def _plan(scenario: Scenario, identity: int, strategy: str) -> build.Plan:
     """Equal scenarios may differ in their names, or in the order of their keys."""
     place = f"{scenario.name}: under strategy {strategy!r}: "
-    return plans.plan(scenario.definitions[strategy], place)
+    return build.plan(scenario.definitions[strategy], place)
 
 
 class Core(Interventions):
@@ -33,12 +33,12 @@ class Core(Interventions):
         origin: tuple[Scenario, str, int, int],  # with a strategy, a seed and a replication
         journal: Sequence[Call] = (),
         answers: bytes = b"",
-        plan: plans.Plan | None = None,
+        plan: build.Plan | None = None,
     ) -> None:
         scenario, strategy, seed, replication = self.origin = origin
         programme = scenario.definitions[strategy]
         self.plan = plan or _plan(scenario, id(scenario), strategy)
-        (simulation,) = plans.simulations([self.plan])
+        (simulation,) = build.simulations([self.plan])
         simulation.begin(seed, replication)
         diagnoses = [name or None for g in programme.groups.values() for name in g.prognoses()]
         states = self.plan.courses.state_names if self.plan.courses else []
@@ -63,7 +63,7 @@ class Core(Interventions):
         self.journal.append(call)
         return outcome
 
-    def history(self, plan: plans.Plan) -> History:
+    def history(self, plan: build.Plan) -> History:
         """What has happened, in as much detail as a plan asks for."""
         return Core(self.origin, self.journal, bytes(self.answers), plan).close()
 

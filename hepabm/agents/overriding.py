@@ -4,8 +4,8 @@ from collections.abc import Callable
 from operator import attrgetter
 from typing import Any, TypeVar, cast
 
-from hepabm.files.doubts import warn
 from hepabm.files.errors import nearest
+from hepabm.files.warnings import warn
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -25,7 +25,7 @@ class _Hook:
 
     def __set__(self, agent: Any, method: Callable[..., Any]) -> None:
         vars(agent)[self.name] = method
-        getattr(agent, "model", agent)._mirror.heed(agent, self.name)
+        getattr(agent, "model", agent)._bridge.heed(agent, self.name)
 
 
 def hook(default: Method) -> Method:

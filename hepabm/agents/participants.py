@@ -14,9 +14,9 @@ import mesa
 from hepabm._core.cases import Case, Event, Giver, Graft, Record
 from hepabm.agents.overriding import Fact, hook
 from hepabm.agents.vocabulary import LIVERS
-from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError
-from hepabm.scenario.units import DAYS_PER_YEAR
+from hepabm.files.warnings import warn
+from hepabm.scenario.language.units import DAYS_PER_YEAR
 
 __all__ = ["Centre", "Donor", "Event", "Offer", "Organ", "Participant", "Patient"]
 
@@ -43,7 +43,7 @@ class Answer(NamedTuple):
 
 def _agent(link: str) -> Any:
     """An attribute that is another agent, made when it is first asked for."""
-    return Fact(lambda self: self.model._mirror.agents[getattr(self._record, link)])
+    return Fact(lambda self: self.model._bridge.agents[getattr(self._record, link)])
 
 
 class Participant(mesa.Agent):
@@ -72,14 +72,14 @@ class Participant(mesa.Agent):
     def remove(self) -> None:
         if getattr(self._record, "followed", False) or self._record.state == "offered":
             warn(f"remove() only hides an agent from Mesa, and its life goes on; {MOVE}")
-        self.model._mirror.watch()
+        self.model._bridge.watch()
         super().remove()
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.unique_id}: blood {self.blood}, {self.state}>"
 
 
-class Described(Participant):
+class HasTraits(Participant):
     """One that has traits and a centre. Changes to them reach the core."""
 
     @property
@@ -96,14 +96,14 @@ class Described(Participant):
     @property
     def centre(self) -> Any:
         """A `Centre`; None in a scenario without centres, or for a living donor's liver."""
-        mirror, number = self.model._mirror, self._record.centre
-        known = mirror.words.centres and self._record.facts
-        return mirror.centres[number] if known else vars(self).get("centre")
+        bridge, number = self.model._bridge, self._record.centre
+        known = bridge.words.centres and self._record.facts
+        return bridge.centres[number] if known else vars(self).get("centre")
 
     @centre.setter
     def centre(self, centre: Any) -> None:
-        if self.model._mirror.words.centres:
-            self.model._mirror.act("set_centre", self._record, centre)
+        if self.model._bridge.words.centres:
+            self.model._bridge.act("set_centre", self._record, centre)
         else:
             self._keep("centre", centre)
 
@@ -115,28 +115,28 @@ class Described(Participant):
 class Traits(MutableMapping[str, Any]):
     """A patient's age is as of now, or of their death."""
 
-    def __init__(self, agent: Described) -> None:
-        self._mirror, self._record = agent.model._mirror, agent._record
+    def __init__(self, agent: HasTraits) -> None:
+        self._bridge, self._record = agent.model._bridge, agent._record
         self._side = getattr(self._record, "group", LIVERS)
 
     def __getitem__(self, name: str) -> Any:
         record = self._record
-        if record.facts is None or name not in self._mirror.words.columns[self._side]:
+        if record.facts is None or name not in self._bridge.words.columns[self._side]:
             raise KeyError(f"{name} is not a trait of this agent, which has {[*self] or 'none'}")
-        value = self._mirror.words.decode(self._side, name, record.facts)
+        value = self._bridge.words.decode(self._side, name, record.facts)
         if name == "age" and self._side != LIVERS:
-            until = self._mirror.core.now if record.alive else record.course[-1][0]
+            until = self._bridge.core.now if record.alive else record.course[-1][0]
             return value + (until - record.referred)
         return value
 
     def __setitem__(self, name: str, value: Any) -> None:
-        self._mirror.act("set_trait", self._record, name, value)
+        self._bridge.act("set_trait", self._record, name, value)
 
     def __delitem__(self, name: str) -> None:
         raise InputError(f"the trait {name!r} can be changed, but not deleted")
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._mirror.words.columns[self._side] if self._record.facts else ())
+        return iter(self._bridge.words.columns[self._side] if self._record.facts else ())
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
@@ -145,7 +145,7 @@ class Traits(MutableMapping[str, Any]):
         return repr(dict(self))
 
 
-class Patient(Described):
+class Patient(HasTraits):
     """Someone referred for a transplant.
 
     `state` is one of their group's states. In a group with clocks, it is "unlisted", "work_up",
@@ -184,7 +184,7 @@ class Patient(Described):
 
     @score.setter
     def score(self, score: float) -> None:
-        self.model._mirror.act("set_score", self._record, score)
+        self.model._bridge.act("set_score", self._record, score)
 
     @property
     def donor(self) -> Donor | None:
@@ -202,7 +202,7 @@ class Patient(Described):
     @property
     def places(self) -> dict[str, int]:
         """Their place, from 1, in the queue of each liver blood group that they stand in."""
-        queues = self.model._mirror.places() if self.on_list else {}
+        queues = self.model._bridge.places() if self.on_list else {}
         return {liver: own[self._record] for liver, own in queues.items() if self._record in own}
 
     @property
@@ -217,15 +217,15 @@ class Patient(Described):
 
     def make_urgent(self) -> None:
         """Move ahead of all who are not urgent, keeping the time already waited."""
-        self.model._mirror.act("make_urgent", self._record)
+        self.model._bridge.act("make_urgent", self._record)
 
     def move_to(self, state: str) -> None:
         """Enter one of their group's states now, with its entry payoffs."""
-        self.model._mirror.act("move_to", self._record, state)
+        self.model._bridge.act("move_to", self._record, state)
 
     def leave_list(self) -> None:
         """Get no more offers. Their illness takes its course."""
-        self.model._mirror.act("leave_list", self._record)
+        self.model._bridge.act("leave_list", self._record)
 
 
 class Donor(Participant):
@@ -247,7 +247,7 @@ class Donor(Participant):
         return self.organ.recipient if self.organ else None
 
 
-class Organ(Described):
+class Organ(HasTraits):
     """A liver, or the second part of one.
 
     `state` is "offered", "grafted", "failed", "exported", "discarded" or "dead"; or "unused", for
@@ -264,13 +264,13 @@ class Organ(Described):
     @property
     def answers(self) -> list[Answer]:
         """To each offer so far."""
-        agents, replies = self.model._mirror.agents, self._record.replies
+        agents, replies = self.model._bridge.agents, self._record.replies
         return [Answer(agents[case], *rest) for case, centre, *rest in replies if centre is None]
 
     @property
     def refused_by(self) -> list[Centre]:
         """The centres that would not consider it."""
-        centres, replies = self.model._mirror.centres, self._record.replies
+        centres, replies = self.model._bridge.centres, self._record.replies
         return [centres[number] for _, number, *_ in replies if number is not None]
 
 
@@ -291,7 +291,7 @@ class Centre(mesa.Agent):
 
     @property
     def _description(self) -> Any:
-        return self.model._mirror.words.programme.description
+        return self.model._bridge.words.programme.context
 
     @property
     def traits(self) -> Mapping[str, Any]:
@@ -302,12 +302,12 @@ class Centre(mesa.Agent):
     @property
     def patients(self) -> list[Patient]:
         """Those on its list."""
-        mirror = self.model._mirror
-        return [mirror.agents[case] for case in mirror.lists()[self.name]]
+        bridge = self.model._bridge
+        return [bridge.agents[case] for case in bridge.lists()[self.name]]
 
     @property
     def waiting(self) -> int:
-        return len(self.model._mirror.lists()[self.name])
+        return len(self.model._bridge.lists()[self.name])
 
     @hook
     def considers(self, offer: Offer) -> bool:

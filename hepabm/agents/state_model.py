@@ -13,13 +13,13 @@ import numpy as np
 from hepabm._core.streams import key
 from hepabm.agents.overriding import Fact
 from hepabm.agents.stepping import SteppedModel
-from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError, known_name
+from hepabm.files.warnings import warn
 from hepabm.results.result import Result
 from hepabm.results.solver import assemble
 from hepabm.scenario.scenario import Scenario
-from hepabm.states.agents import AgentsSolver, Records
-from hepabm.states.individuals import Individuals, People
+from hepabm.states.solvers.agents import AgentsSolver, Records
+from hepabm.states.solvers.individuals import Individuals, People
 
 MAX_AGENTS = 1_000_000
 

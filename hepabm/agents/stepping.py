@@ -11,11 +11,11 @@ import mesa
 import numpy as np
 
 from hepabm._core.streams import key
-from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError, finite_number, known_name, unknown, whole_number
+from hepabm.files.warnings import warn
 from hepabm.scenario.files import for_agents
+from hepabm.scenario.language.units import DAYS_PER_YEAR
 from hepabm.scenario.scenario import Scenario
-from hepabm.scenario.units import DAYS_PER_YEAR
 
 MAX_KEY = 2**64 - 1
 SETTINGS = ("scenario", "strategy", "replication")

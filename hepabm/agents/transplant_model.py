@@ -9,13 +9,13 @@ from typing import Any
 import mesa
 
 from hepabm._core.cases import Case, Event
+from hepabm.agents.bridge import Bridge
 from hepabm.agents.journal import Core
-from hepabm.agents.mirror import Mirror
 from hepabm.agents.overriding import check_subclass, hook
 from hepabm.agents.participants import Centre, Donor, Organ, Participant, Patient, _named
 from hepabm.agents.stepping import SteppedModel
-from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError
+from hepabm.files.warnings import warn
 from hepabm.results.result import Result
 from hepabm.results.solver import assemble
 from hepabm.scenario.scenario import Scenario
@@ -27,8 +27,8 @@ TALLIES = ("transplants", "retransplants", "waitlist_deaths", "exported")
 
 def _tally(name: str) -> Any:
     return property(
-        lambda model: getattr(model._mirror.core, name),
-        lambda model, count: model._mirror.core.do("__setattr__", name, count),
+        lambda model: getattr(model._bridge.core, name),
+        lambda model, count: model._bridge.core.do("__setattr__", name, count),
         doc="So far, of everyone, whether counted or not.",
     )
 
@@ -84,12 +84,12 @@ class TransplantModel(SteppedModel):
             self.register_class(own, base)
             check_subclass(own, base, self.policy is not None)
 
-        self._mirror = Mirror(self, Core((self.scenario, self.strategy, self.seed, replication)))
+        self._bridge = Bridge(self, Core((self.scenario, self.strategy, self.seed, replication)))
         # Without [centres], a class of the user's gets the one place that all are in.
         self.centres = {
             n: _named(self.centre_class, n) for n in programme.centres or [""] if placed
         }
-        self._mirror.centres += self.centres.values()
+        self._bridge.centres += self.centres.values()
         for name, centre in self.centres.items():
             centre.__init__(self, name)  # type: ignore[misc]
         reporters = {"year": "now", "waiting": "waiting"} | {name: name for name in TALLIES}
@@ -99,33 +99,33 @@ class TransplantModel(SteppedModel):
     @property
     def now(self) -> float:
         """Years since the list opened."""
-        return self._mirror.core.now
+        return self._bridge.core.now
 
     @property
     def waiting(self) -> int:
         """How many are on the list, the inactive too."""
-        return self._mirror.core.waiting
+        return self._bridge.core.waiting
 
     @property
     def supply(self) -> float:
         """Livers a year, as of now."""
-        steps = zip(*self._mirror.actions.supply, strict=True)
+        steps = zip(*self._bridge.actions.supply, strict=True)
         return [rate for start, rate in steps if start <= self.now][-1]
 
     def set_supply(self, per_year: float) -> None:
         """From now on. It only adds or drops livers: the others keep their dates and their luck."""
-        self._mirror.act("set_supply", per_year)
+        self._bridge.act("set_supply", per_year)
 
     def queue(self, blood: str) -> list[Patient]:
         """Who would be offered a liver of this blood group, in order.
 
         Where formulas read the liver, it is the one that `add_liver(blood)` would bring.
         """
-        return [self._mirror.agents[case] for case in self._mirror.queue(blood)]
+        return [self._bridge.agents[case] for case in self._bridge.queue(blood)]
 
     def add_liver(self, blood: str, centre: Centre | str | None = None, **traits: Any) -> Organ:
         """Bring in an extra liver now. It is allocated at once; see its `recipient`."""
-        return self._mirror.arrive("bring", blood, centre, traits)
+        return self._bridge.arrive("bring", blood, centre, traits)
 
     def refer(
         self,
@@ -136,20 +136,20 @@ class TransplantModel(SteppedModel):
         **traits: Any,
     ) -> Patient:
         """Bring in an extra patient now. Whatever is not given is drawn, as for their group."""
-        return self._mirror.arrive("refer", group, blood, centre, score, traits)
+        return self._bridge.arrive("refer", group, blood, centre, score, traits)
 
     @hook
     def notice(self, agent: Participant, event: Event) -> None:
         """Called for every agent's every event, before its own `on_event`."""
 
     def advance(self, until: float) -> bool:
-        core, programme = self._mirror.core, self._mirror.words.programme
+        core, programme = self._bridge.core, self._bridge.words.programme
         self._check_policy()
-        if self.steps == 2 and not self._mirror.watched:
+        if self.steps == 2 and not self._bridge.watched:
             self._warn_if_unstepped()
-        self._mirror.advance(until)
+        self._bridge.advance(until)
         if until >= programme.stop - 1e-9:
-            self._mirror.advance(programme.stop)
+            self._bridge.advance(programme.stop)
             return True
         if until < programme.counted_until:
             return False
@@ -160,32 +160,32 @@ class TransplantModel(SteppedModel):
     def result(self, people: bool = False, years: bool = False, spells: bool = False) -> Result:
         """The outcomes of a finished run, as `hepabm.run` gives them, interventions included."""
         solver, asked = TransplantSolver(self.strategy_alone()), Asked(people, years, spells)
-        solver.may_discard |= self._mirror.asking
+        solver.may_discard |= self._bridge.asking
         batch = range(self.replication, self.replication + 1)
-        history = self._mirror.core.history(*solver.plans_for(asked))
-        arrays = solver.account([history], solver.open_books(1, asked), batch, asked)
+        history = self._bridge.core.history(*solver.plans_for(asked))
+        arrays = solver.account([history], solver.new_accumulator(1, asked), batch, asked)
         return assemble(solver.scenario, solver, self.seed, [arrays])
 
     # Mesa's sets of agents are filled when they are first looked at.
 
     @property
     def agents(self) -> Any:
-        self._mirror.watch()
+        self._bridge.watch()
         return super().agents
 
     @property
     def agents_by_type(self) -> Any:
-        self._mirror.watch()
+        self._bridge.watch()
         return super().agents_by_type
 
     def register_agent(self, agent: mesa.Agent) -> None:
         if isinstance(agent, Participant) and agent._record.serial:
             agent.unique_id = agent._record.serial
         else:
-            self._mirror.enrol(agent, self._mirror.core.do("reserve"))
+            self._bridge.enrol(agent, self._bridge.core.do("reserve"))
 
     def _steppers(self) -> Iterable[mesa.Agent]:
-        departed = set(self._mirror.core.departed[self._mirror._gone :])
+        departed = set(self._bridge.core.departed[self._bridge._gone :])
         return (a for a in self.agents if getattr(a, "_record", None) not in departed)
 
     def _own_policy(self) -> Any:
@@ -207,13 +207,13 @@ class TransplantModel(SteppedModel):
             )
 
     def _check_scores_count(self, case: Case) -> None:
-        plan = self._mirror.core.plan
+        plan = self._bridge.core.plan
         read = plan.by_score or plan.high_score < inf or plan.offers or self.policy
         if not (read or case.own_score is not None):
             warn('score: nothing reads it; set allocation.ranking = "score", or give a policy')
 
     def __getstate__(self) -> dict[str, Any]:
-        mirror = self._mirror
-        if mirror.deciding or mirror.placing or mirror.core.news or mirror.core.spoilt:
+        bridge = self._bridge
+        if bridge.deciding or bridge.placing or bridge.core.news or bridge.core.spoilt:
             raise InputError("a model cannot be copied in the midst of an event; do so in `step`")
         return self.__dict__

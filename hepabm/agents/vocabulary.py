@@ -7,10 +7,10 @@ from typing import Any
 
 from hepabm._core.charts import Fact, OrganFact
 from hepabm.files.errors import InputError, finite_number, known_name
-from hepabm.scenario.formulas import Formula
-from hepabm.transplant.chart_plans import labels
-from hepabm.transplant.definition import Programme
-from hepabm.transplant.lives import Life
+from hepabm.scenario.language.formulas import Formula
+from hepabm.transplant.plan.attributes import labels
+from hepabm.transplant.schema.multistate import Life
+from hepabm.transplant.schema.programme import Programme
 
 LIVERS = "livers"  # stands in for a group's name
 CENTRE = -1  # and this for a column
@@ -21,24 +21,24 @@ class Vocabulary:
         self.programme = programme
         self.centres = list(programme.centres or ())
         self.lives: dict[str, Life] = dict(
-            programme.description.lives if programme.described else {}
+            programme.context.lives if programme.uses_formulas else {}
         )
 
     @cached_property
     def labels(self) -> list[str]:
-        return labels(self.programme.description)
+        return labels(self.programme.context)
 
     @cached_property
     def columns(self) -> dict[str, dict[str, int]]:
         """Of each group's traits, and the livers'."""
-        programme, description = self.programme, self.programme.description
-        patient = {name: Fact.FIRST_AGE + i for i, name in enumerate(description.patient_traits)}
-        liver = {name: len(OrganFact) + i for i, name in enumerate(description.liver_traits)}
+        programme, context = self.programme, self.programme.context
+        patient = {name: Fact.FIRST_AGE + i for i, name in enumerate(context.patient_traits)}
+        liver = {name: len(OrganFact) + i for i, name in enumerate(context.liver_traits)}
         groups = programme.groups.items()
         return {LIVERS: liver} | {g: {t: patient[t] for t in own.trait_names} for g, own in groups}
 
     def _options(self, side: str, trait: str) -> frozenset[str]:
-        return self.programme.description.variables[f"organ.{trait}" if side == LIVERS else trait]
+        return self.programme.context.variables[f"organ.{trait}" if side == LIVERS else trait]
 
     def decode(self, side: str, trait: str, facts: list[float]) -> Any:
         value = facts[self.columns[side][trait]] if trait in self.columns[side] else None
@@ -69,10 +69,10 @@ class Vocabulary:
         known = dict(self.encode(side, name, value) for name, value in traits.items())
         if centre is not None:
             known[CENTRE] = self.centre(centre)
-        if not self.programme.described:
+        if not self.programme.uses_formulas:
             return None
-        description = self.programme.description
-        width = len(Fact) + len(description.patient_traits) + len(description.liver_traits)
+        context = self.programme.context
+        width = len(Fact) + len(context.patient_traits) + len(context.liver_traits)
         return [known.get(column, nan) for column in range(CENTRE, width)]
 
     def state(self, group: str, state: str) -> int:

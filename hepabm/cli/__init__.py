@@ -13,8 +13,8 @@ from hepabm import __version__
 from hepabm.cli import (
     budgets,
     calibrating,
+    external,
     fitting,
-    outside,
     registry,
     running,
     saved,
@@ -22,9 +22,9 @@ from hepabm.cli import (
     sensitivity,
     teaching,
 )
-from hepabm.files.doubts import listening
 from hepabm.files.errors import InputError
 from hepabm.files.text import reading
+from hepabm.files.warnings import listening
 from hepabm.report.numbers import printable
 
 app = typer.Typer(
@@ -42,7 +42,7 @@ MODULES = (
     budgets,
     registry,
     saved,
-    outside,
+    external,
     teaching,
 )
 for module in MODULES:

@@ -8,7 +8,7 @@ import typer
 import hepabm
 from hepabm.cli import options
 from hepabm.cli.experiment import experiment
-from hepabm.files.doubts import warn
+from hepabm.files.warnings import warn
 
 app = typer.Typer()
 

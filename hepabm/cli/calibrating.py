@@ -57,7 +57,7 @@ def calibrate(
 ) -> None:
     """Fit parameters to targets, and write the fitted scenario."""
     from hepabm.experiments.calibration.outcome import check_destination
-    from hepabm.experiments.saved.files import atomic, check_free
+    from hepabm.files.writing import atomic, check_free
 
     write = write or Path(f"{scenario.name}-calibrated.toml")
     if write.exists() and targets.exists() and write.samefile(targets):

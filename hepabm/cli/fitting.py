@@ -65,8 +65,8 @@ def fit(
     as_json: options.AsJson = False,
 ) -> None:
     """Fit survival curves to patients' times. Every TIME is in the data's unit."""
-    from hepabm.experiments.curves.curve_files import usage
-    from hepabm.experiments.curves.outcome import check_curve_name
+    from hepabm.analysis.curves.curve_files import usage
+    from hepabm.analysis.curves.outcome import check_curve_name
 
     outputs.check(overwrite, report, plot, write)
     if write:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hepabm.files.doubts import Given, listening, warn
 from hepabm.files.errors import InputError
+from hepabm.files.warnings import Given, listening, warn
 
 if TYPE_CHECKING:
     from hepabm.results.findings import Findings

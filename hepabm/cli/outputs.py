@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import typer
 
 import hepabm
-from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError
+from hepabm.files.warnings import warn
 
 Report = Annotated[
     Path | None,
@@ -21,7 +21,7 @@ def check(
     overwrite: bool, report: Path | None, plot: Path | None, other: Path | None = None
 ) -> None:
     """Refuse a name before the work is done."""
-    from hepabm.experiments.saved.files import check_free
+    from hepabm.files.writing import check_free
 
     if overwrite and not (report or plot or other):
         warn("--overwrite: is ignored, since no file is being written")
@@ -39,7 +39,7 @@ def write(
         hepabm.write_report(findings, report, overwrite)
         print(f"Wrote {report}", file=sys.stderr)
     if plot:
-        from hepabm.experiments.saved.files import atomic
+        from hepabm.files.writing import atomic
         from hepabm.report.gallery import picture
 
         with atomic(plot) as file:

@@ -61,7 +61,7 @@ def replay(
 
     On one day, listings come first, then updates, then livers, then removals.
     """
-    from hepabm.experiments.saved.files import write_csv
+    from hepabm.files.writing import write_csv
 
     _check_outputs({out: (".csv",)}, [candidates, livers, updates], overwrite)
     reading = _reading(columns, day_first, units, formula, sheet, decimal, encoding)
@@ -147,9 +147,10 @@ def fairness(
     as_json: options.AsJson = False,
 ) -> None:
     """Show who gets a liver and who dies, in a model or a real list."""
-    from hepabm.experiments.equity.listings import DIVISIONS, is_plain, require_waiting_list
-    from hepabm.experiments.saved.files import atomic, write_csv
+    from hepabm.experiments.execution.arguments import is_plain
+    from hepabm.experiments.fairness.listings import DIVISIONS, require_waiting_list
     from hepabm.experiments.saved.inputs import check_not_input
+    from hepabm.files.writing import atomic, write_csv
 
     if name is None and extract is None:
         raise InputError("give a scenario, or --extract FILE, or both")
@@ -216,7 +217,7 @@ def _numbers(option: str, text: str) -> list[float]:
 def _check_outputs(
     outputs: dict[Path | None, tuple[str, ...]], inputs: list[Path | None], overwrite: bool
 ) -> None:
-    from hepabm.experiments.saved.files import check_free
+    from hepabm.files.writing import check_free
 
     for path, suffixes in outputs.items():
         if path is not None:

@@ -42,7 +42,7 @@ def run(
     **how: Any,
 ) -> Any:
     """Run a scenario's strategies, and say who gains and who pays."""
-    from hepabm.experiments import precision
+    from hepabm.experiments.base import precision
 
     if spells and how["out"] is None and not as_json:
         raise InputError("--spells: has too many rows to show; add --out DIR, or --json")

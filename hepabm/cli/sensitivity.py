@@ -9,8 +9,8 @@ import hepabm
 from hepabm.cli import options
 from hepabm.cli.experiment import COMPARISON, experiment
 from hepabm.cli.research import with_research
-from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError
+from hepabm.files.warnings import warn
 
 app = typer.Typer()
 

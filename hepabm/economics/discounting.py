@@ -7,8 +7,8 @@ import numpy as np
 
 from hepabm._core.sums import sums
 from hepabm._core.vector import Vectorised
-from hepabm.scenario.fields import Steps
-from hepabm.scenario.settings import Discounting
+from hepabm.scenario.language.fields import Steps
+from hepabm.scenario.sections.settings import Discounting
 
 EXP, EXPM1 = Vectorised(np.exp), Vectorised(np.expm1)
 _exp, _expm1 = EXP.in_place, EXPM1.in_place

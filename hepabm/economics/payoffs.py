@@ -11,8 +11,8 @@ from pydantic import model_validator
 
 from hepabm._core.sums import counts, sums
 from hepabm.economics.discounting import Discount
-from hepabm.scenario.costs import SteppedCost
-from hepabm.scenario.fields import Section, Steps, holds
+from hepabm.scenario.language.fields import Section, Steps, holds
+from hepabm.scenario.sections.costs import SteppedCost
 
 PAYOFFS = (
     "life_years",

@@ -7,8 +7,8 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 
-from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError
+from hepabm.files.warnings import warn
 
 # UTF-32's marks come first, since one of them begins like UTF-16's.
 MARKS = {

@@ -8,13 +8,13 @@ import numpy as np
 from pydantic import Field, ValidationInfo, model_validator
 
 from hepabm.files.errors import unknown
-from hepabm.scenario.costs import VaryingCost, counting, naming
-from hepabm.scenario.distributions import Distribution
-from hepabm.scenario.fields import Name
-from hepabm.scenario.formulas import ZERO
-from hepabm.states.definition import Cohort, Group, StateDefinition
-from hepabm.states.grid import table
-from hepabm.states.sections import Move, State
+from hepabm.scenario.language.fields import Name
+from hepabm.scenario.language.formulas import ZERO
+from hepabm.scenario.sections.costs import VaryingCost, counting, naming
+from hepabm.scenario.sections.distributions import Distribution
+from hepabm.states.discretise.grid import table
+from hepabm.states.schema.definition import Cohort, Group, StateDefinition
+from hepabm.states.schema.sections import Move, State
 
 OF_MOVES = ("start", "tests", "matrix", "competing", "step", "cohort_size", "to", "tunnel")
 

@@ -13,13 +13,13 @@ import numpy as np
 import pandas as pd
 
 from hepabm.economics.payoffs import PAYOFFS
-from hepabm.files.doubts import warn
-from hepabm.partitioned.doubts import crossings
+from hepabm.files.warnings import warn
+from hepabm.partitioned.lint import crossings
 from hepabm.scenario.scenario import Scenario
-from hepabm.scenario.settings import Economics
-from hepabm.states.cohort import CohortSolver
-from hepabm.states.grid import Grid
-from hepabm.states.tables import StateTables
+from hepabm.scenario.sections.settings import Economics
+from hepabm.states.discretise.grid import Grid
+from hepabm.states.discretise.tables import StateTables
+from hepabm.states.solvers.cohort import CohortSolver
 
 COST, DISCOUNTED = PAYOFFS.index("cost"), PAYOFFS.index("cost_discounted")
 

@@ -9,7 +9,7 @@ import pandas as pd
 from hepabm.files.tabular import AbsentColumn, Table, TableSource
 from hepabm.registry import reading as read
 from hepabm.registry.reading import SCORE_COLUMNS, Calendar, Reading
-from hepabm.scenario.units import DAYS_PER_YEAR
+from hepabm.scenario.language.units import DAYS_PER_YEAR
 
 CANDIDATES = ("id", "listed", "blood", "urgent", "removed", "outcome", *SCORE_COLUMNS)
 LIVERS = ("id", "date", "blood")

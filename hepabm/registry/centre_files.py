@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from pydantic import StrictInt
 
-from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError, nearest, unknown
 from hepabm.files.tabular import Table, read_table, units
 from hepabm.files.tabular.headings import heading_key, remark
+from hepabm.files.warnings import warn
 from hepabm.registry.reading import refuse
 from hepabm.registry.trait_columns import TraitsFile, holds_dates, name_of
 from hepabm.scenario.changes import merge_each
-from hepabm.scenario.fields import validate
-from hepabm.transplant.names import within
+from hepabm.scenario.language.fields import validate
+from hepabm.transplant.schema.variables import within
 
 WEIGHTS = ("referrals", "livers")
 SYNONYMS = {"latitude": ["lat"], "longitude": ["lon|long|lng"]}

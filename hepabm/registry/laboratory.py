@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
-from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError
 from hepabm.files.tabular import Table, units
 from hepabm.files.tabular.headings import remark
 from hepabm.files.tabular.table import BOUND
+from hepabm.files.warnings import warn
 from hepabm.registry import scores
 
 MICRO = r"μ|u|mc|micro"

@@ -8,10 +8,10 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError
 from hepabm.files.tabular import Table, read_table, units
 from hepabm.files.tabular.headings import remark
+from hepabm.files.warnings import warn
 from hepabm.registry import laboratory, reading, scores
 from hepabm.registry.trait_columns import (
     TraitsFile,
@@ -21,9 +21,9 @@ from hepabm.registry.trait_columns import (
     like,
     name_of,
 )
-from hepabm.transplant.description import COLUMNS
-from hepabm.transplant.names import BUILT_IN
-from hepabm.transplant.traits import MAX_OPTIONS
+from hepabm.transplant.schema.formula_context import COLUMNS
+from hepabm.transplant.schema.traits import MAX_OPTIONS
+from hepabm.transplant.schema.variables import BUILT_IN
 
 OWN = ("blood", "centre", "score", "age")  # these set what everyone has
 SYNONYMS = laboratory.SYNONYMS | {"blood": ["ab[o0]|blood(group|type)"], "centre": ["center"]}

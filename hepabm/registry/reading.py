@@ -11,12 +11,12 @@ from unicodedata import normalize
 import numpy as np
 from pydantic import Field, StrictBool
 
-from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError, known_name
 from hepabm.files.tabular import AbsentColumn, Table, TableSource, cells, dates, read_table, units
 from hepabm.files.tabular.headings import heading_key, remark
+from hepabm.files.warnings import warn
 from hepabm.registry import laboratory, scores
-from hepabm.scenario.fields import Section, validate
+from hepabm.scenario.language.fields import Section, validate
 
 T = TypeVar("T")
 Outcome = Literal["transplant", "death", "removal", "censored"]

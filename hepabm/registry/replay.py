@@ -8,19 +8,19 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
-from hepabm.agents.collector import seldom_collecting
-from hepabm.files.doubts import noting, warn
+from hepabm.agents.gc_tuning import gc_postponed
 from hepabm.files.errors import InputError, known_name
 from hepabm.files.tabular import TableSource
+from hepabm.files.warnings import noting, warn
 from hepabm.registry import arrivals
 from hepabm.registry.arrivals import UNUSED, Match, Rows
 from hepabm.registry.reading import Calendar, Reading
 from hepabm.results.findings import Findings
 from hepabm.results.result import EVERYONE
+from hepabm.scenario.language.units import DAYS_PER_YEAR
 from hepabm.scenario.scenario import Scenario
-from hepabm.scenario.units import DAYS_PER_YEAR
-from hepabm.transplant import plans
-from hepabm.transplant.blood import BLOOD_GROUPS, Rule
+from hepabm.transplant.plan import build
+from hepabm.transplant.schema.blood import BLOOD_GROUPS, Rule
 
 FILES = {"candidates": arrivals.CANDIDATES, "livers": arrivals.LIVERS, "updates": arrivals.UPDATES}
 
@@ -91,7 +91,7 @@ def replay(
     known_name("blood-group rule", abo, get_args(Rule))
     how = Reading.of(reading)
     how.check_columns(FILES)
-    with seldom_collecting():
+    with gc_postponed():
         return _replay(candidates, livers, updates, ranking, abo, policy, how)
 
 
@@ -172,7 +172,7 @@ def _scenario(
 
 
 def _compiled(scenario: Scenario, livers: int) -> list[Match]:
-    (core,) = plans.simulations(map(plans.plan, scenario.definitions.values()))
+    (core,) = build.simulations(map(build.plan, scenario.definitions.values()))
     core.begin(0, 0)
     matches: list[Match] = []
     for _ in range(livers):

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hepabm.files.errors import InputError, known_name
-from hepabm.transplant.severity import HIGHEST, LOWEST
+from hepabm.transplant.schema.severity import HIGHEST, LOWEST
 
 Units = Literal["conventional", "si"]
 FEMALE = {"f": 1.0, "female": 1.0, "woman": 1.0, "m": 0.0, "male": 0.0, "man": 0.0}

@@ -7,13 +7,13 @@ from typing import Any
 
 from pydantic import Field
 
-from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError, unknown
 from hepabm.files.tabular import Table, cells, dates, units
 from hepabm.files.tabular.headings import BRACKETS, heading_key
+from hepabm.files.warnings import warn
 from hepabm.registry.reading import word_of
-from hepabm.scenario.fields import Section
-from hepabm.scenario.parameters import ParameterName
+from hepabm.scenario.language.fields import Section
+from hepabm.scenario.sections.parameters import ParameterName
 
 ANSWERS = {"yes": 1, "y": 1, "true": 1, "no": 0, "n": 0, "false": 0}
 

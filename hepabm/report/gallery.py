@@ -10,14 +10,14 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hepabm.experiments.budgets import BudgetImpact
+from hepabm.analysis.curves.outcome import SurvivalFit
+from hepabm.experiments.base.budgets import BudgetImpact
+from hepabm.experiments.base.diagnostics import Diagnostics
 from hepabm.experiments.calibration.outcome import Calibration
-from hepabm.experiments.curves.outcome import SurvivalFit
-from hepabm.experiments.diagnostics import Diagnostics
-from hepabm.experiments.equity.fairness import Fairness
-from hepabm.experiments.sweeps import Sweep
-from hepabm.experiments.thresholds import Threshold
-from hepabm.experiments.tornadoes import Tornado
+from hepabm.experiments.fairness.fairness import Fairness
+from hepabm.experiments.sensitivity.sweeps import Sweep
+from hepabm.experiments.sensitivity.thresholds import Threshold
+from hepabm.experiments.sensitivity.tornadoes import Tornado
 from hepabm.report import plots
 from hepabm.report.plots.style import SIZE
 from hepabm.results.psa import PSA

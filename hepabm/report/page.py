@@ -7,16 +7,16 @@ from typing import Any
 
 from hepabm import __version__
 from hepabm.files.errors import InputError
-from hepabm.report.digests import digest
-from hepabm.report.digests.parts import Block, element, style
 from hepabm.report.gallery import picture, plots_for
+from hepabm.report.summaries import summary_of
+from hepabm.report.summaries.parts import Block, element, style
 from hepabm.scenario.scenario import Scenario
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 def page(findings: Any) -> str:
-    brief = digest(findings)
+    brief = summary_of(findings)
     images = [_image(*picture(plot, findings, "svg")) for plot in plots_for(findings)]
     parts = [
         '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from hepabm.files.errors import InputError
-from hepabm.report.digests import digest
 from hepabm.report.numbers import printable
+from hepabm.report.summaries import summary_of
 
 MAX_ROWS = 1_048_575  # Excel's, less the heading
 SHEETS = {"history": "search_history"}  # Excel keeps "History" for itself
@@ -20,7 +20,7 @@ def workbook(findings: Any) -> bytes:
         from openpyxl import Workbook
     except ImportError:
         raise InputError("a workbook needs openpyxl: install hepabm's extra `excel`") from None
-    brief, tables = digest(findings), findings.frames()
+    brief, tables = summary_of(findings), findings.frames()
     if scenario := findings.scenario:
         values, labels = scenario.input_values, scenario.labels.parameters
         rows = [(n, values[n], p.basis, p.source, labels[n]) for n, p in scenario.inputs.items()]

@@ -3,11 +3,15 @@
 import os
 from pathlib import Path
 
-from hepabm.experiments.saved.files import atomic
+from hepabm.experiments.saved.checksums import (
+    is_untouched_report,
+    page_with_checksum,
+    workbook_with_checksum,
+)
 from hepabm.experiments.saved.inputs import check_not_input
 from hepabm.experiments.saved.loading import load_run
-from hepabm.experiments.saved.seals import is_untouched_report, sealed_page, sealed_workbook
 from hepabm.files.errors import InputError
+from hepabm.files.writing import atomic
 from hepabm.results.findings import Findings
 
 
@@ -32,10 +36,10 @@ def write_report(
     if path.suffix.lower() == ".xlsx":
         from hepabm.report.workbook import workbook
 
-        content = sealed_workbook(workbook(findings))
+        content = workbook_with_checksum(workbook(findings))
     else:
         from hepabm.report.page import page
 
-        content = sealed_page(page(findings).encode(errors="replace"))
+        content = page_with_checksum(page(findings).encode(errors="replace"))
     with atomic(path) as file:
         file.write(content)

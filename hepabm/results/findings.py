@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hepabm.files.doubts import heard
+from hepabm.files.warnings import heard
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -20,9 +20,9 @@ class Findings:
     def warnings(self) -> list[str]:
         """Every doubt: about the scenario, about other input, and about these findings."""
         given = getattr(getattr(self, "scenario", None), "warnings", ())
-        return list(dict.fromkeys([*given, *self.noted, *self.doubts()]))
+        return list(dict.fromkeys([*given, *self.noted, *self.extra_warnings()]))
 
-    def doubts(self) -> list[str]:
+    def extra_warnings(self) -> list[str]:
         """What the numbers themselves give cause to say."""
         return []
 
@@ -45,14 +45,14 @@ class Findings:
         return json.dumps(facts | tables, allow_nan=False, default=str)
 
     def __repr__(self) -> str:
-        from hepabm.report.digests import summarise
+        from hepabm.report.summaries import summarise
 
         return summarise(self)
 
     def _repr_html_(self) -> str:
-        from hepabm.report.digests import digest
+        from hepabm.report.summaries import summary_of
 
-        return digest(self).as_html()
+        return summary_of(self).as_html()
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:

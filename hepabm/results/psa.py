@@ -15,13 +15,13 @@ from hepabm.economics.icers import rank
 from hepabm.economics.information import chance_of_being_best, expected_loss, partial_value
 from hepabm.economics.regression import Regression, has_every_interaction
 from hepabm.economics.ties import best_on_average, net_benefit
-from hepabm.files.doubts import heard, noting, warn
 from hepabm.files.errors import InputError, finite_number, known_name
+from hepabm.files.warnings import heard, noting, warn
 from hepabm.results.findings import Findings
 from hepabm.results.research import Research, ResearchValue, checked_research
 from hepabm.results.result import EVERYONE, INCREMENT_COLUMNS
-from hepabm.scenario.fields import validate
 from hepabm.scenario.labels import Labels
+from hepabm.scenario.language.fields import validate
 from hepabm.scenario.scenario import Scenario
 
 CURVE_POINTS = 41
@@ -200,10 +200,10 @@ class PSA(Findings):
         """The value of the study at each size, and the net benefit of sampling."""
         return self.research_value.evsi
 
-    def doubts(self) -> list[str]:
+    def extra_warnings(self) -> list[str]:
         large = [names for names in self._joint_sets if self.wtp and self._too_many(names)]
-        of_research = self.research_value.doubts() if self.research else ()
-        return [*self._noise_doubts(), *map(self._understated, large), *of_research]
+        of_research = self.research_value.extra_warnings() if self.research else ()
+        return [*self._noise_warnings(), *map(self._understated, large), *of_research]
 
     @property
     def _joint_sets(self) -> list[tuple[str, ...]]:
@@ -220,7 +220,7 @@ class PSA(Findings):
             f"interaction among {len(names)} parameters. The EVPI is its upper limit."
         )
 
-    def _noise_doubts(self) -> list[str]:
+    def _noise_warnings(self) -> list[str]:
         if self.replications == 1:
             return [
                 "With one replication a draw, simulation noise cannot be told from uncertainty, "

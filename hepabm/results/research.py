@@ -12,11 +12,11 @@ from pydantic import Field, StrictInt, model_validator
 from hepabm.economics.discounting import Discount, discounts
 from hepabm.economics.information import Study, expected_loss, partial_value
 from hepabm.economics.regression import Regression
-from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError, unknown
+from hepabm.files.warnings import warn
 from hepabm.results.result import EVERYONE
 from hepabm.scenario.changes import plain
-from hepabm.scenario.fields import NonNegative, Positive, Probability, Section, validate
+from hepabm.scenario.language.fields import NonNegative, Positive, Probability, Section, validate
 from hepabm.scenario.scenario import Scenario
 
 SIZES = (10, 20, 50, 100, 200, 500, 1000, 2000, 5000)
@@ -158,7 +158,7 @@ class ResearchValue:
     def is_costed(self) -> bool:
         return bool(self.plan.fixed_cost or self.plan.patient_cost)
 
-    def doubts(self) -> Iterator[str]:
+    def extra_warnings(self) -> Iterator[str]:
         plan = self.plan
         if plan.years > 1 and plan.discount is None and not self.scenario:
             yield "Later years' people are not discounted; give research a discount, if only 0."

@@ -14,8 +14,8 @@ import pandas as pd
 from hepabm.files.errors import InputError
 from hepabm.results.result import Result
 from hepabm.results.spools import Spool
-from hepabm.scenario.kinds import SOLVERS, WITH_AGENTS
 from hepabm.scenario.scenario import Scenario
+from hepabm.scenario.sections.kinds import SOLVERS, WITH_AGENTS
 
 _worker = threading.local()
 # A solver whose replications are long tells this of each fraction of one that it has done.

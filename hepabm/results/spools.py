@@ -13,7 +13,7 @@ from typing import IO
 import numpy as np
 
 from hepabm.economics.estimates import pooled_mean_and_se
-from hepabm.files.doubts import warn
+from hepabm.files.warnings import warn
 
 IN_MEMORY = 16 * 2**20  # bytes of one array
 BLOCK = 4 * 2**20

@@ -6,11 +6,11 @@ from functools import cached_property
 from pkgutil import resolve_name
 from typing import Any
 
-from hepabm.scenario.doubts import (
+from hepabm.scenario.lint import (
     SELF_STARTING,
-    Doubt,
-    Kind,
     Layer,
+    Lint,
+    LintKind,
     cost_slips,
     found_at,
     gathered,
@@ -18,9 +18,9 @@ from hepabm.scenario.doubts import (
     near_misses,
     with_hint,
 )
-from hepabm.scenario.kinds import DOUBTS
-from hepabm.scenario.parameters import Parameter
-from hepabm.scenario.priors import Priors
+from hepabm.scenario.sections.kinds import LINTS
+from hepabm.scenario.sections.parameters import Parameter
+from hepabm.scenario.sections.priors import Priors
 from hepabm.scenario.variants import UNUSED, Variant, reached
 
 # Totals are sums over the years that these keys mark out.
@@ -46,11 +46,11 @@ class Audit:
         }
         return {**self.data, "strategies": strategies}
 
-    def doubts(self) -> Iterator[Doubt]:
+    def lints(self) -> Iterator[Lint]:
         layers = []
         for name, variant in self.variants.items():
             own = list(variant.unused())
-            if finder := DOUBTS.get(self.data["model"]):
+            if finder := LINTS.get(self.data["model"]):
                 own += resolve_name(finder)(variant.definition, self.solver)
             changes = self.written["strategies"][name]
             layers.append(Layer(("strategies", name), changes, variant.body, own))
@@ -58,35 +58,33 @@ class Audit:
         yield from self._unused_parameters()
         yield from self._different_years()
         if "budget" in self.data and self.data["model"] == "transplant":
-            yield Doubt(
-                ("budget",), "has no effect, as a programme has its own people; see --years"
-            )
+            yield Lint(("budget",), "has no effect, as a programme has its own people; see --years")
         if all(has(self.data, ("discounting", key)) for key in ("rate", "cost", "health")):
-            yield Doubt(("discounting", "rate"), "has no effect, as cost and health have their own")
+            yield Lint(("discounting", "rate"), "has no effect, as cost and health have their own")
 
-    def news(self, parent: "Audit", known: Mapping[Any, Doubt]) -> Iterator[Doubt]:
+    def news(self, parent: "Audit", known: Mapping[Any, Lint]) -> Iterator[Lint]:
         """The doubts about a change to `parent`, of which some were `known` before.
 
         What a change leaves idle without touching it, by dropping a strategy, say, is no slip.
         """
-        doubts = list(self.doubts())
-        for doubt in doubts:
-            before, now = (found_at(doubt.place, audit.written) for audit in (parent, self))
-            left_alone = dict.fromkeys([Kind.IDLE, Kind.HIDDEN], before == now)
-            left_alone[Kind.OFF] = before is not None
-            if (old := known.get((doubt.place, doubt.kind))) and doubt.kind in left_alone:
+        lints = list(self.lints())
+        for lint in lints:
+            before, now = (found_at(lint.place, audit.written) for audit in (parent, self))
+            left_alone = dict.fromkeys([LintKind.IDLE, LintKind.HIDDEN], before == now)
+            left_alone[LintKind.OFF] = before is not None
+            if (old := known.get((lint.place, lint.kind))) and lint.kind in left_alone:
                 yield old
-            elif not left_alone.get(doubt.kind):
-                yield with_hint(doubt, parent.written)
+            elif not left_alone.get(lint.kind):
+                yield with_hint(lint, parent.written)
         for old in known.values():
-            if old.kind is Kind.NAMESAKE and has(self.written, old.place):
+            if old.kind is LintKind.NAMESAKE and has(self.written, old.place):
                 yield old
         kept = {
             section: [name for name in parent.data[section] if has(self.data, (section, name))]
             for section in SELF_STARTING
             if parent.data.get(section)
         }
-        yield from near_misses(kept, self.data, doubts)
+        yield from near_misses(kept, self.data, lints)
         yield from cost_slips(parent.data, self.data)
 
     def misses(
@@ -135,7 +133,7 @@ class Audit:
         whole = (shares for shares in self.priors.shares if {*shares} <= {*names})
         return {name for shares in whole if self._bearing & {*shares} for name in shares}
 
-    def _unused_parameters(self) -> Iterator[Doubt]:
+    def _unused_parameters(self) -> Iterator[Lint]:
         # One that every strategy sets anew must still be declared.
         used = self._bearing.union(*(variant.used for variant in self.variants.values()))
         used |= self.in_priors | self._remainders(self.parameters)
@@ -153,9 +151,9 @@ class Audit:
                 text = f"nothing uses it; to set the key {name}, move it above the first [section]"
             elif name in users:
                 text = f"has no effect, as it serves only {users[name]}, which nothing uses"
-            yield Doubt(("parameters", name), text)
+            yield Lint(("parameters", name), text)
 
-    def _different_years(self) -> Iterator[Doubt]:
+    def _different_years(self) -> Iterator[Lint]:
         (first, usual), *others = self.variants.items()
         for key in filter(self.keys.__contains__, SPAN):
             for name, variant in others:
@@ -166,4 +164,4 @@ class Audit:
                         f"is {a}, but {b} under {first!r}, so their totals are over different "
                         "years and cannot be compared; give it once, for all the strategies"
                     )
-                    yield Doubt(("strategies", name, key), text, Kind.SLIP)
+                    yield Lint(("strategies", name, key), text, LintKind.SLIP)

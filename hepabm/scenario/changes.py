@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from hepabm.files.errors import unknown
-from hepabm.scenario.distributions import FAMILIES
-from hepabm.scenario.doubts import found_at
+from hepabm.scenario.lint import found_at
+from hepabm.scenario.sections.distributions import FAMILIES
 
 MAX_NESTING = 40
 # Tables whose entries make sense only together.

@@ -6,13 +6,13 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from hepabm.files.doubts import heard, listening, warn
 from hepabm.files.errors import InputError, unknown
 from hepabm.files.text import read_text
+from hepabm.files.warnings import heard, listening, warn
 from hepabm.scenario.changes import changed, plain
+from hepabm.scenario.inputs.table_files import with_tables_read
 from hepabm.scenario.scenario import Scenario
-from hepabm.scenario.settings import FORMAT
-from hepabm.scenario.table_files import with_tables_read
+from hepabm.scenario.sections.settings import FORMAT
 
 MAX_BYTES = 20_000_000
 MAX_ANCESTORS = 50

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from hepabm.files.doubts import warn
-from hepabm.scenario.settings import Header
+from hepabm.files.warnings import warn
+from hepabm.scenario.sections.settings import Header
 from hepabm.scenario.variants import Variant
 
 

@@ -8,13 +8,13 @@ from typing import Any
 
 from hepabm.files.errors import unknown
 from hepabm.scenario.changes import merge
-from hepabm.scenario.doubts import misspelling
-from hepabm.scenario.fields import Section, validate
-from hepabm.scenario.kinds import Definition
-from hepabm.scenario.parameters import Parameter, work_out
-from hepabm.scenario.settings import Economics, Header
-from hepabm.scenario.trees import Values
-from hepabm.scenario.usage import recording
+from hepabm.scenario.language.fields import Section, validate
+from hepabm.scenario.language.syntax_tree import Values
+from hepabm.scenario.language.usage import recording
+from hepabm.scenario.lint import misspelling
+from hepabm.scenario.sections.kinds import Definition
+from hepabm.scenario.sections.parameters import Parameter, work_out
+from hepabm.scenario.sections.settings import Economics, Header
 from hepabm.scenario.variants import Variant
 
 

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 from pydantic import ValidationInfo, ValidatorFunctionWrapHandler, WrapValidator
 
-from hepabm.files.doubts import listening, warn
-from hepabm.scenario.costs import counted_categories
-from hepabm.scenario.usage import note, recording
+from hepabm.files.warnings import listening, warn
+from hepabm.scenario.language.usage import note, recording
+from hepabm.scenario.sections.costs import counted_categories
 
 
 class Checked(NamedTuple):

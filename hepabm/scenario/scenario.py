@@ -9,22 +9,22 @@ from typing import Any
 import numpy as np
 
 from hepabm.files import toml
-from hepabm.files.doubts import listening, warn
 from hepabm.files.errors import InputError, unknown
+from hepabm.files.warnings import listening, warn
 from hepabm.scenario.audit import Audit
 from hepabm.scenario.changes import changed, placed, plain
-from hepabm.scenario.costs import OTHER, naming
-from hepabm.scenario.doubts import Doubt, Kind, Place
-from hepabm.scenario.fields import validate
-from hepabm.scenario.kinds import DEFINITIONS, SOLVERS, Definition
+from hepabm.scenario.inputs.table_files import with_tables_read
 from hepabm.scenario.labels import Labels
-from hepabm.scenario.parameters import Parameter
-from hepabm.scenario.priors import Priors
+from hepabm.scenario.language.fields import validate
+from hepabm.scenario.language.syntax_tree import Values
+from hepabm.scenario.lint import Lint, LintKind, Place
 from hepabm.scenario.resolving import Resolved, part, resolve
 from hepabm.scenario.reuse import remembering
-from hepabm.scenario.settings import FORMAT, Economics, Header
-from hepabm.scenario.table_files import with_tables_read
-from hepabm.scenario.trees import Values
+from hepabm.scenario.sections.costs import OTHER, naming
+from hepabm.scenario.sections.kinds import DEFINITIONS, SOLVERS, Definition
+from hepabm.scenario.sections.parameters import Parameter
+from hepabm.scenario.sections.priors import Priors
+from hepabm.scenario.sections.settings import FORMAT, Economics, Header
 
 
 class Scenario:
@@ -50,9 +50,7 @@ class Scenario:
             self._read(data)
         noted = [*noted, *(f"{self._origin}: {warning}" for warning in said)]
         audit = self._audit()
-        self._judge(
-            audit.news(parent._audit(), parent._doubts) if parent else audit.doubts(), noted
-        )
+        self._judge(audit.news(parent._audit(), parent._lints) if parent else audit.lints(), noted)
         warn(*(new for new in self._warnings if not parent or new not in parent._warnings))
 
     def _read(self, data: Mapping[str, Any]) -> None:
@@ -84,13 +82,13 @@ class Scenario:
         parameters, priors = self.parameters, self._first_priors
         return Audit(self._data, self._keys, self.solver, parameters, variants, read, priors)
 
-    def _judge(self, doubts: Iterable[Doubt], noted: Iterable[str]) -> None:
+    def _judge(self, lints: Iterable[Lint], noted: Iterable[str]) -> None:
         """Settle the warnings. Those that are `noted` outlast any change; the others may not."""
-        self._doubts: dict[tuple[Place, Kind], Doubt] = {}
-        for doubt in doubts:
-            self._doubts.setdefault((doubt.place, doubt.kind), doubt)
+        self._lints: dict[tuple[Place, LintKind], Lint] = {}
+        for lint in lints:
+            self._lints.setdefault((lint.place, lint.kind), lint)
         self._noted = tuple(noted)
-        found = (f"{self._origin}: {text}" for text in (*self._said, *self._doubts.values()))
+        found = (f"{self._origin}: {text}" for text in (*self._said, *self._lints.values()))
         self._warnings = (*self._noted, *found)
 
     @property
@@ -217,7 +215,7 @@ class Scenario:
         audit = copy._audit()
         lost = audit.misses(values, "its new value", felt=audit.in_priors)
         missed = [f"{self._origin}: {text}" for text in lost]
-        copy._judge(audit.news(audit, self._doubts), [*self._noted, *missed])
+        copy._judge(audit.news(audit, self._lints), [*self._noted, *missed])
         warn(*(new for new in copy._warnings if new not in self._warnings))
         return copy
 
@@ -267,7 +265,7 @@ class Scenario:
 
     def slips(self) -> dict[object, str]:
         """What looks wrong at its present values, by place. `at` does not look."""
-        slips = (doubt for doubt in self._audit().doubts() if doubt.kind is Kind.SLIP)
+        slips = (lint for lint in self._audit().lints() if lint.kind is LintKind.SLIP)
         return {text: text for text in self._said} | {slip.place: str(slip) for slip in slips}
 
     @property
@@ -301,7 +299,7 @@ class Scenario:
         return hash((self.strategies, frozenset(self.values.items())))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        kept = {key: vars(self)[key] for key in ("_warnings", "_noted", "_doubts", "_replaced")}
+        kept = {key: vars(self)[key] for key in ("_warnings", "_noted", "_lints", "_replaced")}
         return _restored, (self._data, self._name, self._origin), kept
 
     def __repr__(self) -> str:

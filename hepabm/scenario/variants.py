@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from hepabm.scenario.doubts import Doubt, Place, found_at
-from hepabm.scenario.expressions import parse
-from hepabm.scenario.kinds import Definition
-from hepabm.scenario.parameters import Parameter
-from hepabm.scenario.trees import Values
+from hepabm.scenario.language.expressions import parse
+from hepabm.scenario.language.syntax_tree import Values
+from hepabm.scenario.lint import Lint, Place, found_at
+from hepabm.scenario.sections.kinds import Definition
+from hepabm.scenario.sections.parameters import Parameter
 
 UNUSED = "nothing uses it, so it has no effect; use it, or remove it"
 
@@ -40,7 +40,7 @@ class Variant:
                 local.setdefault(name, []).append(formula)
         return given | dict(self.body.get("formulas") or {}) | local
 
-    def unused(self) -> Iterator[Doubt]:
+    def unused(self) -> Iterator[Lint]:
         """The strategy's own parameters, and the formulas, tables and covariates, that are idle."""
         sections: list[Place] = [("formulas",), ("tables",)]
         for group in self.body.get("groups") or ():
@@ -48,7 +48,7 @@ class Variant:
         places: list[Place] = [("parameters", name) for name in self.own]
         places += [(*part, name) for part in sections for name in found_at(part, self.body) or ()]
         fine = self.used | self.definition.spare
-        return (Doubt(place, UNUSED) for place in places if place[-1] not in fine)
+        return (Lint(place, UNUSED) for place in places if place[-1] not in fine)
 
 
 def reached(names: Iterable[str], meanings: Mapping[str, Any]) -> set[str]:

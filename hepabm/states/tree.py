@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from pydantic import ConfigDict, model_validator
 
-from hepabm.economics.daybooks import ITEMS
+from hepabm.economics.breakdown import ITEMS
 from hepabm.files.errors import InputError
-from hepabm.scenario.doubts import Doubt, Kind, Place
-from hepabm.scenario.fields import SUM_TOLERANCE
-from hepabm.scenario.kinds import Definition
+from hepabm.scenario.language.fields import SUM_TOLERANCE
+from hepabm.scenario.lint import Lint, LintKind, Place
 from hepabm.scenario.scenario import Scenario
-from hepabm.states.entry import Branch, Path, Tree, fill_shares, paths
+from hepabm.scenario.sections.kinds import Definition
+from hepabm.states.schema.entry import Branch, Path, Tree, fill_shares, paths
 
 PAID = ("life_years", "qalys", "cost")
 
@@ -47,14 +47,14 @@ class DecisionTree(Definition):
                 todo += [((*place, name, "then"), branch.then)] if branch.then else []
 
 
-def doubts(model: DecisionTree, solver: str) -> Iterator[Doubt]:
-    yield Doubt(("discounting",), "has no effect, as a tree has no time; give present values")
+def lints(model: DecisionTree, solver: str) -> Iterator[Lint]:
+    yield Lint(("discounting",), "has no effect, as a tree has no time; give present values")
     if not any("qalys" in branch.model_fields_set for _, branch, _ in model.branches()):
-        yield Doubt(("willingness_to_pay",), "has no effect, as no branch gives qalys")
+        yield Lint(("willingness_to_pay",), "has no effect, as no branch gives qalys")
     for place, branch, share in model.branches():
         if branch.share is None and share <= SUM_TOLERANCE:
             text = "has nobody in it, as the other branches' shares sum to 1; give it a share"
-            yield Doubt(place, text, Kind.OFF)
+            yield Lint(place, text, LintKind.OFF)
 
 
 class TreeSolver:

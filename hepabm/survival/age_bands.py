@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hepabm.files.doubts import warn
 from hepabm.files.tabular import Table, cells
+from hepabm.files.warnings import warn
 
 IN_A_YEAR = {"y": 1, "m": 12, "w": 365.25 / 7, "d": 365.25}
 UNIT = r"years?|yrs?|y|år|months?|mos?|weeks?|wks?|days?"

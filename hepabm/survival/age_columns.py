@@ -8,14 +8,14 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError
 from hepabm.files.tabular import Table, read_table
 from hepabm.files.tabular.cells import is_number
 from hepabm.files.tabular.grid import column_letters, read_grids
 from hepabm.files.tabular.headings import heading_key
 from hepabm.files.tabular.rows import data_rows
-from hepabm.scenario.fields import Positive, Section
+from hepabm.files.warnings import warn
+from hepabm.scenario.language.fields import Positive, Section
 from hepabm.survival.age_bands import edges, read_bands
 from hepabm.survival.age_headings import Heading, words
 from hepabm.survival.age_layouts import AGE_UNITS, Layout, find_layout

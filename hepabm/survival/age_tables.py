@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from hepabm.files.doubts import warn
+from hepabm.files.warnings import warn
 from hepabm.survival.age_columns import Column, ColumnFile
 from hepabm.survival.age_headings import words
 from hepabm.survival.age_layouts import STARTS

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hepabm._core.event_times import Curve
-from hepabm.scenario import distributions as families
-from hepabm.scenario.distributions import Distribution, Family, Splice
+from hepabm.scenario.sections import distributions as families
+from hepabm.scenario.sections.distributions import Distribution, Family, Splice
 
 FLAT = 1e-200  # a Gompertz shape that rounding cannot tell from 0
 # A family with no closed inverse is traced, over these times and cumulative hazards.

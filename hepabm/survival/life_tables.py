@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError
 from hepabm.files.tabular.headings import heading_key
+from hepabm.files.warnings import warn
 from hepabm.survival.age_columns import Column, ColumnFile
 from hepabm.survival.age_headings import (
     DEATH,

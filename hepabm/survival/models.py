@@ -10,8 +10,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from hepabm.scenario import distributions as families
-from hepabm.scenario import flexible
+from hepabm.scenario.sections import distributions as families
+from hepabm.scenario.sections import flexible
 
 LOG_ROOT_TAU = np.log(2 * np.pi) / 2
 

@@ -5,7 +5,7 @@ import tomllib
 import pandas as pd
 
 import hepabm
-from hepabm.files.doubts import listening
+from hepabm.files.warnings import listening
 
 REGION = """
 model = "transplant"

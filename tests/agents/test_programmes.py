@@ -103,7 +103,7 @@ def test_no_agent_is_made_until_someone_looks_and_its_number_is_the_same():
     held = early.agents
     for model in (early, late):
         model.run_until(2)
-    assert not late._mirror.agents
+    assert not late._bridge.agents
     assert [*map(repr, held)] == [*map(repr, late.agents)]
 
 

@@ -19,8 +19,8 @@ def small():
 
 def test_threads_and_chunks_change_nothing(small, monkeypatch):
     together = hepabm.run(small, 10, seed=3, threads=1)
-    monkeypatch.setattr("hepabm.states.agents.PEOPLE_IN_A_CHUNK", 120)
-    monkeypatch.setattr("hepabm.states.agents.NUMBERS_IN_A_BATCH", 1000)
+    monkeypatch.setattr("hepabm.states.solvers.agents.PEOPLE_IN_A_CHUNK", 120)
+    monkeypatch.setattr("hepabm.states.solvers.agents.NUMBERS_IN_A_BATCH", 1000)
     apart = hepabm.run(small, 10, seed=3, threads=2)
     assert np.array_equal(together.totals, apart.totals)
     assert together.trace.equals(apart.trace)

@@ -6,7 +6,8 @@ import sys
 import pytest
 
 AFTER = "import atexit, sys; atexit.register(lambda: print(*sys.modules, file=sys.stderr))\n"
-NOT_FOR_NORWAY = "scipy rich mesa matplotlib hepabm.states.definition hepabm.transplant.description"
+NOT_FOR_NORWAY = """scipy rich mesa matplotlib hepabm.states.schema.definition
+    hepabm.transplant.schema.formula_context"""
 
 
 @pytest.mark.slow

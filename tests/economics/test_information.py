@@ -8,7 +8,7 @@ from pytest import approx
 import hepabm
 from hepabm.economics.information import expected_loss, partial_value
 from hepabm.economics.regression import Regression
-from hepabm.files.doubts import listening
+from hepabm.files.warnings import listening
 
 
 def evppi(parameters, gain):

@@ -49,7 +49,7 @@ def test_a_run_with_people_loads_back_whole(tmp_path):
 
 @pytest.mark.parametrize("number", range(1, FORMAT + 1))
 def test_a_run_saved_in_any_format_still_loads_and_repeats(cli, number):
-    saved = shutil.copytree(Path(__file__).parent / f"saved-format-{number}", Path("saved"))
+    saved = shutil.copytree(Path(__file__).parent / f"saved/saved-format-{number}", Path("saved"))
     assert cli("rerun", saved).code == 0
     result = hepabm.load_run(saved)
     assert (result.seed, result.replications) == (7, 2)

@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hepabm.files.doubts import listening
 from hepabm.files.errors import InputError
 from hepabm.files.tabular import read_table
 from hepabm.files.tabular.cells import as_number
 from hepabm.files.tabular.dates import as_date
+from hepabm.files.warnings import listening
 
 
 @pytest.fixture
@@ -78,7 +78,7 @@ def test_a_row_that_only_may_be_a_summary_is_kept_with_a_warning(read):
 
 
 @pytest.mark.parametrize(
-    ("text", "column", "values", "doubted"),
+    ("text", "column", "values", "warned"),
     [
         ("s,cost / a,€900 / b,€21.000", "cost", [900, 21000], True),
         ("s;cost / a;€900 / b;€21.000", "cost", [900, 21000], False),
@@ -95,9 +95,9 @@ def test_a_row_that_only_may_be_a_summary_is_kept_with_a_warning(read):
         ("s,cost,centre / a,900,001 / b,21,007", "cost", [900, 21], False),
     ],
 )
-def test_a_mark_before_three_digits_is_settled_or_doubted(read, text, column, values, doubted):
+def test_a_mark_before_three_digits_is_settled_or_doubted(read, text, column, values, warned):
     got, said = read(text, column)
-    assert (got, bool(said)) == (values, doubted)
+    assert (got, bool(said)) == (values, warned)
 
 
 def test_the_user_settles_a_mark(read):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import hepabm
-from hepabm.files.doubts import listening
+from hepabm.files.warnings import listening
 
 pytestmark = pytest.mark.filterwarnings("error::hepabm.InputWarning")
 

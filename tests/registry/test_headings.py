@@ -6,7 +6,7 @@ import pytest
 import hepabm
 from hepabm.files.errors import InputError
 
-pytestmark = pytest.mark.filterwarnings("ignore::hepabm.files.doubts.InputWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::hepabm.files.warnings.InputWarning")
 
 PATIENT = {"id": "P", "listed": "2024-01-01", "blood": "O"}
 LABS = {"INR": 1.0, "Creatinine (µmol/L)": 80}

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import hepabm
-from hepabm.files.doubts import listening
-from hepabm.scenario.table_files import with_tables_read
+from hepabm.files.warnings import listening
+from hepabm.scenario.inputs.table_files import with_tables_read
 
 PEOPLE = """Patient ID,ABO,Age (months),Body weight (kg),Sex,Diabetes,Listed,Score
 1,0+,600,61.5,Female,yes,2020-01-03,12

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 
 import hepabm
 from hepabm.economics.estimates import pooled_mean_and_se, ratio_and_se
-from hepabm.files.doubts import listening
+from hepabm.files.warnings import listening
 from hepabm.results import spools
 from hepabm.results.findings import differing_tables
-from hepabm.transplant import tables
+from hepabm.transplant.output import tables
 
 
 @pytest.fixture

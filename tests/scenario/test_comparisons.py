@@ -1,6 +1,6 @@
 import pytest
 
-from hepabm.scenario.expressions import parse
+from hepabm.scenario.language.expressions import parse
 
 
 @pytest.mark.parametrize(

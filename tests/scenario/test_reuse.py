@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hepabm
-from hepabm.scenario.costs import counting
-from hepabm.transplant import plans
+from hepabm.scenario.sections.costs import counting
+from hepabm.transplant.plan import build
 
 NORWAY = hepabm.load("norway")
 
@@ -19,7 +19,7 @@ def test_a_draw_is_the_scenario_read_afresh(names, seed):
     fresh = hepabm.Scenario(drawn.to_dict())
     for strategy, programme in fresh.definitions.items():
         assert drawn.definitions[strategy] == programme
-        assert plans.plan(drawn.definitions[strategy]) == plans.plan(programme)
+        assert build.plan(drawn.definitions[strategy]) == build.plan(programme)
     assert drawn.misses(NORWAY.inputs, "it") == []
 
 

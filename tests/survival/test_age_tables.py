@@ -8,10 +8,10 @@ from pytest import approx
 from state_models import mortal, occupancy, scenario, total
 
 import hepabm
-from hepabm.files.doubts import listening
-from hepabm.scenario.distributions import Distribution, Piecewise
-from hepabm.scenario.fields import validate
-from hepabm.scenario.table_files import with_tables_read
+from hepabm.files.warnings import listening
+from hepabm.scenario.inputs.table_files import with_tables_read
+from hepabm.scenario.language.fields import validate
+from hepabm.scenario.sections.distributions import Distribution, Piecewise
 
 BY_SEX = """Table 4: a made-up life table;;;;
 ;Males;;Females;

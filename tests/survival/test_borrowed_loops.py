@@ -2,8 +2,8 @@ import pytest
 from scipy import special
 
 from hepabm._core.event_times import EventTimes
-from hepabm.scenario.distributions import Distribution
-from hepabm.scenario.fields import validate
+from hepabm.scenario.language.fields import validate
+from hepabm.scenario.sections.distributions import Distribution
 from hepabm.survival.event_times import pieces
 
 

@@ -8,8 +8,8 @@ from scipy import special, stats
 
 from hepabm._core import streams
 from hepabm._core.event_times import EventTimes
-from hepabm.scenario.distributions import Distribution
-from hepabm.scenario.fields import validate
+from hepabm.scenario.language.fields import validate
+from hepabm.scenario.sections.distributions import Distribution
 from hepabm.survival.event_times import may_never_end, pieces
 
 SURVIVAL = np.array([1 - 1e-9, 0.99, 0.8, 0.5, 0.2, 0.01, 1e-9])

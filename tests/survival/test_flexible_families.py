@@ -9,8 +9,8 @@ from state_models import mortal, total
 
 import hepabm
 from hepabm._core.event_times import EventTimes
-from hepabm.scenario.distributions import Distribution
-from hepabm.scenario.fields import validate
+from hepabm.scenario.language.fields import validate
+from hepabm.scenario.sections.distributions import Distribution
 from hepabm.survival.event_times import may_never_end, pieces
 
 SHARES = np.array([1 - 1e-7, 0.999, *np.linspace(0.99, 0.01, 50), 1e-4])

@@ -12,7 +12,7 @@ from transplant.programmes import RULES, SEVERITY, fixed, programme, small_scena
 
 import hepabm
 from hepabm._core.simulation import Event
-from hepabm.transplant import plans
+from hepabm.transplant.plan import build
 
 SEEDS = st.integers(0, 2**64 - 1)
 
@@ -20,7 +20,7 @@ SEEDS = st.integers(0, 2**64 - 1)
 def both_ways(scenario, seed, until):
     """The core's operations and the oracle's, and the people and livers that both were given."""
     definition = scenario.definitions["base"]
-    (core,) = plans.simulations([plans.plan(definition)])
+    (core,) = build.simulations([build.plan(definition)])
     core.begin(seed, 0)
     operations, liver = [], 0
     while core.next_time <= until:

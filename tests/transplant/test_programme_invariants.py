@@ -9,7 +9,7 @@ from transplant.programmes import fixed, programme, small
 from transplant.whole_programmes import SEEDS, whole_programmes
 
 import hepabm
-from hepabm.scenario.units import DAYS_PER_YEAR
+from hepabm.scenario.language.units import DAYS_PER_YEAR
 from hepabm.transplant import solver
 
 pytestmark = pytest.mark.filterwarnings("ignore::hepabm.InputWarning")

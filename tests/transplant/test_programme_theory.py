@@ -8,9 +8,9 @@ from scipy import stats
 from transplant.programmes import SEVERITY, exponential
 
 import hepabm
-from hepabm.scenario.distributions import Distribution
-from hepabm.scenario.expressions import parse
-from hepabm.scenario.fields import validate
+from hepabm.scenario.language.expressions import parse
+from hepabm.scenario.language.fields import validate
+from hepabm.scenario.sections.distributions import Distribution
 
 pytestmark = pytest.mark.filterwarnings("ignore::hepabm.InputWarning")
 

@@ -58,7 +58,7 @@ def test_circles_ranks_made_up_patients_as_the_rules_say(us, year, place, dcd, a
     facts |= {"centre.region": area // 2, "organ.centre.region": 0, "centre.median_meld": 29}
     facts |= {"organ.dcd": dcd, "organ.age": age, "blood": "A", "organ.blood": "A"}
     facts |= {"cancer": 0, "prompt": 0, "grafts": 0, "waited": 1}
-    rank = us.definitions["circles"].description.match.rank
+    rank = us.definitions["circles"].context.match.rank
     keys = [np.broadcast_to(rule.tree({**rule.numbers, **facts}), count) for rule in rank]
     columns = urgent, score, km, area == 0, area < 2, np.full(count, dcd or age >= 70)
     rows = np.rec.fromarrays(columns, names="urgent,score,km,local,regional,marginal")

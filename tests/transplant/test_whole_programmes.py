@@ -23,7 +23,7 @@ from transplant.whole_programmes import (
 
 import hepabm
 from hepabm._core.simulation import Event
-from hepabm.transplant import plans
+from hepabm.transplant.plan import build
 
 pytestmark = pytest.mark.filterwarnings("ignore::hepabm.InputWarning")
 
@@ -33,7 +33,7 @@ PARTS = {4: "whole", 6: "second"}
 
 def step_through(scenario, seed, until, lists=True):
     """The core's match lists and offers, and the people and livers that it drew."""
-    (core,) = plans.simulations([plans.plan(scenario.definitions["base"])])
+    (core,) = build.simulations([build.plan(scenario.definitions["base"])])
     core.begin(seed, 0)
     match_lists, offers = [], []
     while core.next_time < until:

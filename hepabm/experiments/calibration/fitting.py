@@ -7,10 +7,9 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from hepabm.experiments.arguments import ScenarioSource, ranges_of
 from hepabm.experiments.calibration.identification import identify
+from hepabm.experiments.calibration.optimiser import METHODS, Search
 from hepabm.experiments.calibration.outcome import Calibration
-from hepabm.experiments.calibration.search import METHODS, Search
 from hepabm.experiments.calibration.targets import (
     Target,
     Targets,
@@ -19,11 +18,12 @@ from hepabm.experiments.calibration.targets import (
     read_targets,
     tables_needed,
 )
-from hepabm.experiments.jobs import Job, Options
-from hepabm.experiments.points import REPLICATIONS, Simulator, on_request
-from hepabm.files.doubts import listening, noting, warn
+from hepabm.experiments.execution.arguments import ScenarioSource, ranges_of
+from hepabm.experiments.execution.jobs import Job, Options
+from hepabm.experiments.execution.points import REPLICATIONS, Simulator, on_request
 from hepabm.files.errors import InputError, known_name, whole_number
 from hepabm.files.text import reading
+from hepabm.files.warnings import listening, noting, warn
 from hepabm.results.result import Result
 from hepabm.scenario.files import as_scenario
 

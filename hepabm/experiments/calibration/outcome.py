@@ -10,17 +10,17 @@ from typing import Any
 
 import pandas as pd
 
-from hepabm.experiments.saved.files import atomic, check_free
 from hepabm.experiments.saved.inputs import check_not_input
 from hepabm.experiments.saved.inventory import read_inventory
 from hepabm.files import toml
-from hepabm.files.doubts import listening
 from hepabm.files.errors import InputError
+from hepabm.files.warnings import listening
+from hepabm.files.writing import atomic, check_free
 from hepabm.results.findings import Findings
 from hepabm.scenario.changes import merge, placed
 from hepabm.scenario.files import load, shipped
 from hepabm.scenario.scenario import Scenario
-from hepabm.scenario.settings import FORMAT
+from hepabm.scenario.sections.settings import FORMAT
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +54,7 @@ class Calibration(Findings):
     def _marked(self) -> dict[str, Any]:
         return placed({n: {"value": x, "basis": "calibrated"} for n, x in self.values.items()})
 
-    def doubts(self) -> list[str]:
+    def extra_warnings(self) -> list[str]:
         lines = []
         if not self.converged:
             lines.append(

@@ -12,12 +12,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from hepabm.experiments.equity import figures, lookup
-from hepabm.files.doubts import warn
+from hepabm.experiments.fairness import figures, lookup
 from hepabm.files.errors import InputError, finite_number
 from hepabm.files.tabular import Table, TableSource, read_table, units
 from hepabm.files.tabular.cells import as_number, is_missing
 from hepabm.files.tabular.headings import BRACKETS, REMARKS, remark, spelt_as
+from hepabm.files.warnings import warn
 from hepabm.registry.reading import blood_group
 from hepabm.results.result import COMMON_TABLES, Result
 from hepabm.scenario.scenario import Scenario

@@ -7,7 +7,7 @@ from zipfile import ZipFile
 import numpy as np
 from numpy.lib import format as npy
 
-from hepabm.experiments.saved.files import atomic
+from hepabm.files.writing import atomic
 from hepabm.results import spools
 
 

@@ -15,7 +15,7 @@ import tomli_w
 
 from hepabm import __version__
 from hepabm.experiments.saved.arrays import write_arrays
-from hepabm.experiments.saved.files import atomic, column_types, drafts_of, unwritable, write_csv
+from hepabm.experiments.saved.checksums import is_untouched_report
 from hepabm.experiments.saved.inputs import check_not_input
 from hepabm.experiments.saved.inventory import (
     INVENTORY,
@@ -39,8 +39,8 @@ from hepabm.experiments.saved.manifest import (
     read_manifest,
     table_file,
 )
-from hepabm.experiments.saved.seals import is_untouched_report
 from hepabm.files.errors import InputError
+from hepabm.files.writing import atomic, column_types, drafts_of, unwritable, write_csv
 from hepabm.scenario.scenario import Scenario
 
 __all__ = ["RunFolder", "load_run", "locked", "rerun"]

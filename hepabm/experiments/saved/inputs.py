@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from hepabm.files.doubts import listening
 from hepabm.files.errors import InputError
 from hepabm.files.text import reading
+from hepabm.files.warnings import listening
 from hepabm.scenario.files import load
 from hepabm.scenario.scenario import Scenario
 

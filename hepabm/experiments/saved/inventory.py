@@ -5,7 +5,7 @@ import json
 from collections.abc import Mapping
 from pathlib import Path
 
-from hepabm.experiments.saved.files import atomic
+from hepabm.files.writing import atomic
 
 INVENTORY = "hepabm-files.json"
 

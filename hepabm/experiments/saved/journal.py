@@ -16,7 +16,7 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from hepabm.experiments.saved.files import atomic, drafts_of
+from hepabm.files.writing import atomic, drafts_of
 
 SAVE_SECONDS = 1.0
 LABEL = "_task"

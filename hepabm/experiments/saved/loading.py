@@ -14,7 +14,6 @@ from zipfile import BadZipFile
 import pandas as pd
 
 from hepabm.experiments.saved.arrays import read_array
-from hepabm.experiments.saved.files import read_csv
 from hepabm.experiments.saved.inventory import INVENTORY, edited, missing, read_inventory
 from hepabm.experiments.saved.manifest import (
     ARRAYS,
@@ -26,9 +25,10 @@ from hepabm.experiments.saved.manifest import (
     read_manifest,
     table_file,
 )
-from hepabm.files.doubts import listening, noting, warn
 from hepabm.files.errors import InputError
 from hepabm.files.text import read_text
+from hepabm.files.warnings import listening, noting, warn
+from hepabm.files.writing import read_csv
 from hepabm.results.findings import Findings, same_table
 from hepabm.scenario.scenario import Scenario
 

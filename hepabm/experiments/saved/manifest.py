@@ -22,28 +22,36 @@ class Experiment(NamedTuple):
 
 RESULT = "results.result:Result", "summary differences icers increments net_benefit"
 EXPERIMENTS = {
-    "run": Experiment("experiments.runs:run", *RESULT),
-    "run_until": Experiment("experiments.precision:run_until", *RESULT),
-    "sweep": Experiment("experiments.sweeps:sweep", "experiments.sweeps:Sweep", "points summary"),
+    "run": Experiment("experiments.base.runs:run", *RESULT),
+    "run_until": Experiment("experiments.base.precision:run_until", *RESULT),
+    "sweep": Experiment(
+        "experiments.sensitivity.sweeps:sweep",
+        "experiments.sensitivity.sweeps:Sweep",
+        "points summary",
+    ),
     "tornado": Experiment(
-        "experiments.tornadoes:tornado", "experiments.tornadoes:Tornado", "base ends"
+        "experiments.sensitivity.tornadoes:tornado",
+        "experiments.sensitivity.tornadoes:Tornado",
+        "base ends",
     ),
     "threshold": Experiment(
-        "experiments.thresholds:threshold", "experiments.thresholds:Threshold", "crossings scan"
+        "experiments.sensitivity.thresholds:threshold",
+        "experiments.sensitivity.thresholds:Threshold",
+        "crossings scan",
     ),
     "psa": Experiment(
-        "experiments.probabilistic:psa",
+        "experiments.sensitivity.probabilistic:psa",
         "results.psa:PSA",
         "summary icers increments evpi evppi acceptability expected_loss evpi_curve draws inputs",
     ),
     "budget_impact": Experiment(
-        "experiments.budgets:budget_impact",
-        "experiments.budgets:BudgetImpact",
+        "experiments.base.budgets:budget_impact",
+        "experiments.base.budgets:BudgetImpact",
         "years total by_category",
     ),
     "diagnose": Experiment(
-        "experiments.diagnostics:diagnose",
-        "experiments.diagnostics:Diagnostics",
+        "experiments.base.diagnostics:diagnose",
+        "experiments.base.diagnostics:Diagnostics",
         "running_means waits_by_year drift",
     ),
     "calibrate": Experiment(

@@ -14,10 +14,10 @@ from pathlib import Path
 from reprlib import repr as brief
 from typing import Any
 
-from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError, unknown
 from hepabm.files.tabular.cells import as_text
 from hepabm.files.text import decode, read_bytes
+from hepabm.files.warnings import warn
 
 MAX_BYTES = 500_000_000
 MAX_CELLS = 50_000_000

@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import Any
 from unicodedata import normalize
 
-from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError, known_name
 from hepabm.files.tabular.cells import as_text, is_missing, is_number
 from hepabm.files.tabular.grid import Grid, column_letters, filled
+from hepabm.files.warnings import warn
 
 MAX_TITLE_ROWS = 200
 BRACKETS = re.compile(r"[(\[].*", re.DOTALL)

@@ -4,12 +4,12 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError
 from hepabm.files.tabular import cells
 from hepabm.files.tabular.dates import is_date
 from hepabm.files.tabular.grid import SPACES, Grid, filled, label_of
-from hepabm.files.tabular.summaries import without_summaries
+from hepabm.files.tabular.total_rows import without_summaries
+from hepabm.files.warnings import warn
 
 MAYBE_NOTE = re.compile(r"[#*†‡©]|(sources?|notes?)\b", re.IGNORECASE)
 SURELY_NOTE = re.compile(r"©|[#*†‡]* ?(data |foot)?(sources?|notes?|kilde|quelle) ?(:|$)", re.I)

@@ -13,12 +13,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from hepabm.files.doubts import warn
 from hepabm.files.errors import InputError
 from hepabm.files.tabular import cells, dates, headings, marks
 from hepabm.files.tabular.grid import Grid, column_letters, filled, read_grids
 from hepabm.files.tabular.headings import Synonyms, heading_key
 from hepabm.files.tabular.rows import data_rows
+from hepabm.files.warnings import warn
 
 __all__ = ["AbsentColumn", "Table", "TableSource", "heading_key", "read_table"]
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 from unicodedata import normalize
 
-from hepabm.files.doubts import warn
 from hepabm.files.tabular.table import Table
+from hepabm.files.warnings import warn
 
 MULTIPLES = {
     r"thousands?|tusen|k|['’]?000s?|(?:x ?)?1[ ,.]?000s?": 1e3,

@@ -1,9 +1,9 @@
 """Plots of what experiments found. Each draws on `ax`, or a new figure, and returns the Axes."""
 
+from hepabm.report.plots.access import cumulative_incidence, fairness, gains
 from hepabm.report.plots.breakdowns import breakdown, breakdown_by_year, budget
 from hepabm.report.plots.checks import burn_in, calibration, running_means
 from hepabm.report.plots.curves import extrapolation, fitted_hazard, fitted_survival
-from hepabm.report.plots.equity import cumulative_incidence, fairness, gains
 from hepabm.report.plots.outcomes import plane, spillover, waits, years
 from hepabm.report.plots.places import centres, distances
 from hepabm.report.plots.research import enbs, evsi

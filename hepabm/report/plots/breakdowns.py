@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from hepabm.economics.daybooks import ITEMS
+from hepabm.economics.breakdown import ITEMS
 from hepabm.economics.estimates import margin
-from hepabm.experiments.budgets import BudgetImpact
+from hepabm.experiments.base.budgets import BudgetImpact
 from hepabm.files.errors import InputError, known_name
 from hepabm.report.plots import style
 from hepabm.results.result import EVERYONE, Result

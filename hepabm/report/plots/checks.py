@@ -4,9 +4,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
 from hepabm.economics.estimates import margin
+from hepabm.experiments.base.diagnostics import Diagnostics, by_referral
 from hepabm.experiments.calibration.fitting import BATCHES
 from hepabm.experiments.calibration.outcome import Calibration
-from hepabm.experiments.diagnostics import Diagnostics, by_referral
 from hepabm.files.errors import InputError
 from hepabm.report.plots import style
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from hepabm.experiments.curves.outcome import SurvivalFit
+from hepabm.analysis.curves.outcome import SurvivalFit
 from hepabm.report.plots import style
 from hepabm.results.result import EVERYONE
 

@@ -7,11 +7,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from hepabm.economics.estimates import margin, mean_and_se, ratio_and_se
-from hepabm.experiments.equity.fairness import Fairness
+from hepabm.experiments.fairness.fairness import Fairness
 from hepabm.files.errors import InputError, known_name
 from hepabm.report.plots import style
 from hepabm.results.result import Result
-from hepabm.transplant.rates import as_steps
+from hepabm.transplant.schema.rates import as_steps
 
 ENDINGS = {"transplants": "transplant", "waitlist_deaths": "death", "removals": "removal"}
 UNWANTED = ("waitlist_deaths", "removals", "cost_discounted")  # a fall in these is a gain

@@ -3,9 +3,9 @@
 from matplotlib.axes import Axes
 
 from hepabm.files.errors import InputError
-from hepabm.report.digests.research import studied
 from hepabm.report.numbers import figure
 from hepabm.report.plots import style
+from hepabm.report.summaries.research import studied
 from hepabm.results.psa import PSA
 
 

@@ -5,9 +5,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from hepabm.economics.estimates import margin
-from hepabm.experiments.sweeps import Sweep
-from hepabm.experiments.thresholds import Threshold
-from hepabm.experiments.tornadoes import Tornado
+from hepabm.experiments.sensitivity.sweeps import Sweep
+from hepabm.experiments.sensitivity.thresholds import Threshold
+from hepabm.experiments.sensitivity.tornadoes import Tornado
 from hepabm.files.errors import known_name
 from hepabm.report.numbers import figure, setting
 from hepabm.report.plots import style

@@ -34,7 +34,7 @@ def density(
 
     Unless named, the state is the first in which time in state matters.
     """
-    from hepabm.states.sojourn import SojournSolver
+    from hepabm.states.solvers.sojourn import SojournSolver
 
     if result.scenario.model == "partitioned":
         raise InputError("a partitioned model does not say how long people have been in a state")

@@ -9,8 +9,8 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter
 
 from hepabm.economics.estimates import margin
-from hepabm.report.digests.parts import PER, UNITS, labels_of
 from hepabm.report.numbers import printable
+from hepabm.report.summaries.parts import PER, UNITS, labels_of
 from hepabm.results.result import EVERYONE
 
 SIZE = (7.2, 4.4)

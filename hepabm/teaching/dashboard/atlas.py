@@ -4,7 +4,7 @@ from html import escape
 from math import cos, radians, sin, sqrt
 
 from hepabm.agents.participants import Organ
-from hepabm.scenario.units import DAYS_PER_YEAR
+from hepabm.scenario.language.units import DAYS_PER_YEAR
 from hepabm.teaching.dashboard.comparison import Comparison
 
 WIDTH, HEIGHT, MARGIN = 190, 270, 26

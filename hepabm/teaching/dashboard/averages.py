@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 from hepabm.economics.estimates import margin, mean_and_se
-from hepabm.experiments.runs import run
+from hepabm.experiments.base.runs import run
 from hepabm.files.errors import InputError
 from hepabm.report.numbers import figure
 from hepabm.results.result import Result

@@ -15,8 +15,8 @@ import mesa
 from hepabm.agents.participants import Patient
 from hepabm.agents.transplant_model import TransplantModel
 from hepabm.files.errors import InputError
+from hepabm.scenario.language.units import DAYS_PER_YEAR
 from hepabm.scenario.scenario import Scenario
-from hepabm.scenario.units import DAYS_PER_YEAR
 from hepabm.teaching.dashboard.controls import QUICK, arrivals_a_year, changed_values
 from hepabm.teaching.dashboard.notes import Notes, Side, Who
 

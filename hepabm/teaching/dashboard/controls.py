@@ -7,8 +7,8 @@ from typing import Any
 
 from hepabm.files.errors import InputError
 from hepabm.scenario.scenario import Scenario
-from hepabm.transplant.definition import Programme
-from hepabm.transplant.plans import Plan, plan
+from hepabm.transplant.plan.build import Plan, plan
+from hepabm.transplant.schema.programme import Programme
 
 SLIDER = "slider:"  # before a parameter's name, so that it cannot be taken for another control
 MAX_SLIDERS = 30

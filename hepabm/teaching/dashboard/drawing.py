@@ -8,7 +8,7 @@ from hepabm.teaching.dashboard.charts import chart
 from hepabm.teaching.dashboard.comparison import Comparison
 from hepabm.teaching.dashboard.lists import panels
 from hepabm.teaching.dashboard.lives import lives
-from hepabm.transplant.blood import BLOOD_GROUPS
+from hepabm.transplant.schema.blood import BLOOD_GROUPS
 
 TALLIES = {
     "listed": "Listed",

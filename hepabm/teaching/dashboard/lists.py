@@ -4,11 +4,11 @@ from html import escape
 from itertools import islice
 
 from hepabm.agents.participants import Organ, Patient
-from hepabm.scenario.units import DAYS_PER_YEAR
+from hepabm.scenario.language.units import DAYS_PER_YEAR
 from hepabm.teaching.dashboard import marks
 from hepabm.teaching.dashboard.atlas import atlas, decliners
 from hepabm.teaching.dashboard.comparison import Comparison
-from hepabm.transplant.blood import BLOOD_GROUPS
+from hepabm.transplant.schema.blood import BLOOD_GROUPS
 
 MAX_DOTS = 120  # in one row of the list; a third as many beside a map
 ROOMY = 0.6  # of those, past which dots are drawn small

@@ -4,7 +4,7 @@ from html import escape
 
 from hepabm.agents.participants import Patient
 from hepabm.report.plots.style import colour
-from hepabm.scenario.units import DAYS_PER_YEAR
+from hepabm.scenario.language.units import DAYS_PER_YEAR
 from hepabm.teaching.dashboard.comparison import Comparison
 
 

@@ -7,9 +7,9 @@ from typing import Any
 
 from hepabm.agents.participants import Event, Organ, Participant, Patient
 from hepabm.agents.transplant_model import TransplantModel
+from hepabm.scenario.language.units import DAYS_PER_YEAR
 from hepabm.scenario.scenario import Scenario
-from hepabm.scenario.units import DAYS_PER_YEAR
-from hepabm.transplant.definition import Programme
+from hepabm.transplant.schema.programme import Programme
 
 LATEST_LIVERS = 40
 ENDINGS = ("transplanted", "died", "removed")

@@ -1,0 +1,95 @@
+"""Write a fitted curve as the file that `scenario.fitted_curves` reads."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hepabm.analysis.curves.patients import Patients
+from hepabm.files import toml
+from hepabm.scenario.inputs.fitted_curves import EFFECT, identifier
+from hepabm.survival.kaplan_meier import FollowUp, Z, kaplan_meier
+from hepabm.survival.likelihood import Maximum
+
+STEPS = "log_ratio"
+
+
+def curve_file(patients: Patients, maximum: Maximum, tail_from: float, name: str) -> str:
+    model, follow_up = maximum.model, patients.follow_up
+    names = _distinct([*model.names, *patients.terms], taken=(EFFECT, STEPS, "exp"))
+    counts = f"{len(follow_up):,} rows with {follow_up.event.sum():,} events"
+    source = {"basis": "sourced", "source": f"Fitted to {Path(patients.origin).name}: {counts}"}
+
+    formulas, effects = names[: len(model.names)], iter(names[len(model.names) :])
+    if patients.covariates:
+        formulas[model.location] += f" + {EFFECT}"
+    data: dict[str, Any] = {
+        "curve": {model.key: model.arguments(formulas) | {"unit": patients.unit}},
+        "covariates": {
+            own: {x: next(effects) if i else "0" for i, x in enumerate(labels)}
+            if labels
+            else next(effects)
+            for own, labels in patients.covariates.items()
+        },
+        "parameters": {
+            own: {"value": value, **source}
+            for own, value in zip(names, maximum.estimates.tolist(), strict=True)
+        },
+    }
+    covariance = maximum.covariance.tolist()
+    for i in range(len(model.names), len(names)):  # for a tornado; a shape cannot move alone
+        ends = maximum.estimates[i] + np.array([-Z, Z]) * covariance[i][i] ** 0.5
+        data["parameters"][names[i]]["range"] = ends.tolist()
+    if len(names) > 1:
+        data["priors"] = {
+            "fit": {"multivariate_normal": {"parameters": names, "covariance": covariance}}
+        }
+    else:
+        data["parameters"][names[0]]["prior"] = {"normal": {"se": covariance[0][0] ** 0.5}}
+    if tail_from:
+        groups = patients.groups(len(follow_up))
+        ratios = _distinct([" ".join([STEPS, *labels.values()]) for labels, _ in groups], (*names,))
+        data["observed"] = []
+        for (labels, rows), ratio in zip(groups, ratios, strict=True):
+            steps, se = observed_steps(follow_up.only(rows), tail_from)
+            steps |= {"ratio": f"exp({ratio})", "unit": patients.unit}
+            parameter = {ratio: {"value": 0.0, "prior": {"normal": {"se": se}}, **source}}
+            data["observed"] += [
+                {"covariates": labels, "kaplan_meier": steps, "parameters": parameter}
+            ]
+    return f"# Name this curve in a scenario as\n#   {usage(patients, name)}\n\n" + toml.dumps(
+        {key: part for key, part in data.items() if part}
+    )
+
+
+def usage(patients: Patients, file: str) -> str:
+    """How a scenario names the curve, for the reference labels and average numbers."""
+    values = {
+        name: labels[0] if labels else float(f"{patients.values[name].mean():.4g}")
+        for name, labels in patients.covariates.items()
+    }
+    entries = toml.dumps({"fitted": file}).strip()
+    if values:
+        listed = ", ".join(toml.dumps({name: x}).strip() for name, x in values.items())
+        entries += f", covariates = {{ {listed} }}"
+    return f"survival = {{ {entries} }}"
+
+
+def observed_steps(patients: FollowUp, until: float) -> tuple[dict[str, Any], float]:
+    """The Kaplan-Meier curve, and the standard error of its log cumulative hazard at the end."""
+    steps = kaplan_meier(patients).query("time <= @until and events > 0")
+    times, survival = steps.time.tolist(), steps.survival.tolist()
+    se = steps.se.iloc[-1] / survival[-1] / -np.log(survival[-1]) if times else 0.0
+    if until not in times:
+        times, survival = [*times, until], [*survival, [1.0, *survival][-1]]
+    return {"times": times, "survival": survival}, float(se)
+
+
+def _distinct(texts: list[str], taken: tuple[str, ...]) -> list[str]:
+    names: list[str] = []
+    for text in texts:
+        name = identifier(text)
+        while name in (*taken, *names):
+            name += "_"
+        names.append(name)
+    return names

@@ -1,0 +1,157 @@
+"""Fit survival curves to a table of patients, and compare them."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from hepabm.analysis.curves.outcome import SurvivalFit
+from hepabm.analysis.curves.patients import Patients, check_design, read_patients
+from hepabm.files.errors import InputError, finite_number, unknown, whole_number
+from hepabm.files.tabular import AbsentColumn, TableSource, read_table
+from hepabm.files.tabular.headings import heading_key
+from hepabm.files.warnings import noting, warn
+from hepabm.scenario.sections.distributions import MAX_KNOTS
+from hepabm.survival.kaplan_meier import FollowUp, kaplan_meier
+from hepabm.survival.likelihood import maximise
+from hepabm.survival.models import MODELS, SplineModel
+
+SPLINES = ("spline_hazard", "spline_odds", "spline_normal")
+USUAL = [name for name in (*MODELS, *SPLINES) if name != "weibull_ph"]
+SPELLINGS = {heading_key(name): name for name in (*MODELS, *SPLINES)} | {
+    **dict.fromkeys(["generalisedgamma", "generalizedgamma"], "gengamma"),
+    **dict.fromkeys(["spline", "roystonparmar"], "spline_hazard"),
+    **{"exp": "exponential", "lnorm": "lognormal", "llogis": "loglogistic"},
+}
+FARTHEST = 1000
+FOLLOW_UPS = 4  # the horizon, unless one is given
+
+
+@noting
+def fit_survival(
+    table: TableSource,
+    time: str = "time",
+    event: str | None = "event",
+    covariates: Iterable[str] = (),
+    family: str | Iterable[str] | None = None,
+    *,
+    entry: str | None = None,
+    unit: str | None = None,
+    knots: int | Iterable[int] | None = None,
+    event_value: Any = None,
+    reference: Mapping[str, Any] | None = None,
+    drop_missing: bool = False,
+    tail_from: float | None = None,
+    horizon: float | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> SurvivalFit:
+    """Fit one family, several, or by default all, and choose the one with the lowest AIC.
+
+    `time`, `event`, `entry` and `covariates` are headings in a file or DataFrame. The event is 1,
+    and censoring 0, unless `event_value` says otherwise; with `event=None` nobody is censored.
+    `reference` gives the label with which a covariate's others are compared. `knots` counts a
+    spline's inner knots. With `tail_from`, the curve is Kaplan-Meier's until that time, and fitted
+    after it. That and `horizon`, to which curves are extrapolated, are in the data's `unit`.
+    """
+    wanted, covariates = _wanted(family, knots), _listed(covariates)
+    named = [time, *(name for name in (event, entry) if name is not None), *covariates]
+    if not all(isinstance(name, str) and name for name in named):
+        raise InputError("time, event, entry and each covariate must be a column's heading")
+    if not isinstance(reference or {}, Mapping):
+        raise InputError('reference must give each covariate its label, as in {"arm": "control"}')
+    if event is None and event_value is not None:
+        raise InputError("event_value is given, but no column of events; name it")
+    try:
+        rows = read_table(table, named, sheet=sheet, decimal=decimal, encoding=encoding)
+    except AbsentColumn as fault:
+        raise InputError(
+            f"{fault}; name each column by an option of its own, as in --time days --event died"
+        ) from None
+    places = [rows.positions[name] for name in named]
+    for name in (name for name in named if places.count(rows.positions[name]) > 1):
+        raise InputError(f"the column {name!r} is named twice; give it one part in the fit")
+    how: dict[str, Any] = {"unit": unit, "event_value": event_value, "reference": reference or {}}
+    patients = read_patients(rows, time, event, entry, covariates, drop_missing=drop_missing, **how)
+
+    fitted = patients.follow_up if tail_from is None else _tail(patients, tail_from)
+    last = float(patients.follow_up.time.max())
+    if horizon is None:
+        horizon = float(f"{last + (FOLLOW_UPS - 1) * np.ptp([*fitted.entry, *fitted.time]):.2g}")
+        horizon = max(horizon, last)
+    elif not last <= finite_number("horizon", horizon, 0) <= FARTHEST * last:
+        raise InputError(
+            f"horizon is {horizon:g}, but must be from the end of follow-up, {last:g} "
+            f"{patients.unit}, to {FARTHEST:,} times that"
+        )
+    maxima, failures = {}, {}
+    for label, (name, inner) in wanted.items():
+        try:
+            maxima[label] = _fitted(name, inner, fitted)
+        except ValueError as fault:
+            failures[label] = f"{label} did not converge: {fault}"
+    if not maxima:
+        cure = "try a simpler family, or fewer covariates"
+        raise InputError(f"{patients.origin}: {next(iter(failures.values()))}; {cure}")
+    warn(*(f"{failure}; it is left out" for failure in failures.values()))
+    best = min(maxima, key=lambda name: len(maxima[name].estimates) - maxima[name].log_likelihood)
+    return SurvivalFit(patients, maxima, best, float(horizon), float(tail_from or 0))
+
+
+def _fitted(name: str, inner: int, patients: FollowUp) -> Any:
+    times, scale = patients.time[patients.event], name.removeprefix("spline_")
+    model = MODELS.get(name) or SplineModel.through(times, inner, scale)  # type: ignore[arg-type]
+    if len(np.unique(times)) < len(model.names):
+        raise ValueError(f"it needs events at {len(model.names)} different times or more")
+    return maximise(model, patients)
+
+
+def _listed(given: Any) -> list[Any]:
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    return list(given) if several else [] if given is None else [given]
+
+
+def _wanted(family: Any, knots: Any) -> dict[str, tuple[str, int]]:
+    """Each model's label, with its family and its number of inner knots."""
+    counts, used = _listed(knots), False
+    wanted = {}
+    for given in _listed(family) or USUAL:
+        parts = re.fullmatch(r"(spline\D*)(\d\d?)", key := heading_key(given))
+        if not (name := SPELLINGS.get(parts[1] if parts else key)):
+            raise InputError(unknown("family", given, [*MODELS, *SPLINES]))
+        if name in MODELS:
+            wanted[name] = name, 0
+            continue
+        used |= not parts
+        for count in [int(parts[2])] if parts else counts or [1]:
+            wanted[f"{name}_{count}"] = name, whole_number("knots", count, 0, MAX_KNOTS - 2)
+    if counts and not used:
+        warn("knots: is ignored, as no spline takes its number from there")
+    return wanted
+
+
+def _tail(patients: Patients, start: float) -> FollowUp:
+    """The follow-up to which a tail is fitted."""
+    everyone, place = patients.follow_up, f"{patients.origin}: tail_from"
+    if finite_number("tail_from", start, 0) == 0:
+        raise InputError(
+            "tail_from is 0, but must be above it; leave it out to fit the whole curve"
+        )
+    if start >= (last := everyone.time[everyone.event].max()):
+        cause = f"is {start:g}, but the last event is at {last:g} {patients.unit}"
+        raise InputError(f"{place}: {cause}; leave the tail some events to be fitted to")
+    for name in (name for name, labels in patients.covariates.items() if not labels):
+        raise InputError(
+            f"{place}: a Kaplan-Meier curve is a group's, but {name} is a number; "
+            f"leave it out, or make groups of it with --reference {name}=VALUE"
+        )
+    for labels, rows in patients.groups(len(everyone)):
+        own = everyone.only(rows)
+        steps = kaplan_meier(own)
+        if not own.at_risk(start) or (steps.survival[steps.time <= start] == 0).any():
+            whom = f" with {labels}" if labels else ""
+            raise InputError(f"{place}: nobody{whom} is followed to {start:g}; choose another time")
+    check_design(patients, tail := everyone.after(start))
+    return tail

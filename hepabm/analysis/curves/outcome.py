@@ -1,0 +1,280 @@
+"""Curves fitted to patients: their estimates, how they compare, and what they predict."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from hepabm.analysis.curves.curve_files import curve_file, observed_steps
+from hepabm.analysis.curves.patients import Patients
+from hepabm.files.errors import InputError, known_name
+from hepabm.files.writing import atomic, check_free
+from hepabm.results.findings import Findings
+from hepabm.results.result import EVERYONE
+from hepabm.scenario.sections.flexible import spline_falls
+from hepabm.survival.kaplan_meier import FollowUp, Z, binned_hazard, kaplan_meier
+from hepabm.survival.likelihood import Maximum, with_effects
+from hepabm.survival.models import SplineModel
+
+POINTS = 100  # of a curve, during follow-up, and again for each factor of e beyond it
+TYPICAL = 50  # the most patients over whom a group's curve is averaged
+EVENTS_PER_ESTIMATE = 5
+FEW_AT_RISK = 5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SurvivalFit(Findings):
+    """What `hepabm.fit_survival` returns. Times, rates and the likelihood are in the data's unit.
+
+    It holds every model that converged, and speaks of the one that `family` names.
+    """
+
+    patients: Patients
+    maxima: Mapping[str, Maximum]
+    family: str
+    horizon: float
+    tail_from: float = 0.0
+    scenario: ClassVar[None] = None
+
+    def choose(self, family: str) -> "SurvivalFit":
+        """The same findings, about another of the models in `comparison`."""
+        return replace(self, family=known_name("fitted model", family, self.maxima))
+
+    @property
+    def chosen(self) -> Maximum:
+        return self.maxima[self.family]
+
+    @property
+    def unit(self) -> str:
+        return self.patients.unit
+
+    @cached_property
+    def fitted(self) -> FollowUp:
+        """The follow-up that the likelihood is of."""
+        return self.patients.follow_up.after(self.tail_from)
+
+    @property
+    def log_likelihood(self) -> float:
+        return self.chosen.log_likelihood
+
+    @property
+    def aic(self) -> float:
+        return self._criteria(self.chosen)[0]
+
+    @property
+    def bic(self) -> float:
+        return self._criteria(self.chosen)[1]
+
+    @property
+    def parameters(self) -> pd.Series:
+        """The family's arguments where every covariate is 0, then the covariates' coefficients."""
+        return self.estimates.set_index("parameter").estimate
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """Of the estimates as they were fitted: `log_shape` for a shape, say."""
+        names = [*self.chosen.model.names, *self.patients.terms]
+        return pd.DataFrame(self.chosen.covariance, names, names)
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        """With standard errors and 95% intervals."""
+        model, at = self.chosen.model, self.chosen.estimates
+        names = [*(name.removeprefix("log_") for name in model.names), *self.patients.terms]
+        logged = [name.startswith("log_") for name in model.names]
+        logged += [False] * len(self.patients.terms)
+        se = np.sqrt(np.diag(self.chosen.covariance))
+        with np.errstate(over="ignore"):
+            value, low, high = (
+                np.where(logged, np.exp(x), x) for x in at + np.outer([0, -Z, Z], se)
+            )
+        figures = {"estimate": value, "se": se * np.where(logged, value, 1)}
+        return pd.DataFrame({"parameter": names, **figures, "low": low, "high": high})
+
+    @cached_property
+    def comparison(self) -> pd.DataFrame:
+        """Each model, best first, with the patients' mean time free of the event to the horizon."""
+        rows, everyone = [], np.arange(len(self.patients.follow_up))
+        for name, maximum in self.maxima.items():
+            curve, shifts = self._curve(maximum, everyone)
+            mean, spread = (self._area(own, everyone) for own in (curve, shifts))
+            figures = *self._criteria(maximum), mean, np.linalg.norm(spread), curve[-1]
+            rows.append((name, len(maximum.estimates), maximum.log_likelihood, *figures))
+        columns = "family parameters log_likelihood aic bic mean se survival_at_horizon"
+        return pd.DataFrame(rows, columns=columns.split()).sort_values("aic", ignore_index=True)
+
+    @cached_property
+    def curves(self) -> pd.DataFrame:
+        """Every model's survival and hazard for all the patients, and the chosen one's by group."""
+        everyone = np.arange(len(self.patients.follow_up))
+        wanted = [(name, EVERYONE, everyone) for name in self.maxima]
+        wanted += [(self.family, *group) for group in self.groups.items() if group[0] != EVERYONE]
+        tables = []
+        for name, group, rows in wanted:
+            times, (curve, shifts) = self._times(rows), self._curve(self.maxima[name], rows)
+            with np.errstate(all="ignore"):
+                hazard = np.gradient(-np.log(curve), times)
+            hazard[~np.isfinite(hazard) | (times <= self.tail_from)] = np.nan
+            figures = {"survival": curve, "se": np.linalg.norm(shifts, axis=0), "hazard": hazard}
+            tables.append(pd.DataFrame({"family": name, "group": group, "time": times, **figures}))
+        return pd.concat(tables, ignore_index=True)
+
+    @cached_property
+    def kaplan_meier(self) -> pd.DataFrame:
+        return self._by_group(kaplan_meier)
+
+    @cached_property
+    def hazards(self) -> pd.DataFrame:
+        """Events over time at risk, in each of several periods."""
+        return self._by_group(binned_hazard)
+
+    @cached_property
+    def groups(self) -> dict[str, np.ndarray]:
+        """The rows of everyone, then of each set of labels."""
+        found = {
+            ", ".join(f"{name}={x}" for name, x in labels.items()): rows
+            for labels, rows in self.patients.groups()
+            if labels
+        }
+        return {EVERYONE: np.arange(len(self.patients.follow_up)), **found}
+
+    def survival(self, times: Any, covariates: Mapping[str, Any] | None = None) -> np.ndarray:
+        """The share of those with these covariates who are free of the event at these times."""
+        row, times = self.patients.row(covariates), np.maximum(np.asarray(times, float), 0)
+        model, follow_up = self.chosen.model, self.patients.follow_up
+        family = model.family(with_effects(model, self.chosen.estimates, row))
+        with np.errstate(all="ignore"):
+            survival = np.exp(-family.cumulative_hazard(np.maximum(times - self.tail_from, 0)))
+        if not self.tail_from:
+            return survival
+        if not (alike := (follow_up.design == row).all(axis=1)).any():
+            raise InputError(f"covariates: nobody in the data had {covariates}; choose others")
+        return survival * self._observed(follow_up.only(alike), times)[0]
+
+    def to_toml(self, name: str = "curve.toml") -> str:
+        """The chosen curve, with its covariance as a prior, for a file of this name."""
+        return curve_file(self.patients, self.chosen, self.tail_from, name)
+
+    def write(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+        """Write the file that a scenario names as { fitted = "NAME.toml" }."""
+        check_curve_name(path := Path(path), overwrite)
+        with atomic(path) as file:
+            file.write(self.to_toml(path.as_posix()).encode())
+
+    def frames(self) -> dict[str, pd.DataFrame]:
+        names = ("comparison", "estimates", "curves", "kaplan_meier", "hazards")
+        covariance = self.covariance.reset_index(names="of", allow_duplicates=True)
+        return {name: getattr(self, name) for name in names} | {"covariance": covariance}
+
+    def facts(self) -> dict[str, Any]:
+        follow_up = self.patients.follow_up
+        counts = {"patients": len(follow_up), "events": int(follow_up.event.sum())}
+        knots = {"knots": getattr(self.chosen.model, "knots", None)}
+        names = ("family", "unit", "log_likelihood", "aic", "bic", "horizon", "tail_from")
+        return self._named(*names) | counts | knots
+
+    def extra_warnings(self) -> list[str]:
+        model, at, lines = self.chosen.model, self.chosen.estimates, []
+        if (events := self.fitted.event.sum()) < EVENTS_PER_ESTIMATE * len(at):
+            lines.append(
+                f"{self.family} has {len(at)} estimates from only {events} events, so its errors "
+                "and its prior are rough; a simpler model may be safer."
+            )
+        if model.key == "gompertz" and at[0] < 0:
+            lines.append(
+                "The Gompertz shape is negative, so some never have the event; "
+                "give a scenario that uses it another way to die."
+            )
+        if isinstance(model, SplineModel) and spline_falls(model.knots, [*at[: len(model.knots)]]):
+            lines.append(
+                f"{self.family} has a negative hazard at some times, which flatters its likelihood "
+                "and is taken as 0 in its curve; take fewer knots."
+            )
+        if start := self._start():
+            lines.append(
+                f"Nobody was at risk before {start:g} {self.unit}. The tables and plots are for "
+                "those who reach that time, and the fit says little of what comes before it."
+            )
+        if self._thin_start():
+            lines.append("So few had entered by the first event that Kaplan-Meier is unsteady.")
+        return lines
+
+    def _thin_start(self) -> bool:
+        follow_up = self.patients.follow_up
+        first = follow_up.time[follow_up.event].min()
+        return bool(follow_up.entry.any() and follow_up.at_risk(first) < FEW_AT_RISK)
+
+    def _criteria(self, maximum: Maximum) -> tuple[float, float]:
+        deviance, count = -2 * maximum.log_likelihood, len(maximum.estimates)
+        return deviance + 2 * count, deviance + float(np.log(len(self.fitted))) * count
+
+    def _by_group(self, table_of: Any) -> pd.DataFrame:
+        tables = {g: table_of(self.patients.follow_up.only(x)) for g, x in self.groups.items()}
+        return pd.concat(tables, names=["group"]).reset_index(0).reset_index(drop=True)
+
+    def _start(self, rows: Any = slice(None)) -> float:
+        return float(self.patients.follow_up.entry[rows].min())
+
+    def _times(self, rows: np.ndarray) -> np.ndarray:
+        """From the first entry to the horizon, closer together at first."""
+        follow_up, start = self.patients.follow_up, self._start(rows)
+        last, shares = follow_up.time.max(), np.linspace(0, 1, POINTS + 1) ** 2
+        beyond = np.geomspace(last, self.horizon, int(POINTS * max(np.log(self.horizon / last), 1)))
+        times = [*(start + (last - start) * shares[:-1]), *beyond]
+        steps = follow_up.time[follow_up.event & (follow_up.time <= self.tail_from)]
+        steps = np.append(np.unique(steps), self.tail_from)
+        busy = np.quantile(follow_up.time[follow_up.event], np.linspace(0, 1, POINTS // 2))
+        every = np.unique([*times, *busy, *steps, *steps * (1 - 1e-9)])
+        return every[(every >= start) & (np.diff(every, append=np.inf) > 1e-12 * every)]
+
+    def _area(self, curves: np.ndarray, rows: np.ndarray) -> Any:
+        return np.trapezoid(curves, self._times(rows))
+
+    def _curve(self, maximum: Maximum, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """These patients' mean survival, and its shifts under each independent standard error."""
+        follow_up, times = self.patients.follow_up, self._times(rows)
+        designs, shares = _typical(follow_up.design[rows], maximum, every=bool(self.tail_from))
+        observed, errors = np.ones((2, len(designs), len(times)))
+        for i, design in enumerate(designs if self.tail_from else ()):
+            alike = follow_up.only((follow_up.design == design).all(axis=1))
+            observed[i], errors[i] = self._observed(alike, times)
+
+        def each(estimates: np.ndarray) -> np.ndarray:
+            family = maximum.model.family(with_effects(maximum.model, estimates, designs[:, None]))
+            with np.errstate(all="ignore"):
+                hazard = family.cumulative_hazard(np.maximum(times - self.tail_from, 0))
+                return shares[:, None] * np.exp(np.nan_to_num(hazard[:, :1] - hazard, nan=-np.inf))
+
+        at, se = maximum.estimates, np.sqrt(np.diag(maximum.covariance))
+        variances, axes = np.linalg.eigh(maximum.covariance / np.outer(se, se))
+        fitted, steps = each(at), (axes * np.sqrt(variances.clip(0))).T * se
+        shifts = [((each(at + 1e-4 * x) - fitted) * observed).sum(axis=0) / 1e-4 for x in steps]
+        shifts += [*fitted * errors] if self.tail_from else []
+        return (fitted * observed).sum(axis=0), np.array(shifts)
+
+    def _observed(self, group: FollowUp, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Its Kaplan-Meier curve, level from `tail_from` on, and its shift under one error."""
+        steps, se = observed_steps(group, self.tail_from)
+        survival = np.append(1, steps["survival"])[np.searchsorted(steps["times"], times, "right")]
+        return survival, survival * np.log(survival) * se
+
+
+def _typical(design: np.ndarray, maximum: Maximum, every: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Rows that stand for all, and their shares. Of many, the means of those of like risk."""
+    rows, counts = np.unique(design, axis=0, return_counts=True)
+    if len(rows) > TYPICAL and not every:
+        risk = design @ maximum.estimates[len(maximum.model.names) :]
+        parts = np.array_split(design[risk.argsort()], TYPICAL)
+        rows, counts = np.array([x.mean(axis=0) for x in parts]), np.array([*map(len, parts)])
+    return rows, counts / counts.sum()
+
+
+def check_curve_name(path: Path, overwrite: bool) -> None:
+    if path.suffix.lower() != ".toml":
+        raise InputError(f"{path}: a curve's file must end in .toml")
+    check_free(path, overwrite)

@@ -1,0 +1,66 @@
+"""Checks on the arguments that experiments share."""
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeAlias
+
+from hepabm.files.errors import InputError, finite_number, known_name
+from hepabm.files.warnings import warn
+from hepabm.scenario.files import as_scenario, for_agents
+from hepabm.scenario.scenario import Scenario
+
+ScenarioSource: TypeAlias = Scenario | str | os.PathLike[str]
+
+
+def scenario_for(source: ScenarioSource, model: Any, options: Mapping[str, Any]) -> Scenario:
+    """The scenario as a Mesa `model` of the user's will run it, if one is given."""
+    if model is None:
+        return as_scenario(source)
+    if options.get("out") is not None:
+        raise InputError(
+            "out: a saved run must be repeatable from its folder, which cannot hold your model's "
+            "code; leave out `out`, and save the tables that you need"
+        )
+    scenario = for_agents(source)
+    return scenario if scenario.solver == "agents" else scenario.with_changes({"solver": "agents"})
+
+
+def values_of(scenario: Scenario, parameter: str, values: Any) -> list[float]:
+    """Check the values that a parameter is to take."""
+    known_name("parameter", parameter, scenario.inputs)
+    listed = isinstance(values, Iterable) and not isinstance(values, str)
+    numbers = [finite_number(parameter, value) for value in (values if listed else [values])]
+    if not numbers:
+        raise InputError(f"{parameter} has no values; give at least one")
+    return numbers
+
+
+def range_of(scenario: Scenario, parameter: str, given: Any = None) -> tuple[float, float]:
+    """The two ends that were given, or else the parameter's own `range`."""
+    known_name("parameter", parameter, scenario.inputs)
+    if given is None and (given := scenario.inputs[parameter].range) is None:
+        raise InputError(f"{parameter} has no range; give one, as in {parameter}=LOW,HIGH")
+    ends = values_of(scenario, parameter, given)
+    if len(ends) != 2 or ends[0] > ends[1]:
+        raise InputError(f"the range of {parameter} is {ends}; give a low end, then a high end")
+    return ends[0], ends[1]
+
+
+def ranges_of(scenario: Scenario, given: Any, model: Any = None) -> dict[str, tuple[float, float]]:
+    """Read a name, a list of names, or a mapping of names to their ends (or to None)."""
+    names = [given] if isinstance(given, str) else list(given)
+    ranges = {
+        name: range_of(scenario, name, given[name] if hasattr(given, "keys") else None)
+        for name in names
+    }
+    if model is None:  # which may read any parameter
+        warn(*scenario.misses(ranges, "varying it"))
+    return ranges
+
+
+def is_plain(scenario: Scenario) -> bool:
+    """Whether patients have only clocks, so that their rows of `people` tell how each wait ends."""
+    return not any(
+        own.uses_formulas or own.horizon or own.count_existing
+        for own in scenario.definitions.values()
+    )

@@ -1,0 +1,1 @@
+"""Experiments that vary a scenario's parameters."""

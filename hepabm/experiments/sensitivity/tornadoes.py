@@ -1,0 +1,118 @@
+"""One-way sensitivity analysis: move each parameter alone to the ends of its range."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from hepabm.economics.estimates import lead_and_se, margin, ratio_and_se
+from hepabm.experiments.execution.arguments import ScenarioSource, ranges_of, scenario_for
+from hepabm.experiments.execution.jobs import Job, Options
+from hepabm.experiments.execution.points import Simulator
+from hepabm.experiments.sensitivity.decisions import QUADRANTS, Decision
+from hepabm.files.errors import InputError
+from hepabm.files.warnings import noting
+from hepabm.results.findings import Findings
+from hepabm.results.result import EVERYONE, Result
+from hepabm.scenario.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tornado(Findings):
+    """`strategy` minus `versus`: in the `base` case, and at the `ends` of each range.
+
+    Parameters come in the order of their swing in net benefit. `icer` is missing where one
+    strategy dominates, as `quadrant` says. `preferred` is the best of all the strategies, and
+    `clear` says whether it leads the next by at least two standard errors.
+    """
+
+    scenario: Scenario
+    seed: int
+    replications: int | None
+    strategy: str
+    versus: str
+    perspective: str
+    wtp: float
+    base: pd.DataFrame
+    ends: pd.DataFrame
+
+    def frames(self) -> dict[str, pd.DataFrame]:
+        return {"base": self.base, "ends": self.ends}
+
+    def facts(self) -> dict[str, Any]:
+        return super().facts() | self._named("strategy", "versus", "perspective", "wtp")
+
+
+@noting
+def tornado(
+    scenario: ScenarioSource,
+    vary: Iterable[str] | Mapping[str, tuple[float, float] | None] | None = None,
+    replications: int | None = None,
+    seed: int = 1,
+    threads: int | None = None,
+    *,
+    strategy: str | None = None,
+    versus: str | None = None,
+    perspective: str = EVERYONE,
+    wtp: float | None = None,
+    model: Any = None,
+    **options: Unpack[Options],
+) -> Tornado:
+    """Show how far each parameter moves the comparison of two strategies, on the same people.
+
+    `vary` names parameters, or maps them to (low, high); by default, all that have a `range`.
+    The strategies are by default the two with the highest net benefit.
+    """
+    scenario = scenario_for(scenario, model, options)
+    ranged = [name for name, parameter in scenario.inputs.items() if parameter.range]
+    ranges = ranges_of(scenario, ranged if vary is None else vary, model)
+    if not ranges:
+        raise InputError(f"{scenario.origin}: no parameter has a range; add range = [LOW, HIGH]")
+    simulator = Simulator(scenario, seed, model=model)
+    simulator.skip_tables()
+    decision = Decision.checked(simulator, perspective, wtp, strategy, versus)
+    count = simulator.count(replications)
+    points = [((name, value),) for name, ends in ranges.items() for value in ends]
+    simulator.check(points)
+
+    settings = {"vary": ranges, "replications": count, "seed": simulator.seed, **asdict(decision)}
+    size = simulator.unit(count * (1 + len(points)))
+    with Job("tornado", scenario, settings, size, threads, options) as job:
+        results = simulator.results(job, [(), *points], count)
+        base = next(results)
+        pair = decision.pair(base)
+        rows = [
+            {"parameter": name, "end": ("low", "high")[i % 2], "value": value}
+            | _compared(result, decision, pair)
+            for i, (((name, value),), result) in enumerate(zip(points, results, strict=True))
+        ]
+        ends = pd.DataFrame(rows)
+        centre = _compared(base, decision, pair)
+        swing = ends.groupby("parameter").net_benefit.transform(
+            lambda own: np.ptp([*own, centre["net_benefit"]])
+        )
+        ends = ends.iloc[np.argsort(-swing.to_numpy(), kind="stable")].reset_index(drop=True)
+        facts = simulator.seed, simulator.simulated(count), *pair, perspective, decision.price(base)
+        return job.finish(Tornado(scenario, *facts, pd.DataFrame([centre]), ends))
+
+
+def _compared(result: Result, decision: Decision, pair: tuple[str, str]) -> dict[str, Any]:
+    new, old = map(result.strategies.index, pair)
+    benefit = decision.benefit(result)
+    cost, effect, gain = (x[:, new] - x[:, old] for x in (*decision.samples(result), benefit))
+    row: dict[str, Any] = {}
+    for name, samples in {"cost": cost, "effect": effect, "net_benefit": gain}.items():
+        row[name], row[f"{name}_se"] = map(float, result.estimate(samples))
+    signs = int(np.sign(row["effect"])), int(np.sign(row["cost"]))
+    icer, se = map(float, ratio_and_se(cost, effect))
+    traded = signs[0] * signs[1] > 0
+    lead, lead_se = lead_and_se(benefit)
+    return row | {
+        "icer": icer if traded else np.nan,
+        "icer_se": (se if result.stochastic else 0.0) if traded else np.nan,
+        "quadrant": QUADRANTS[signs],
+        "preferred": result.strategies[benefit.mean(axis=0).argmax()],
+        "clear": not result.stochastic or bool(lead >= margin(lead_se, result.replications)),
+    }

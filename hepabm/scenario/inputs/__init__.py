@@ -1,0 +1,1 @@
+"""Read the other files that a scenario names."""

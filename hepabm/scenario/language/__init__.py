@@ -1,0 +1,1 @@
+"""The numbers, names and formulas from which a scenario's sections are made."""

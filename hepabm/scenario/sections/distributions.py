@@ -1,0 +1,436 @@
+"""Event times. Each family is defined by its cumulative hazard; the core inverts it to draw."""
+
+from bisect import bisect_right
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import field_validator, model_validator
+
+from hepabm.files.errors import known_name
+from hepabm.scenario.language.fields import (
+    WITH_UNIT,
+    Column,
+    Duration,
+    NonNegative,
+    Number,
+    Positive,
+    PositiveDuration,
+    Section,
+    bounded,
+    check_ages,
+    check_steps,
+    holds,
+)
+from hepabm.scenario.language.units import YEARS_IN
+from hepabm.scenario.sections import flexible
+
+LOG_HINT = "(if it is a log coefficient, write exp(...) around it)"
+Rate = Annotated[float, bounded(lambda x: x >= 0, f"at least 0 {LOG_HINT}")]
+Shape = Annotated[float, bounded(lambda x: x > 0, f"above 0 {LOG_HINT}")]
+MAX_KNOTS = 12
+
+
+class Family(Section):
+    """Its arguments, and the times that its methods take and give, are in its own `unit`."""
+
+    unit: str = "years"
+
+    @field_validator("unit")
+    @classmethod
+    def _known_unit(cls, unit: str) -> str:
+        return known_name("unit", unit.removesuffix("s") + "s", [f"{own}s" for own in YEARS_IN])
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_unit(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and given.get("unit", "years") not in ("year", "years"):
+            for key, entry in given.items():
+                for own in entry if isinstance(entry, list | tuple) else [entry]:
+                    if isinstance(own, str) and WITH_UNIT.fullmatch(own):
+                        raise ValueError(
+                            f"{key}: {own!r} has a unit, and so has the curve; keep one"
+                        )
+        return given
+
+    @property
+    def years(self) -> float:
+        """The length of its unit."""
+        return YEARS_IN[self.unit[:-1]]
+
+    def cumulative_hazard(self, t: Any) -> Any:
+        raise NotImplementedError
+
+    @property
+    def ending(self) -> Any:
+        """The time that nobody outlasts."""
+        return np.inf
+
+
+class Exponential(Family):
+    rate: Rate | None = None
+    mean: PositiveDuration | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.rate is None) == (self.mean is None):
+            raise ValueError("give either rate (events a year) or mean")
+        return self
+
+    @property
+    def hazard(self) -> Any:
+        return self.rate if self.mean is None else 1 / self.mean
+
+    def cumulative_hazard(self, t: Any) -> Any:
+        return self.hazard * t
+
+
+class Weibull(Family):
+    shape: Shape
+    rate: Rate | None = None
+    scale: PositiveDuration | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.rate is None) == (self.scale is None):
+            raise ValueError(
+                "give either rate, for survival exp(-rate * t^shape), "
+                "or scale, for exp(-(t / scale)^shape)"
+            )
+        return self
+
+    def cumulative_hazard(self, t: Any) -> Any:
+        if self.scale is None:
+            return self.rate * np.power(t, self.shape)
+        return np.power(t / self.scale, self.shape)
+
+
+class Gompertz(Family):
+    """The hazard is rate * exp(shape * t). With a negative shape, some never have the event."""
+
+    shape: Number
+    rate: Rate
+
+    def cumulative_hazard(self, t: Any) -> Any:
+        growth = np.expm1(np.multiply(self.shape, t)) / self.shape
+        return np.where(self.rate == 0, 0, self.rate * np.where(self.shape == 0, t, growth))
+
+
+class LogNormal(Family):
+    meanlog: Number
+    sdlog: Positive
+
+    def cumulative_hazard(self, t: Any) -> Any:
+        from scipy.special import log_ndtr
+
+        return -log_ndtr((self.meanlog - np.log(t)) / self.sdlog)
+
+
+class LogLogistic(Family):
+    shape: Shape
+    scale: PositiveDuration
+
+    def cumulative_hazard(self, t: Any) -> Any:
+        return np.log1p(np.power(t / self.scale, self.shape))
+
+
+class Gamma(Family):
+    shape: Shape
+    rate: Rate | None = None
+    scale: PositiveDuration | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.rate is None) == (self.scale is None):
+            raise ValueError("give either rate, or scale, which is 1 / rate")
+        return self
+
+    def cumulative_hazard(self, t: Any) -> Any:
+        rate = self.rate if self.scale is None else 1 / self.scale
+        q = self.shape**-0.5
+        return flexible.gengamma_hazard(np.log(t * rate / self.shape) / q, q)
+
+
+class GeneralisedGamma(Family):
+    """Prentice's form, as in flexsurv: lognormal if `q` is 0, and Weibull if it is 1."""
+
+    mu: Number
+    sigma: Shape
+    q: Number
+
+    def cumulative_hazard(self, t: Any) -> Any:
+        return flexible.gengamma_hazard((np.log(t) - self.mu) / self.sigma, self.q)
+
+
+class Spline(Family):
+    """Royston and Parmar's, as in flexsurv. The `knots` are logarithms of times."""
+
+    knots: Column
+    gamma: tuple[Number, ...]
+    scale: flexible.Scale = "hazard"
+
+    @model_validator(mode="after")
+    def _in_step(self) -> Self:
+        count = len(self.knots)
+        if not 2 <= count <= MAX_KNOTS or (np.diff(self.knots) <= 0).any():
+            raise ValueError(f"knots: give 2 to {MAX_KNOTS} that rise, the outer two among them")
+        if max(map(abs, self.knots)) > 20:
+            raise ValueError("knots: must be the logarithms of times, from -20 to 20")
+        if len(self.gamma) != count:
+            raise ValueError(f"has {count} knots and {len(self.gamma)} gamma; give one for each")
+        return self
+
+    def cumulative_hazard(self, t: Any) -> Any:
+        value = flexible.rising_spline(np.log(np.clip(t, 1e-300, 1e300)), self.knots, self.gamma)
+        return np.where(t > 0, flexible.spline_hazard(value, self.scale), 0.0)
+
+
+class KaplanMeier(Family):
+    """Survival steps down at each time. At the last, the `tail` takes over, with its clock at 0.
+
+    `ratio` multiplies the hazard of the steps alone, so that a prior can make them uncertain.
+    """
+
+    times: Column
+    survival: Column
+    ratio: Positive = 1.0
+    tail: "Distribution | None" = None
+
+    @model_validator(mode="after")
+    def _in_step(self) -> Self:
+        times, shares = self.times, self.survival
+        if len(times) != len(shares):
+            raise ValueError(
+                f"has {len(times)} times and {len(shares)} survival; give one for each"
+            )
+        if times[0] < 0 or (np.diff(times) <= 0).any():
+            raise ValueError("times: must be at least 0, and rise")
+        if (np.diff([1, *shares, 0]) > 0).any():
+            raise ValueError("survival: must be from 1 to 0 (write 95% as 0.95), and never rise")
+        if tail := self.tail:
+            if shares[-1] == 0:
+                raise ValueError("tail: nobody survives to reach it; end the steps sooner")
+            if tail.splice or tail.cap is not None:
+                raise ValueError("tail: takes no splice or cap; put it beside kaplan_meier")
+            if self.years != 1 and "unit" not in tail.family.model_fields_set:
+                raise ValueError(f'tail: say which unit its family has, as in unit = "{self.unit}"')
+        return self
+
+    def cumulative_hazard(self, t: Any) -> Any:
+        steps = np.searchsorted(self.times, t * (1 + 1e-15), side="right")
+        hazard = self.ratio * np.abs(np.log([1, *self.survival]))[steps]
+        if self.tail is None:
+            return hazard
+        since = (t - self.times[-1]) * self.years
+        return hazard + np.where(since < 0, 0, self.tail.cumulative_hazard(np.maximum(since, 0)))
+
+    @property
+    def ending(self) -> Any:
+        if self.tail:
+            return self.times[-1] + self.tail.ending / self.years
+        return self.times[self.survival.index(0)] if 0 in self.survival else np.inf
+
+
+class Uniform(Family):
+    low: Duration
+    high: Duration
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if not holds(self.low <= self.high):
+            raise ValueError("low is above high; swap them")
+        return self
+
+    def cumulative_hazard(self, t: Any) -> Any:
+        past = np.divide(np.maximum(t - self.low, 0), self.high - self.low)
+        return np.where(t >= self.high, np.inf, np.where(t <= self.low, 0, -np.log1p(-past)))
+
+    @property
+    def ending(self) -> Any:
+        return self.high
+
+
+class Fixed(Family):
+    time: Duration
+
+    @classmethod
+    def spell_out(cls, given: Any) -> Any:
+        return given if isinstance(given, Mapping) else {"time": given}
+
+    def cumulative_hazard(self, t: Any) -> Any:
+        return np.where(t >= self.time, np.inf, 0.0)
+
+    @property
+    def ending(self) -> Any:
+        return self.time
+
+
+class Piecewise(Family):
+    """A hazard that is constant from each start to the next."""
+
+    starts: tuple[Duration, ...]
+    rates: tuple[Rate, ...]
+
+    @model_validator(mode="after")
+    def _in_step(self) -> Self:
+        check_steps(self.starts, self.rates, "rates")
+        return self
+
+    def cumulative_hazard(self, t: Any) -> Any:
+        ends = (*self.starts[1:], np.inf)
+        return sum(
+            rate * (np.clip(t, start, end) - start)
+            for start, end, rate in zip(self.starts, ends, self.rates, strict=True)
+        )
+
+
+class LifeTable(Piecewise):
+    """The rest of a life from `age`. Each death rate holds from its age to the next, or for ever.
+
+    `starts` and `rates` are worked out: they are the same table, with time counted from `age`.
+    """
+
+    ages: Column
+    death_rates: Column
+    age: Duration = 0.0
+    starts: tuple[float, ...] = ()
+    rates: tuple[float, ...] = ()
+
+    @classmethod
+    def spell_out(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and given.keys() & {"starts", "rates"}:
+            raise ValueError("a life table takes ages and death_rates, not starts and rates")
+        if isinstance(given, Mapping) and "unit" in given:
+            raise ValueError("a life table is in years, and takes no unit")
+        return given
+
+    @model_validator(mode="after")
+    def _in_step(self) -> Self:
+        check_ages(self.ages, self.death_rates, "death_rates")
+        if min(self.death_rates) < 0:
+            raise ValueError(f"death_rates has {min(self.death_rates):g}; each must be at least 0")
+        first = max(bisect_right(self.ages, np.min(self.age)) - 1, 0)
+        later = (np.maximum(age - self.age, 0) for age in self.ages[first + 1 :])
+        self.__dict__.update(starts=(0.0, *later), rates=self.death_rates[first:])
+        return self
+
+    def cumulative_hazard(self, t: Any) -> Any:
+        return self._since_first_age(self.age + t) - self._since_first_age(self.age)
+
+    def _since_first_age(self, age: Any) -> Any:
+        ages, rates = np.array(self.ages), np.array(self.death_rates)
+        reached = np.concatenate([[0], np.cumsum(rates[:-1] * np.diff(ages))])
+        row = np.maximum(np.searchsorted(ages, age, side="right") - 1, 0)
+        return reached[row] + rates[row] * (age - ages[row])
+
+
+class Splice(Section):
+    """From time `at`, another distribution takes over.
+
+    "continue" follows its hazard from `at` on, "restart" follows its hazard from 0, and "redraw"
+    gives those who outlast `at` a fresh time from it, which may be shorter than `at`.
+    """
+
+    at: PositiveDuration
+    then: "Distribution"
+    how: Literal["continue", "restart", "redraw"] = "continue"
+
+
+FAMILIES = (
+    "exponential",
+    "weibull",
+    "gompertz",
+    "lognormal",
+    "loglogistic",
+    "gamma",
+    "gengamma",
+    "spline",
+    "kaplan_meier",
+    "uniform",
+    "fixed",
+    "piecewise",
+    "life_table",
+)
+
+
+class Distribution(Section):
+    """The time to an event: one family, scaled by a hazard ratio, then spliced, then capped."""
+
+    exponential: Exponential | None = None
+    weibull: Weibull | None = None
+    gompertz: Gompertz | None = None
+    lognormal: LogNormal | None = None
+    loglogistic: LogLogistic | None = None
+    gamma: Gamma | None = None
+    gengamma: GeneralisedGamma | None = None
+    spline: Spline | None = None
+    kaplan_meier: KaplanMeier | None = None
+    uniform: Uniform | None = None
+    fixed: Fixed | None = None
+    piecewise: Piecewise | None = None
+    life_table: LifeTable | None = None
+    hazard_ratio: NonNegative = 1.0
+    splice: Splice | None = None
+    cap: Duration | None = None
+
+    @classmethod
+    def spell_out(cls, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            if "unit" in given:
+                raise ValueError("unit: belongs inside the family's table, beside its arguments")
+            if given.keys() & {"fitted", "file", "covariates"}:
+                raise ValueError(
+                    'name a fitted curve in full: { fitted = "NAME.toml", covariates = { ... } }'
+                )
+        return given
+
+    @model_validator(mode="after")
+    def _one_family(self) -> Self:
+        if sum(getattr(self, name) is not None for name in FAMILIES) != 1:
+            raise ValueError(f"name exactly one of {', '.join(FAMILIES)}")
+        return self
+
+    @property
+    def family(self) -> Family:
+        return next(family for name in FAMILIES if (family := getattr(self, name)) is not None)
+
+    @property
+    def ending(self) -> Any:
+        """The time that nobody outlasts, which is infinite unless something fixes or caps it."""
+        ending = np.where(self.hazard_ratio == 0, np.inf, self.family.ending * self.family.years)
+        if splice := self.splice:
+            at, later = splice.at, splice.then.ending
+            later = at + later if splice.how == "restart" else np.maximum(at, later)
+            ending = np.where(ending <= at, ending, later)
+        return ending if self.cap is None else np.minimum(ending, self.cap)
+
+    @property
+    def has_steps(self) -> bool:
+        """Whether it follows a Kaplan-Meier curve at any time."""
+        return bool(self.kaplan_meier or (self.splice and self.splice.then.has_steps))
+
+    def unspliced_hazard(self, t: Any) -> Any:
+        """The cumulative hazard of the family alone, with the hazard ratio."""
+        with np.errstate(all="ignore"):
+            hazard = self.hazard_ratio * self.family.cumulative_hazard(t / self.family.years)
+        return np.where(self.hazard_ratio == 0, 0.0, hazard)
+
+    def cumulative_hazard(self, t: Any) -> Any:
+        """Minus the logarithm of the share still free of the event at time `t`."""
+        if (splice := self.splice) is None:
+            hazard = self.unspliced_hazard(t)
+        else:
+            at, later = splice.at, splice.then.cumulative_hazard
+            hazard = self.unspliced_hazard(np.minimum(t, at))
+            with np.errstate(all="ignore"):
+                if splice.how == "restart":
+                    hazard = hazard + np.where(t < at, 0, later(np.maximum(t - at, 0)))
+                elif splice.how == "continue":
+                    # inf - inf: the later distribution has already run out.
+                    since = np.where(np.isinf(later(t)), np.inf, later(t) - later(at))
+                    hazard = hazard + np.where(t < at, 0, since)
+                else:
+                    outlast = self.unspliced_hazard(at)
+                    early = -np.log(np.exp(-hazard) + np.exp(-outlast) * np.expm1(-later(t)))
+                    hazard = np.where(t < at, early, outlast + later(t))
+        return hazard if self.cap is None else np.where(t >= self.cap, np.inf, hazard)

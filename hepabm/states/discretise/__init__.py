@@ -1,0 +1,1 @@
+"""Work out a state's hazards and payoffs on a grid of times."""

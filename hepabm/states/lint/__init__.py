@@ -1,0 +1,1 @@
+"""Warnings about a valid state-transition scenario."""

@@ -1,0 +1,155 @@
+"""Doubts about a state's timing: what a tunnel hides, and moves that cannot compete."""
+
+from collections.abc import Iterator
+from graphlib import CycleError, TopologicalSorter
+
+import numpy as np
+
+from hepabm.scenario.language.formulas import Formula
+from hepabm.scenario.lint import Lint, LintKind, Place
+from hepabm.states.discretise.endings import (
+    JUST_BEFORE,
+    SAME_TIME,
+    endings,
+    stay_endings,
+    sure_ending,
+    tunnel,
+)
+from hepabm.states.discretise.jumps import DECIDING, STAY, analyse, jumps
+from hepabm.states.schema.definition import Cohort, StateDefinition
+from hepabm.states.schema.sections import Move, State
+
+MUCH = 0.1  # of those who enter a state
+
+
+def timing_lints(model: StateDefinition, cohort: Cohort, solver: str) -> Iterator[Lint]:
+    if solver != "agents":
+        yield from _short_rounds(model, cohort, "cycle" if solver == "cohort" else "step")
+    horizon, age = model.horizon, max(cohort.age.ages)
+    for name, state in cohort.states.items():
+        lints = [*_instants(state), *_never_made(state, horizon)]
+        if state.tunnel is not None:
+            lints += _tunnel(state, horizon, age)
+        if model.rule(state) == "rates" and len(state.to) > 1:
+            lints += _certainties(state, horizon, age)
+        yield from (lint._replace(place=("states", name, *lint.place)) for lint in lints)
+
+
+def _short_rounds(model: StateDefinition, cohort: Cohort, setting: str) -> Iterator[Lint]:
+    longest = getattr(model, setting) - SAME_TIME
+    short = {
+        name: [to for to, time in stay_endings(state, model.horizon).items() if time < longest]
+        for name, state in cohort.states.items()
+    }
+    try:
+        TopologicalSorter(short).prepare()
+    except CycleError as fault:
+        to, name, *_ = fault.args[1]
+        text = (
+            f"is in a round of stays that are each shorter than a {setting}, which is followed "
+            f"only roughly; shorten the {setting}, or use the agents solver"
+        )
+        yield Lint(("states", name, "to", to, "survival"), text, LintKind.SLIP)
+
+
+def _formulas(state: State) -> Iterator[tuple[Place, Formula]]:
+    yield from ((("cost",), state.cost), (("utility",), state.utility))
+    for to, move in state.to.items():
+        yield from ((("to", to, key), value) for key, value in move if isinstance(value, Formula))
+        yield from ((("to", to, "coefficients"), term) for term in move.ratio_formulas[1:])
+
+
+def _instants(state: State) -> Iterator[Lint]:
+    for place, formula in _formulas(state):
+        if formula.clocks and analyse(formula.tree).instants:
+            text = (
+                f"{formula.text!r} singles out an instant, which the cohort solver takes for a "
+                "cycle, and the others for no time; give a span, such as 2 <= time < 3"
+            )
+            yield Lint(place, text, LintKind.SLIP)
+
+
+def _never_made(state: State, horizon: float) -> Iterator[Lint]:
+    own, order = endings(state), list(state.to).index
+
+    def waits_for(move: Move, time: float) -> bool:
+        return bool(move.survival and move.survival.cumulative_hazard(time * JUST_BEFORE) == 0)
+
+    def beats(rival: str, to: str) -> bool:
+        clock = state.to[to].survival_clock
+        if state.to[rival].ratio_clocks or state.to[rival].survival_clock != clock:
+            return False
+        if order(rival) < order(to):
+            return own[rival] < own[to] + SAME_TIME
+        # On any other clock, whoever enters after both endings makes the first move listed.
+        return clock == STAY and own[rival] < own[to] - SAME_TIME
+
+    for to in own:
+        move = state.to[to]
+        if rivals := [rival for rival in own if beats(rival, to) and waits_for(move, own[rival])]:
+            text = f"is never made, as the move to {rivals[0]} always comes first; check its time"
+            yield Lint(("to", to), text, LintKind.SLIP)
+        elif move.survival_clock != "age" and waits_for(move, horizon):
+            text = (
+                "is never made, as it is not due before the horizon; a time may have a unit, as "
+                'in "6 months"'
+            )
+            yield Lint(("to", to), text, LintKind.OFF)
+
+
+def _tunnel(state: State, horizon: float, age: float) -> Iterator[Lint]:
+    assert state.tunnel is not None
+    cure = "raise the tunnel, or remove it"
+    last, end = tunnel(state, horizon), min(horizon, sure_ending(state, horizon))
+    for to, ending in stay_endings(state, horizon).items():
+        if state.tunnel + SAME_TIME < ending == last:
+            text = f"ends before the move to {to} is due, so it is taken as {last:g} years; {cure}"
+            yield Lint(("tunnel",), text, LintKind.SLIP)
+    if last >= end:
+        return
+    stays = np.linspace(last + 1e-7, end - 1e-7, 200)
+    for place, formula in _formulas(state):
+        if jumps(formula, STAY) and _jumps_after(formula, last, stays, age):
+            text = (
+                f"{formula.text!r} changes once the tunnel has ended, at {last:g} years, but keeps "
+                f"the value that it has just after that; {cure}"
+            )
+            yield Lint(place, text, LintKind.SLIP)
+    for to, move in state.to.items():
+        if move.survival_clock == STAY and _bends_after(move, stays):
+            text = f"departs from its curve once the tunnel has ended, at {last:g} years; {cure}"
+            yield Lint(("to", to, "survival"), text, LintKind.SLIP)
+
+
+def _jumps_after(formula: Formula, last: float, stays: np.ndarray, age: float) -> bool:
+    time = stays[::-10, None]
+    clocks = {"time": time, "age": age + time, STAY: last}
+    known = {**formula.numbers, **clocks, **{DECIDING[c].value: at for c, at in clocks.items()}}
+    tree = analyse(formula.tree).tree
+    later = tree(known | {DECIDING[STAY].value: np.minimum(stays, time)})
+    return bool(np.any(later != tree(known)))
+
+
+def _bends_after(move: Move, stays: np.ndarray) -> bool:
+    """Whether its survival has a step among these times, or is far from a constant hazard's."""
+    survival, ratio = move.survival, 1 if move.ratio_clocks else move.ratio({})
+    assert survival
+    steps = [*survival.piecewise.starts] if survival.piecewise else []
+    steps += [survival.splice.at] if survival.splice else []
+    with np.errstate(all="ignore"):
+        reached = survival.cumulative_hazard(stays) * ratio
+        rate = (survival.cumulative_hazard(stays[0] + 1e-4) * ratio - reached[0]) / 1e-4
+        gap = np.exp(-reached) - np.exp(-reached[0] - rate * (stays - stays[0]))
+    return any(stays[0] < at < stays[-1] for at in steps) or any(abs(gap) > MUCH)
+
+
+def _certainties(state: State, horizon: float, age: float) -> Iterator[Lint]:
+    time = np.linspace(0, horizon, 200, endpoint=False)
+    clocks = {"time": time, "age": age + time, STAY: np.stack([time, 0 * time])}
+    for to, move in state.to.items():
+        if (chance := move.probability) and np.any(chance.tree({**chance.numbers, **clocks}) == 1):
+            text = (
+                'is 1, which under competing = "rates" leaves nobody for the other moves; '
+                'give survival.fixed instead, or set competing = "death_first"'
+            )
+            yield Lint(("to", to, "probability"), text, LintKind.SLIP)

@@ -1,0 +1,1 @@
+"""What a state-transition scenario may say."""

@@ -1,0 +1,1 @@
+"""The cohort, sojourn and agents solvers."""

@@ -1,0 +1,1 @@
+"""Turn the core's output into arrays of outcomes."""

@@ -1,0 +1,1 @@
+"""Turn a Programme into the numbers that the core reads."""

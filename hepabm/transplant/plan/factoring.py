@@ -1,0 +1,185 @@
+"""Split the rules of a match into what they read of the patient, the journey and the liver.
+
+A part is taken whole if it reads only one of those sides and has few values. What is left, such as
+a distance or a weight that is used as a number, is put into bands, and the rule is then known only
+to lie in a range. docs/core.md says how the core uses this.
+"""
+
+from collections.abc import Iterable, Mapping
+from enum import Flag, auto
+from functools import lru_cache, reduce
+from math import inf
+from operator import and_
+from typing import NamedTuple
+
+from hepabm.scenario.language.syntax_tree import Node, node
+from hepabm.transplant.plan.intervals import Range, Steps, band, number, range_of
+from hepabm.transplant.schema.variables import OF_NOW
+
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+STEPWISE = (*COMPARISONS, "and", "or", "not", "floor", "ceil")
+
+DOUBLING = tuple(2.0**power for power in range(40))
+EDGES = {
+    "distance": (0, 50, 100, 150, 200, 300, 400, 600, 800, 1_200, 1_600, 2_400, 3_200),
+    "waited": (0, *DOUBLING),
+}
+OTHER_EDGES = (-inf, *(-edge for edge in reversed(DOUBLING)), 0, *DOUBLING)
+
+
+class Side(Flag):
+    """Where a part can be worked out. If there is a choice, the first is the cheapest."""
+
+    LIVER = auto()
+    JOURNEY = auto()
+    PATIENT = auto()
+
+
+class Gap(NamedTuple):
+    """Something that time must close, at no more than this speed, to change a patient's kind."""
+
+    width: Node
+    speed: float
+
+
+class Split(NamedTuple):
+    parts: Mapping[Side, list[Node]]
+    rules: list[Range]  # these read only the parts, by `name_of`
+    gaps: list[Gap]
+
+
+class Nature(NamedTuple):
+    sides: Side
+    constant: bool
+    few: bool  # it takes few values
+    pace: float | None  # the most it rises (or falls) in a year, between jumps; None if unknown
+
+    @property
+    def side(self) -> Side | None:
+        """Where it can be taken whole, if anywhere. A patient's parts must keep still."""
+        sides = self.sides if self.pace == 0 else self.sides & ~Side.PATIENT
+        return next(iter(sides), None) if self.few and not self.constant else None
+
+
+def name_of(side: Side, place: int) -> str:
+    return f"#{side.name}.{place}"
+
+
+def sides_of(name: str) -> Side:
+    if name == "distance":
+        return Side.JOURNEY
+    if name == "year":
+        return Side.LIVER | Side.PATIENT
+    owners = name.split(".")
+    if owners[0] == "organ":
+        return Side.LIVER | Side.JOURNEY if owners[1] == "centre" else Side.LIVER
+    return Side.PATIENT | Side.JOURNEY if owners[0] == "centre" else Side.PATIENT
+
+
+@lru_cache(maxsize=64)
+def split(rules: tuple[Node, ...], few: frozenset[str]) -> Split:
+    """Every name in the rules is a variable, and `few` are those that take few values."""
+    natures = natures_of(rules, few)
+    ranges: dict[Node, Range] = {}
+    for part, nature in natures.items():
+        if nature.constant or nature.side:
+            ranges[part] = Range(part, part)
+        elif part.op == "name":
+            ranges[part] = band(part, EDGES.get(part.value, OTHER_EDGES))
+        else:
+            ranges[part] = range_of(part, [ranges[operand] for operand in part.operands])
+    bounds = [bound for rule in rules for bound in ranges[rule]]
+
+    natures = natures_of(bounds, few)
+    needed = set(bounds)
+    for part in reversed(natures):
+        if part in needed and not natures[part].side:
+            needed.update(part.operands)
+    parts: dict[Side, list[Node]] = {side: [] for side in Side}
+    written: dict[Node, Node] = {}  # in terms of the parts; `score > 9` needs none beyond `score`
+    for part, nature in natures.items():
+        if nature.constant:
+            written[part] = part
+        elif part.operands and all(operand in written for operand in part.operands):
+            written[part] = node(
+                part.op, *map(written.__getitem__, part.operands), value=part.value
+            )
+        elif nature.side and part in needed:
+            written[part] = node("name", value=name_of(nature.side, len(parts[nature.side])))
+            parts[nature.side].append(part)
+    gaps = [gap for part in _parts(parts[Side.PATIENT]) for gap in _gaps(part, natures)]
+    rewritten = [Range(*map(written.__getitem__, ranges[rule])) for rule in rules]
+    return Split(parts, rewritten, gaps)
+
+
+def _parts(trees: Iterable[Node]) -> dict[Node, None]:
+    return {part: None for tree in trees for part in tree.parts}
+
+
+def natures_of(trees: Iterable[Node], few: frozenset[str]) -> dict[Node, Nature]:
+    """Of every part of these trees, after its operands."""
+    natures: dict[Node, Nature] = {}
+    for part in _parts(trees):
+        if part.op == "name":
+            pace = float(part.value in OF_NOW)
+            natures[part] = Nature(sides_of(part.value), False, part.value in few, pace)
+            continue
+        operands = [natures[operand] for operand in part.operands]
+        results = operands[1:] if part.op == "if" else operands
+        natures[part] = Nature(
+            reduce(and_, (operand.sides for operand in operands), ~Side(0)),
+            all(operand.constant for operand in operands),
+            part.op in STEPWISE or _is_steps(part) or all(result.few for result in results),
+            _pace(part, operands),
+        )
+    return natures
+
+
+def _is_steps(part: Node) -> bool:
+    return part.op == "table" and part.value.between == "steps"
+
+
+def _pace(part: Node, operands: list[Nature]) -> float | None:
+    paces = [operand.pace for operand in operands if operand.pace is not None]
+    if len(paces) < len(operands):
+        return None
+    if not any(paces):
+        return 0.0
+    if part.op in ("-", "negative", *COMPARISONS):
+        paces[-1] *= -1
+    if min(paces) < 0 < max(paces):
+        return None
+    if part.op in (*COMPARISONS, "floor", "ceil") or (_is_steps(part) and paces[0] > 0):
+        return 0.0  # but for the jumps, which `_gaps` foresees
+    if part.op in ("+", "-", "negative"):
+        return sum(paces)
+    if part.op in ("min", "max") or (part.op == "if" and not paces[0]):
+        return max(paces, key=abs)
+    if part.op == "*" and operands[0].constant:
+        return _finite(paces[1] * part.operands[0]({}))
+    if part.op in ("*", "/") and operands[1].constant:
+        return _finite(node(part.op, number(paces[0]), part.operands[1])({}))
+    return None
+
+
+def _finite(pace: float) -> float | None:
+    return float(pace) if abs(pace) < inf else None
+
+
+def _gaps(part: Node, natures: Mapping[Node, Nature]) -> list[Gap]:
+    paces = [natures[operand].pace or 0.0 for operand in part.operands]
+    if not any(paces):
+        return []
+    now = part.operands[0]
+    if part.op in COMPARISONS:
+        pace, jump = paces[0] - paces[1], part.operands[1]
+    elif part.op in ("floor", "ceil"):
+        pace = paces[0]
+        beyond = (pace > 0) if part.op == "floor" else -(pace < 0)
+        jump = node("+", part, number(beyond))
+    elif _is_steps(part):
+        ages = tuple(part.value.ages)
+        pace, jump = paces[0], node("table", now, value=Steps(ages, (*ages[1:], inf)))
+    else:
+        return []
+    return [Gap(node("-", jump, now) if pace > 0 else node("-", now, jump), abs(pace))]

@@ -1,0 +1,1 @@
+"""What a transplant scenario may say."""

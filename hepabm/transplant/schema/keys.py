@@ -1,0 +1,104 @@
+"""The keys of a transplant scenario."""
+
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PlainValidator, StrictBool, ValidationInfo, model_validator
+
+from hepabm.scenario.language.fields import Duration, Name, PositiveDuration, Section, bounded
+from hepabm.scenario.language.formulas import AgeTable
+from hepabm.scenario.reuse import reused
+from hepabm.scenario.sections.kinds import Definition
+from hepabm.scenario.sections.parameters import ParameterName
+from hepabm.transplant.schema.blood import Rule
+from hepabm.transplant.schema.centres import Centre
+from hepabm.transplant.schema.groups import Arrivals, Group, LifeGroup
+from hepabm.transplant.schema.recorded import RecordedLivers
+from hepabm.transplant.schema.severity import Score
+
+MAX_RULES = 1_000
+
+
+class Livers(Arrivals):
+    recorded: RecordedLivers | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.per_year is None) == (self.recorded is None):
+            raise ValueError("give either per_year, for livers at random, or recorded")
+        if self.population and "score" in self.population.columns:
+            raise ValueError(
+                "population: a liver has no score; rename that column, or leave it out"
+            )
+        return self
+
+
+def _rules(given: Any) -> tuple[Any, ...]:
+    if not (isinstance(given, list | tuple) and len(given) <= MAX_RULES):
+        raise ValueError(f'must be a list of up to {MAX_RULES:,} formulas, as in ["urgent"]')
+    return tuple(given)
+
+
+Rules = Annotated[tuple[Any, ...], PlainValidator(_rules)]
+
+
+class Allocation(Section):
+    ranking: Literal["waiting_time", "score"] = "waiting_time"
+    abo: Rule = "compatible"
+    high_score: Score = 30.0  # from which `restricted_o` lets a B patient have an O liver
+    policy: Callable[..., Any] | None = None  # only from Python
+    # Formulas, which are read with the rest of the programme's description
+    suitable: Any = None
+    classes: Rules | None = None
+    rank: Rules | None = None
+
+
+class Offers(Section):
+    considered: Any = None
+    accepted: Any = None
+    split: Any = None
+    most: (
+        Annotated[float, bounded(lambda x: x >= 1 and x % 1 == 0, "a whole number, 1 or more")]
+        | None
+    ) = None
+
+
+def _group(given: Any, info: ValidationInfo) -> Group:
+    if isinstance(given, Mapping) and "life" in given:
+        raise ValueError(
+            "life: is the same under every strategy; give it in the scenario's own group, and "
+            "choose among its strategies with life_strategy"
+        )
+    by_states = isinstance(given, Mapping) and given.keys() & {"start", "states", "tests"}
+    return (LifeGroup if by_states else Group).model_validate(given, context=info.context)
+
+
+class Sections(Definition):
+    burn_in: Duration = 0.0
+    counted_years: PositiveDuration
+    horizon: PositiveDuration | None = None  # from the present
+    count_existing: StrictBool = False
+    livers: Annotated[Livers, reused()]
+    allocation: Allocation = Allocation.model_construct()
+    offers: Offers | None = None
+    groups: dict[Name, Annotated[Group, PlainValidator(_group), reused()]]
+    centres: dict[Name, Annotated[Centre, reused()]] | None = None
+    tables: dict[ParameterName, AgeTable] = Field(default_factory=dict)
+    formulas: dict[ParameterName, Any] = Field(default_factory=dict)
+
+    @property
+    def matches_by_formula(self) -> bool:
+        rules = self.allocation.suitable, self.allocation.classes, self.allocation.rank
+        return any(given is not None for given in (self.offers, *rules))
+
+    @property
+    def uses_formulas(self) -> bool:
+        """Whether it has anything that formulas read, or are written in."""
+        sources = [self.livers, *self.groups.values()]
+        return bool(
+            self.matches_by_formula
+            or self.centres is not None
+            or self.tables
+            or self.formulas
+            or any(s.traits or s.population or isinstance(s, LifeGroup) for s in sources)
+        )

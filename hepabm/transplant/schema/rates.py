@@ -1,0 +1,48 @@
+"""A yearly rate or a weight, which may step on dates counted from the present."""
+
+from collections.abc import Mapping
+from math import ceil, floor, inf
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import PlainValidator, TypeAdapter, ValidationInfo
+
+from hepabm.scenario.language.fields import NonNegative, Steps
+
+MAX_STEPS = 1_000
+_STEADY = TypeAdapter(NonNegative, config={"defer_build": True})
+
+
+def _rate(given: Any, info: ValidationInfo) -> float | Steps:
+    if not isinstance(given, Mapping | list):
+        return _STEADY.validate_python(given, context=info.context)
+    steps = Steps.model_validate(given, context=info.context)
+    if min(steps.values) < 0:
+        raise ValueError(f"values has {min(steps.values):g}, but each must be at least 0")
+    if len(steps.values) > MAX_STEPS:
+        raise ValueError(f"may have {MAX_STEPS:,} steps at most")
+    return steps
+
+
+Rate = Annotated[float | Steps, PlainValidator(_rate)]
+
+
+class Stepped(NamedTuple):
+    starts: tuple[float, ...]
+    values: tuple[float, ...]
+
+
+def as_steps(rate: float | Steps | None, present: float = 0.0) -> Stepped:
+    """With time counted from `present` years earlier, when the first value already holds."""
+    if not isinstance(rate, Steps):
+        return Stepped((0.0,), (rate or 0.0,))
+    return Stepped((0.0, *(present + start for start in rate.starts[1:])), rate.values)
+
+
+def draws(rate: Stepped, until: float) -> float:
+    """About how many arrivals the core draws by a date, counting those that it then drops."""
+    first, *later = rate.values
+    total = first * (until if rate.values[-1] else min(until, rate.starts[-1]))
+    for start, end, value in zip(rate.starts[1:], (*rate.starts[2:], inf), later, strict=False):
+        if start < until:
+            total += max(value - first, 0) * (ceil(min(end, until)) - floor(start))
+    return total
