@@ -36,6 +36,7 @@ class Audit:
     variants: Mapping[str, Variant]
     read: Collection[str]  # by the sections that no strategy can change
     priors: Priors
+    past: Variant | None
 
     @cached_property
     def written(self) -> dict[str, Any]:
@@ -54,6 +55,12 @@ class Audit:
                 own += resolve_name(finder)(variant.definition, self.solver)
             changes = self.written["strategies"][name]
             layers.append(Layer(("strategies", name), changes, variant.body, own))
+        if self.past:
+            lints = [
+                *self.past.unused(),
+                *resolve_name(LINTS[self.data["model"]])(self.past.definition, self.solver),
+            ]
+            layers.append(Layer(("the past",), {}, self.past.body, lints))
         yield from gathered({**self.data, "parameters": None}, layers)
         yield from self._unused_parameters()
         yield from self._different_years()
@@ -117,7 +124,7 @@ class Audit:
     @cached_property
     def _bearing(self) -> set[str]:
         """The scenario's own parameters that bear on some result."""
-        shared = reached(self.read, self._meanings)
+        shared = reached(self.read, self._meanings).union(self.past.used if self.past else ())
         return shared.union(*(each.used - each.own.keys() for each in self.variants.values()))
 
     @property

@@ -3,16 +3,17 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cache
+from pkgutil import resolve_name
 from types import MappingProxyType
 from typing import Any
 
 from hepabm.files.errors import unknown
 from hepabm.scenario.changes import merge
-from hepabm.scenario.language.fields import Section, validate
+from hepabm.scenario.language.fields import Duration, Section, validate
 from hepabm.scenario.language.syntax_tree import Values
 from hepabm.scenario.language.usage import recording
-from hepabm.scenario.lint import misspelling
-from hepabm.scenario.sections.kinds import Definition
+from hepabm.scenario.lint import has, misspelling
+from hepabm.scenario.sections.kinds import DATED, Definition
 from hepabm.scenario.sections.parameters import Parameter, work_out
 from hepabm.scenario.sections.settings import Economics, Header
 from hepabm.scenario.variants import Variant
@@ -27,6 +28,7 @@ class Resolved:
     definitions: Mapping[str, Any]  # by strategy; each is the model's own kind of Definition
     variants: Mapping[str, Variant]  # likewise
     read: Collection[str]  # the names that the economics use
+    past: Variant | None  # what holds until a dated strategy starts, if there is one
 
 
 def part(data: Mapping[str, Any], section: type[Section]) -> dict[str, Any]:
@@ -48,59 +50,83 @@ def resolve(
     unchanged = cache(lambda: define(body, values))
     if afresh:  # a strategy's shorthand takes for granted that the body is well formed
         unchanged()
-    variants = {}
-    for name, strategy in header.strategies.items():
+
+    def vary(name: str, strategy: Mapping[str, Any]) -> Variant:
         changes = {key: change for key, change in strategy.items() if key != "description"}
+        # A table under either key is shorthand for a group of that name.
+        heading = {
+            key: changes.pop(key)
+            for key in _Heading.model_fields
+            if key in changes
+            if not (isinstance(changes[key], Mapping) and has(body, ("groups", key)))
+        }
         try:
-            # A table here is shorthand for a group that is called label.
-            if not isinstance(changes.get("label", {}), Mapping):
-                validate(_Labelled, {"label": changes.pop("label")})
-            given = {"parameters": changes.pop("parameters", {})}
-            changes = dict(kind.inherit(name, {**kind.expand(changes, body), **given}, body))
-            own = _own_parameters(changes.pop("parameters"), formulas)
-            own_values = _own_values(name, own, formulas, known) if own else values
-            own_body = merge(body, changes)
-            same = not own and own_body == body
-            definition, read = unchanged() if same else define(own_body, own_values)
+            parameters = {"parameters": changes.pop("parameters", {})}
+            changes = dict(kind.inherit(name, {**kind.expand(changes, body), **parameters}, body))
+            overrides = _overrides(changes.pop("parameters"), formulas)
+            new_values = _values_under(name, overrides, formulas, known) if overrides else values
+            new_body = merge(body, changes)
+            same = not overrides and new_body == body
+            definition, read = unchanged() if same else define(new_body, new_values)
             with recording() as checked:
+                starts = validate(_Heading, heading, new_values).starts if heading else None
                 definition.check()
         except ValueError as fault:
-            unchanged()  # the scenario's own faults are not laid at a strategy's door
+            unchanged()  # the scenario's own faults are not blamed on a strategy
             hint = misspelling(body, changes, str(fault))
-            raise ValueError(f"under strategy {name!r}: {fault}{hint}") from None
-        parameters = {**header.parameters, **own}
-        variants[name] = Variant(
-            changes, own_body, own, parameters, own_values, definition, read | checked
-        )
+            whose = f"under strategy {name!r}" if name else "before the dated strategies start"
+            raise ValueError(f"{whose}: {fault}{hint}") from None
+        every = {**header.parameters, **overrides}
+        read = read | checked
+        return Variant(changes, new_body, overrides, every, new_values, definition, read, starts)
+
+    variants = {name: vary(name, strategy) for name, strategy in header.strategies.items()}
+    past = None
+    for name, variant in variants.items():
+        if variant.starts is not None:
+            if header.model not in DATED:
+                raise ValueError(
+                    f"strategies.{name}.starts: only a transplant programme has a past to start "
+                    "from; to change a value later on, let a formula read `time`"
+                )
+            past = past or vary("", {})
+            try:
+                check_start = resolve_name(DATED[header.model])
+                check_start(variant.definition, past.definition, variant.starts)
+            except ValueError as fault:
+                raise ValueError(f"under strategy {name!r}: {fault}") from None
     definitions = MappingProxyType({name: each.definition for name, each in variants.items()})
     if afresh:
-        kind.check_together(definitions)
-    return Resolved(MappingProxyType(values), economics, definitions, variants, shared)
+        kind.check_together({**definitions, "": past.definition} if past else definitions)
+    return Resolved(MappingProxyType(values), economics, definitions, variants, shared, past)
 
 
-def _own_parameters(given: Any, known: Collection[str]) -> dict[str, Parameter]:
-    if given == {}:
+def _overrides(table: Any, known: Collection[str]) -> dict[str, Parameter]:
+    if table == {}:
         return {}
-    parameters = validate(_Overrides, {"parameters": given}).parameters
+    parameters = validate(_Overrides, {"parameters": table}).parameters
     for name in parameters:
         if name not in known:
             raise ValueError("parameters: " + unknown("parameter", name, known))
     return parameters
 
 
-def _own_values(
-    strategy: str, own: Mapping[str, Parameter], formulas: Mapping[str, Any], known: Values
+def _values_under(
+    strategy: str, overrides: Mapping[str, Parameter], formulas: Mapping[str, Any], known: Values
 ) -> dict[str, Any]:
     """Work out the parameters under a strategy that sets some itself."""
-    labels = {name: f"{strategy}.{name}" if name in own else name for name in formulas}
+    labels = {name: f"{strategy}.{name}" if name in overrides else name for name in formulas}
     return work_out(
-        {**formulas, **{name: parameter.value for name, parameter in own.items()}},
+        {**formulas, **{name: parameter.value for name, parameter in overrides.items()}},
         {name: known[label] for name, label in labels.items() if label in known},
     )
 
 
-class _Labelled(Section):
-    label: str
+class _Heading(Section):
+    """The keys of a strategy that are not changes to the scenario."""
+
+    label: str = ""
+    starts: Duration | None = None
 
 
 class _Overrides(Section):

@@ -80,7 +80,8 @@ class Scenario:
     def _audit(self) -> Audit:
         variants, read = self._resolved.variants, self._resolved.read
         parameters, priors = self.parameters, self._first_priors
-        return Audit(self._data, self._keys, self.solver, parameters, variants, read, priors)
+        past = self._resolved.past
+        return Audit(self._data, self._keys, self.solver, parameters, variants, read, priors, past)
 
     def _judge(self, lints: Iterable[Lint], noted: Iterable[str]) -> None:
         """Settle the warnings. Those that are `noted` outlast any change; the others may not."""
@@ -208,6 +209,20 @@ class Scenario:
         """The model under each strategy, in plain numbers."""
         return self._resolved.definitions
 
+    @property
+    def starts(self) -> Mapping[str, float]:
+        """When each dated strategy starts, in years from the present. The others are left out."""
+        variants = self._resolved.variants.items()
+        return {name: variant.starts for name, variant in variants if variant.starts is not None}
+
+    @property
+    def past(self) -> Any:
+        """The model without any strategy's changes, which holds until a dated strategy starts.
+
+        It is None if no strategy is dated.
+        """
+        return self._resolved.past and self._resolved.past.definition
+
     def with_values(self, /, **values: float | str) -> "Scenario":
         """Return a copy in which these parameters have new values."""
         copy, before = self.at(values), self.input_values
@@ -231,9 +246,33 @@ class Scenario:
         return self._copy(data)
 
     def alone(self, strategy: str) -> "Scenario":
-        """A copy with one strategy. What only the others used is not thereby a slip."""
-        own = self._header.strategies[strategy]
-        return self._copy({**self._data, "strategies": {strategy: own}})
+        """Return a copy with one strategy, as `only` does."""
+        return self.only(strategy)
+
+    def only(self, *strategies: str) -> "Scenario":
+        """Return a copy that compares only these strategies.
+
+        Args:
+            *strategies: Their names, in the order wanted. The first is the comparator.
+
+        Returns:
+            The copy. It does not warn of parameters that only the other strategies used.
+
+        Example:
+            >>> import hepabm
+            >>> hepabm.load("centres").only("local").strategies
+            ('local',)
+        """
+        offered = self._header.strategies
+        with _blaming(self._origin):
+            if not strategies:
+                raise ValueError(f"name at least one strategy, from {', '.join(offered)}")
+            for name in strategies:
+                if not isinstance(name, str) or name not in offered:
+                    raise ValueError(unknown("strategy", str(name), offered))
+                if strategies.count(name) > 1:
+                    raise ValueError(f"the strategy {name!r} is named twice; name it once")
+        return self._copy({**self._data, "strategies": {s: offered[s] for s in strategies}})
 
     def _copy(self, data: dict[str, Any]) -> "Scenario":
         """Only what values can spoil is checked again."""

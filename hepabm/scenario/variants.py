@@ -23,6 +23,7 @@ class Variant:
     values: Values
     definition: Definition
     read: Collection[str]  # the names in the expressions that the definition was made from
+    starts: float | None = None  # years from the present, if its changes start on a date
 
     @cached_property
     def used(self) -> set[str]:

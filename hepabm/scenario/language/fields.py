@@ -123,6 +123,10 @@ class Section(BaseModel):
         """Turn a section's short form, if it has one, into its table."""
         return given
 
+    def worked_out(self) -> dict[str, Any]:
+        """Its values by key, as the model will use them."""
+        return {key: getattr(self, key) for key in type(self).model_fields}
+
 
 class Steps(Section):
     """A value that changes at given times. A plain number is one that never does."""

@@ -21,6 +21,7 @@ LINTS = {
     "partitioned": "hepabm.partitioned.lint:lints",
     "tree": "hepabm.states.tree:lints",
 }
+DATED = {"transplant": "hepabm.transplant.schema.dated:check_start"}
 WITH_AGENTS = {
     "transplant": "hepabm.agents.batches:SolverWithAgents",
     "states": "hepabm.agents.batches:SolverWithPeople",
@@ -50,7 +51,10 @@ class Definition(Section):
     def inherit(
         cls, strategy: str, changes: Mapping[str, Any], body: Mapping[str, Any]
     ) -> Mapping[str, Any]:
-        """Add to a strategy's changes those that come with what `assemble` took."""
+        """Add to a strategy's changes those that come with what `assemble` took.
+
+        The past of the dated strategies has the empty name.
+        """
         return changes
 
     @classmethod

@@ -77,6 +77,10 @@ class Move(Section):
         ]
         return self
 
+    def worked_out(self) -> dict[str, Any]:
+        terms = zip(self.coefficients, self._terms, strict=True)
+        return super().worked_out() | {"covariates": {name: x for name, (_, x) in terms}}
+
     @property
     def survival_clock(self) -> str | None:
         """What `survival` is a function of. A life table follows age, or time from its own age."""

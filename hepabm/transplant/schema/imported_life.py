@@ -27,7 +27,7 @@ def with_life_strategies(
     for name, life in lives.items():
         asked = found_at(("groups", name, "life_strategy"), changes)
         chosen = _choose(name, life, strategy, asked or groups[name].get("life_strategy"))
-        taken[name] = dict(life["strategies"][chosen])
+        taken[name] = dict(life["strategies"].get(chosen, {}))
         settings[name] = taken[name].pop("parameters", {})
     parameters = {key: value for own in settings.values() for key, value in own.items()}
     for name, life in lives.items():
@@ -52,6 +52,8 @@ def _choose(group: str, life: Mapping[str, Any], strategy: str, asked: Any) -> s
         return strategy
     if len(offered) == 1:
         return next(iter(offered))
+    if not strategy:  # the past of the dated strategies follows none of them
+        return strategy
     raise ValueError(
         f"groups.{group}.life_strategy: is missing, as {life['scenario']} has no strategy of "
         f"that name; give one of {', '.join(offered)}, in the strategy or in the group"

@@ -108,6 +108,9 @@ class Scores(Section):
         self._choice = dict(zip(self.values, shares.values(), strict=True))
         return self
 
+    def worked_out(self) -> dict[str, Any]:
+        return {f"{score:g}": share for score, share in self._choice.items()}
+
     @property
     def choice(self) -> Choice:
         return self._choice

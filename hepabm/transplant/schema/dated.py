@@ -1,0 +1,71 @@
+"""Which strategies can start on a date."""
+
+from typing import TYPE_CHECKING, Any
+
+from hepabm.scenario.differences import differences
+from hepabm.scenario.lint import Place
+
+if TYPE_CHECKING:
+    from hepabm.transplant.schema.programme import Programme
+
+DATED_SECTIONS = ("allocation", "offers", "statistics", "livers")
+# These act only through the formulas that read them, or have no bearing on the numbers.
+INDIRECT = ("formulas", "tables", "covariates", "borrowed", "life_strategy", "label")
+
+
+def check_start(programme: "Programme", past: "Programme", starts: float) -> None:
+    """Raise ValueError unless `past` can turn into `programme` after `starts` years."""
+    end = past.arrivals_end - past.burn_in
+    if starts >= end:
+        raise ValueError(
+            f"starts: is {starts:g}, but the simulation ends {end:g} years from the present; "
+            "give the years from the present, such as 0 or 2.5, and not a calendar year"
+        )
+    for difference in differences(worked_out(past), worked_out(programme)):
+        if not _can_start(difference.place):
+            raise ValueError(
+                f"{'.'.join(difference.place)}: differs from the scenario's, but cannot change on "
+                "a date; with starts, a strategy may change allocation, offers, statistics, "
+                "livers, a group's per_year and a state's surgery, and the parameters, formulas "
+                "and tables that only those read"
+            )
+
+
+def _can_start(place: Place) -> bool:
+    match place:
+        case ("groups", _, "per_year", *_) | ("groups", _, "states", _, "surgery", *_):
+            return True
+    return place[0] in DATED_SECTIONS or place[-1] == "description"
+
+
+def worked_out(programme: "Programme") -> dict[str, Any]:
+    """A programme by its keys, with the parts that are kept as text in their parsed form."""
+
+    def keys(section: Any) -> dict[str, Any]:
+        return {k: getattr(section, k) for k in type(section).model_fields if k not in INDIRECT}
+
+    def traits(source: str) -> dict[str, Any]:
+        return {name: _trait(x) for name, x in drawn[source].items()}
+
+    whole = keys(programme)
+    whole["livers"] = keys(programme.livers)
+    whole["groups"] = groups = {name: keys(group) for name, group in programme.groups.items()}
+    if not programme.uses_formulas:
+        return whole
+    context = programme.context
+    drawn = context.drawn
+    whole["livers"]["traits"] = traits("livers")
+    for name, group in groups.items():
+        group["traits"] = traits(name)
+        if life := context.lives.get(name):
+            group |= life.worked_out() | {"age": group["traits"].pop("age", None)}
+            group["start"] = group.pop("start_shares") or life.start
+    if programme.centres and context.centre_traits:
+        whole["centres"] = centres = {k: keys(centre) for k, centre in programme.centres.items()}
+        for name, centre in centres.items():
+            centre["traits"] = {k: context.centre_traits[k][name] for k in centre["traits"]}
+    return whole
+
+
+def _trait(trait: Any) -> Any:
+    return {**trait.checks, "draw": trait.how} if trait.checks else trait.how
