@@ -162,12 +162,18 @@ class Group(Arrivals, Prognosis):
             raise ValueError("give either per_year, for referrals at random, or recorded")
         if isinstance(self, LifeGroup):
             return self
+        if self.recorded and self.recorded.names_states:
+            raise ValueError("recorded: names states, but this group has clocks; remove `states`")
         if self.work_up is None and (self.donor or self.pathway == "living_donor"):
             raise ValueError("a living donor needs work_up, the time from referral to operation")
         if self.severity and not (self.severity.scores or self.recorded or self.scores_given):
             raise ValueError("severity.scores: is missing; give the scores at referral")
         if self.severity and self.recorded and self.recorded.score is None:
             raise ValueError("recorded: has no scores; give each patient one, or remove severity")
+        if self.severity and self.severity.death and self.recorded:
+            updated = self.recorded.updates.score if self.recorded.updates else ()
+            if min((*(self.recorded.score or ()), *(updated or ())), default=0) < 0:
+                raise ValueError("recorded.score: severity.death cannot take one below 0 yet")
         if self.diagnoses:
             check_shares({name: diagnosis.share for name, diagnosis in self.diagnoses.items()})
         return self
@@ -230,11 +236,15 @@ class LifeGroup(Group):
                 f"{key}: belongs to a group with clocks, but this one has states; "
                 "say it in them, or remove it"
             )
-        for key in ("urgent", "stops", "died", "updates"):
-            if getattr(self.recorded, key, None) is not None:
-                raise ValueError(
-                    f"recorded.{key}: with states, a record gives only listed, blood and score"
-                )
+        if recorded := self.recorded:
+            followed = {
+                "urgent": any(recorded.urgent or ()),
+                "stops": recorded.stops and recorded.followed,
+                "state": recorded.state,
+                "updates": recorded.updates,
+            }
+            for key in filter(followed.get, followed):
+                raise ValueError(f"recorded.{key}: a group with states cannot follow it yet")
         has_scores = isinstance(self.severity, Mapping) and "scores" in self.severity
         if isinstance(self.severity, Mapping) and not (has_scores or self.scores_given):
             raise ValueError("severity.scores: is missing; give the scores at listing")
