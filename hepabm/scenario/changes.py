@@ -93,6 +93,8 @@ def changed(scenario: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str
     for place in places:
         scenario = _without(scenario, place.split("."))
     merged = dict(merge(scenario, changes))
+    if isinstance(changes.get("measures"), Mapping):  # their keys make sense only together
+        merged["measures"] = {**scenario.get("measures", {}), **changes["measures"]}
     owners = [("strategies", name) for name in scenario.get("strategies", ())]
     for owner in [(), *owners]:
         old, new, both = (found_at((*owner, "parameters"), x) for x in (scenario, changes, merged))

@@ -29,6 +29,7 @@ class Labels:
     strategies: Wording = field(default_factory=Wording)
     groups: Wording = field(default_factory=lambda: Wording(all="everyone"))
     parameters: Wording = field(default_factory=Wording)
+    measures: Wording = field(default_factory=Wording)
 
     @classmethod
     def of(cls, header: Header, variants: Mapping[str, Variant]) -> "Labels":
@@ -46,7 +47,8 @@ class Labels:
                         f"groups.{name}.label: differs under {strategy!r}, but a group has one "
                         "label, the first strategy's; give it in the group alone"
                     )
-        return cls(strategies, Wording.of(groups), Wording.of(parameters))
+        measures = {name: measure.label for name, measure in header.measures.items()}
+        return cls(strategies, Wording.of(groups), Wording.of(parameters), Wording.of(measures))
 
 
 def _of_groups(definition: Any) -> Iterator[tuple[str, str]]:

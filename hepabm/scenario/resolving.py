@@ -77,7 +77,7 @@ def resolve(
             whose = f"under strategy {name!r}" if name else "before the dated strategies start"
             raise ValueError(f"{whose}: {fault}{hint}") from None
         every = {**header.parameters, **overrides}
-        read = read | checked
+        read = read.union(checked, *(measure.names for measure in header.measures.values()))
         return Variant(changes, new_body, overrides, every, new_values, definition, read, starts)
 
     variants = {name: vary(name, strategy) for name, strategy in header.strategies.items()}

@@ -22,6 +22,7 @@ from hepabm.scenario.resolving import Resolved, part, resolve
 from hepabm.scenario.reuse import remembering
 from hepabm.scenario.sections.costs import OTHER, naming
 from hepabm.scenario.sections.kinds import DEFINITIONS, SOLVERS, Definition
+from hepabm.scenario.sections.measures import Measure
 from hepabm.scenario.sections.parameters import Parameter
 from hepabm.scenario.sections.priors import Priors
 from hepabm.scenario.sections.settings import FORMAT, Economics, Header
@@ -59,7 +60,8 @@ class Scenario:
                 raise ValueError("give a dictionary of sections, or read a file with hepabm.load")
             self._data = {"format": FORMAT} | with_tables_read(plain(data))
             # A parameter may be incomplete until what it changes has been taken in.
-            model = validate(Header, part(self._data, Header) | {"parameters": {}}).model
+            later: dict[str, Any] = {"parameters": {}, "measures": {}}
+            model = validate(Header, part(self._data, Header) | later).model
             self._definition: type[Definition] = resolve_name(DEFINITIONS[model])
             self._data = self._definition.assemble(self._data)
             self._header = validate(Header, part(self._data, Header))
@@ -158,6 +160,22 @@ class Scenario:
     def values(self) -> Mapping[str, float]:
         """Each parameter's value."""
         return self._resolved.values
+
+    def values_under(self, strategy: str) -> Mapping[str, float]:
+        """Return each parameter's value under a strategy, which may set some itself.
+
+        Args:
+            strategy: The strategy's name.
+
+        Returns:
+            The values, by the parameters' plain names.
+        """
+        return self._resolved.variants[strategy].values
+
+    @property
+    def measures(self) -> Mapping[str, Measure]:
+        """The figures that `[measures]` names."""
+        return MappingProxyType(self._header.measures)
 
     @property
     def inputs(self) -> Mapping[str, Parameter]:

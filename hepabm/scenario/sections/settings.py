@@ -8,6 +8,7 @@ from hepabm.files.errors import unknown
 from hepabm.scenario.language.fields import Name, NonNegative, Section, Steps, holds
 from hepabm.scenario.sections.budget import Budget
 from hepabm.scenario.sections.kinds import SOLVERS
+from hepabm.scenario.sections.measures import CheckedMeasure, check_measures
 from hepabm.scenario.sections.parameters import Parameter, ParameterName
 
 FORMAT = 1
@@ -27,6 +28,7 @@ class Header(Section):
     replications: Annotated[StrictInt, Field(ge=1)] | None = None  # unless a run says otherwise
     parameters: dict[ParameterName, Parameter] = Field(default_factory=dict)
     priors: dict[Name, dict[str, Any]] = Field(default_factory=dict)  # over several parameters
+    measures: dict[ParameterName, CheckedMeasure] = Field(default_factory=dict)
     strategies: dict[Name, dict[str, Any]] = Field(default={"base": {}})
 
     @field_validator("format")
@@ -46,6 +48,7 @@ class Header(Section):
             raise ValueError("solver: " + unknown(f"{self.model} solver", self.solver, solvers))
         if not 1 <= len(self.strategies) <= MAX_STRATEGIES:
             raise ValueError(f"strategies: give from 1 to {MAX_STRATEGIES:,}")
+        check_measures(self.measures, self.parameters)
         return self
 
 
