@@ -49,7 +49,7 @@ def _reader(place: tuple[str, ...]) -> tuple[str, str | None] | None:
             return "scenario.inputs.draw_files:DrawsFile", None
         case (*_, "life_table"):
             return "survival.age_tables:LifeTableFile", "age"
-        case (*_, "tables", _):
+        case (*_, "tables", _) | (*_, "severity", "utility") | (*_, "sexes", _, "utility"):
             return "survival.age_tables:AgeFile", None
         case (*_, "livers", "recorded"):
             return "registry.scenario_files:LiversFile", None
