@@ -8,8 +8,10 @@ import numpy as np
 from pydantic import Field, ValidationInfo, model_validator
 
 from hepabm.files.errors import unknown
+from hepabm.scenario.language.expressions import reading
 from hepabm.scenario.language.fields import Name
 from hepabm.scenario.language.formulas import ZERO
+from hepabm.scenario.language.usage import note
 from hepabm.scenario.sections.costs import VaryingCost, counting, naming
 from hepabm.scenario.sections.distributions import Distribution
 from hepabm.states.discretise.grid import table
@@ -49,12 +51,13 @@ class Partition(State):
 
 
 class PartitionedCohort(Cohort):
-    curves: dict[Name, Distribution]
     states: dict[Name, Partition]  # type: ignore[assignment]
 
     @classmethod
     def spell_out(cls, given: Any) -> Any:
         states = given.get("states")
+        if not given.get("curves"):
+            raise ValueError("curves: is missing; add it")
         if not (isinstance(states, Mapping) and states):
             raise ValueError(
                 'states: give each in order, with the curve that ends it: until = "os"'
@@ -87,8 +90,7 @@ class PartitionedCohort(Cohort):
             # The solver works out each move's chance.
             move = Move.model_construct(rate=ZERO, cost=state.exit_cost)
             state.__dict__["to"] = dict.fromkeys(names[i + 1 :], move)
-        for name, curve in self.curves.items():
-            _check_ages(name, curve)
+        note(frozenset(reading("curve", name) for name in ends if name))
         return self
 
     @cached_property
@@ -102,21 +104,19 @@ class PartitionedCohort(Cohort):
             times = np.arange(points).reshape(1, -1, 1, 1) * cycle * (1 + 1e-14)
             curves = [self.curves[state.until] for state in self.states.values() if state.until]
             with np.errstate(all="ignore"):
-                hazards = [np.where(times > 0, c.cumulative_hazard(times), 0) for c in curves]
+                hazards = [np.where(times > 0, self._by_age(c, times), 0) for c in curves]
             self._drawn[cycle, points] = [table(np.exp(-hazard)) for hazard in hazards]
         return self._drawn[cycle, points]
 
-
-def _check_ages(name: str, curve: Distribution) -> None:
-    if curve.life_table and "age" not in curve.life_table.model_fields_set:
-        raise ValueError(f"curves.{name}: give its life table the cohort's age at time 0: age = 60")
-    if curve.splice:
-        _check_ages(name, curve.splice.then)
+    def _by_age(self, curve: Distribution, times: np.ndarray) -> np.ndarray:
+        """Its cumulative hazard, for each of the cohort's ages if that matters."""
+        if not curve.follows_age:
+            return curve.cumulative_hazard(times)
+        hazards = [curve.from_age(age).cumulative_hazard(times) for age in self.age.ages]
+        return np.concatenate(np.broadcast_arrays(*hazards))
 
 
 class PartitionedGroup(Group):
-    curves: Any = None
-
     @classmethod
     def spell_out(cls, given: Any) -> Any:
         return _no_moves(given)
@@ -125,7 +125,6 @@ class PartitionedGroup(Group):
 class Partitioned(StateDefinition):
     COHORT: ClassVar[type[Cohort]] = PartitionedCohort
 
-    curves: Any = None
     groups: dict[Name, PartitionedGroup] = Field(default_factory=dict)  # type: ignore[assignment]
     undiscounted: tuple[Name, ...] = ()  # categories of cost
     _spared: "Partitioned"

@@ -9,7 +9,6 @@ import numpy as np
 from hepabm.scenario.lint import Lint, LintKind
 from hepabm.states.discretise.grid import MAX_STEPS, whole_steps
 from hepabm.states.lint import keys as of_states
-from hepabm.survival.lint import time_lints
 
 SLIGHT = 1e-6  # of the cohort
 
@@ -19,12 +18,6 @@ def lints(model: Any, solver: str) -> Iterator[Lint]:
 
 
 def _of_curves(model: Any, cohort: Any) -> Iterator[Lint]:
-    used = {state.until for state in cohort.states.values()}
-    for name, curve in cohort.curves.items():
-        if name not in used:
-            yield Lint(("curves", name), f'ends no state; give one until = "{name}", or remove it')
-        else:
-            yield from time_lints(("curves", name), curve, 0, model.horizon)
     for first, second, time, gap in crossings(model, cohort):
         text = (
             f"crosses {second} after {time:.3g} years, and lies up to {gap:.2g} above it, so it is "
@@ -39,6 +32,6 @@ def crossings(model: Any, cohort: Any) -> Iterator[tuple[str, str, float, float]
     names = [state.until for state in cohort.states.values() if state.until]
     curves = zip(names, cohort.survival(model.cycle, cycles + 2), strict=True)
     for (first, earlier), (second, later) in pairwise(curves):
-        gap = (earlier - later)[0, :-1].max(axis=(1, 2))
+        gap = (earlier - later)[:, :-1].max(axis=(0, 2, 3))
         if gap.max() > SLIGHT:
             yield first, second, max(np.argmax(gap > SLIGHT) - 1, 0) * model.cycle, gap.max()

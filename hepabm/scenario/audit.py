@@ -66,6 +66,8 @@ class Audit:
         yield from self._different_years()
         if "budget" in self.data and self.data["model"] == "transplant":
             yield Lint(("budget",), "has no effect, as a programme has its own people; see --years")
+        if "severity" in self.data and self.data["model"] == "transplant":
+            yield Lint(("severity",), "has no effect here; a programme's scores go in its groups")
         if all(has(self.data, ("discounting", key)) for key in ("rate", "cost", "health")):
             yield Lint(("discounting", "rate"), "has no effect, as cost and health have their own")
 

@@ -1,5 +1,6 @@
 """Lay changes over a scenario. `extends`, strategies and `with_changes` all work this way."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,6 +16,7 @@ REPLACED_WHOLE = {"blood", "prior", "recorded", "population"}
 # The ways to draw a trait, beside the families of event times.
 TRAIT_FORMS = ("chance", "shares", "normal", "gamma", "beta")
 DISTRIBUTION_KEYS = {*FAMILIES, *TRAIT_FORMS, "hazard_ratio", "splice", "cap", "low", "high"}
+DISTRIBUTION_KEYS |= {"hazard_floor"}
 # Two ways to say one thing: giving either drops the other.
 ALTERNATIVES = {"scale": "rate", "mean": "rate"}
 SOURCES = {"recorded": "per_year", "per_year": "recorded"}  # likewise, of arrivals
@@ -40,7 +42,7 @@ def merge(base: Any, changes: Any) -> Any:
     if not (isinstance(base, Mapping) and isinstance(changes, Mapping)):
         return changes
     if base.keys() <= DISTRIBUTION_KEYS and (changes.keys() - base.keys()).intersection(FAMILIES):
-        return changes
+        return {**_outlasting_family(base), **changes}
     merged = {key: base[key] for key in base if key not in SOURCES or SOURCES[key] not in changes}
     for key, change in changes.items():
         if key in FAMILIES and isinstance(change, Mapping) and isinstance(base[key], Mapping):
@@ -48,7 +50,9 @@ def merge(base: Any, changes: Any) -> Any:
                 b for pair in ALTERNATIVES.items() for a, b in (pair, pair[::-1]) if a in change
             }
             merged[key] = {k: v for k, v in base[key].items() if k not in dropped} | dict(change)
-        elif key == "parameters" and all(isinstance(x, Mapping) for x in (change, base.get(key))):
+        elif key in ("parameters", "analyses") and all(
+            isinstance(x, Mapping) for x in (change, base.get(key))
+        ):
             merged[key] = merge_each(base[key], change)  # one may be called gamma
         elif key == "traits" and isinstance(change, Mapping) and isinstance(base.get(key), Mapping):
             kept = {name: _unless_redrawn(old, change.get(name)) for name, old in base[key].items()}
@@ -59,6 +63,13 @@ def merge(base: Any, changes: Any) -> Any:
         else:
             merged[key] = change if key in REPLACED_WHOLE else merge(base.get(key), change)
     return merged
+
+
+def _outlasting_family(curve: Mapping[str, Any]) -> dict[str, Any]:
+    """A new family keeps a curve's floor and ratio, unless a fixed ratio is all that it has."""
+    varies = re.search(r"\b(time|time_in_state|age)\b|'", str(curve.get("hazard_ratio")))
+    kept = ("hazard_ratio", "hazard_floor") if varies or "hazard_floor" in curve else ()
+    return {key: curve[key] for key in kept if key in curve}
 
 
 def merge_each(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

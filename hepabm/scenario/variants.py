@@ -49,7 +49,12 @@ class Variant:
         places: list[Place] = [("parameters", name) for name in self.own]
         places += [(*part, name) for part in sections for name in found_at(part, self.body) or ()]
         fine = self.used | self.definition.spare
-        return (Lint(place, UNUSED) for place in places if place[-1] not in fine)
+        yield from (Lint(place, UNUSED) for place in places if place[-1] not in fine)
+        for owner in [(), *(("groups", group) for group in self.body.get("groups") or ())]:
+            for name in found_at((*owner, "curves"), self.body) or ():
+                # It is read by a name such as survival('os').
+                if name not in self.definition.spare and not any(f"({name!r}" in x for x in fine):
+                    yield Lint((*owner, "curves", name), UNUSED)
 
 
 def reached(names: Iterable[str], meanings: Mapping[str, Any]) -> set[str]:

@@ -13,6 +13,7 @@ import numpy as np
 from hepabm._core.event_times import Curve
 from hepabm.scenario.sections import distributions as families
 from hepabm.scenario.sections.distributions import Distribution, Family, Splice
+from hepabm.scenario.sections.quadrature import EXTINCT
 
 FLAT = 1e-200  # a Gompertz shape that rounding cannot tell from 0
 # A family with no closed inverse is traced, over these times and cumulative hazards.
@@ -66,6 +67,8 @@ def _levels_off(piece: Piece) -> bool:
 
 @lru_cache(maxsize=1024)
 def pieces(distribution: Distribution) -> tuple[Piece, ...]:
+    if distribution.is_combined:
+        return _tabulated(distribution)
     ratio = distribution.hazard_ratio
     cut = [NEVER]
     if ratio > 0:
@@ -80,6 +83,25 @@ def pieces(distribution: Distribution) -> tuple[Piece, ...]:
             cut += [piece._replace(begin=piece.begin + reached) for piece in _tail(splice)]
     if (cap := distribution.cap) is not None:
         cut = [piece._replace(cap=min(piece.cap, cap)) for piece in cut]
+    return tuple(cut)
+
+
+def _tabulated(distribution: Distribution) -> tuple[Piece, ...]:
+    """A hazard that is constant on each interval of the curve's mesh, and exact at their ends."""
+    times, by_draw = distribution.integral.table()
+    reached, ending = by_draw[:, 0], float(distribution.ending)
+    rows = np.count_nonzero(reached < EXTINCT)
+    with np.errstate(all="ignore"):
+        slopes = (np.diff(times) / np.diff(reached))[:rows]
+    cut = [
+        Piece(begin=begin, slope=slope, shift=time, cap=ending)
+        for begin, slope, time in zip(
+            reached.tolist(), slopes.tolist(), times.tolist(), strict=False
+        )
+        if slope < inf
+    ]
+    if rows == len(times):
+        cut.append(NEVER._replace(begin=float(reached[-1]), cap=ending))
     return tuple(cut)
 
 

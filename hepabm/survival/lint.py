@@ -1,10 +1,10 @@
-"""Doubts about a time to an event: keys that do nothing, and life tables that miss the ages."""
+"""Warnings about a time to an event: keys that do nothing, and life tables that miss the ages."""
 
 from collections.abc import Iterator
 from math import inf
 
 from hepabm.scenario.lint import Lint, LintKind, Place
-from hepabm.scenario.sections.distributions import Distribution, LifeTable
+from hepabm.scenario.sections.distributions import FAMILIES, Distribution, LifeTable
 from hepabm.scenario.sections.flexible import spline_falls
 
 FIXED = "has no effect on a fixed time; change the time"
@@ -12,9 +12,25 @@ OLD = 80  # a published table may end here, in an open band
 
 
 def time_lints(
-    place: Place, time: Distribution, start: float = 0.0, end: float = inf
+    place: Place,
+    time: Distribution,
+    start: float = 0.0,
+    end: float = inf,
+    ages: tuple[float, float] | None = None,
 ) -> Iterator[Lint]:
-    """The distribution's clock is read from `start` to `end`."""
+    """The distribution's clock is read from `start` to `end`, by people between these `ages`."""
+    if floor := time.hazard_floor:
+        span = ages if floor.clock_as_floor("time") == "age" else (start, end)
+        yield from time_lints((*place, "hazard_floor"), floor, *span, ages) if span else ()
+    family = time.family
+    if start < 0.9 * (first := family.at_risk_from * family.years):
+        text = (
+            f"is read from {start:g} years, but nobody in its data was at risk before {first:.3g}; "
+            'if its times are ages, make it a move with clock = "age"; to accept this, set its '
+            "at_risk_from = 0"
+        )
+        name = next(name for name in FAMILIES if getattr(time, name))
+        yield Lint((*place, name), text, LintKind.SLIP)
     splice, cap = time.splice, inf if time.cap is None else time.cap
     end = min(end, cap)
     if time.fixed and time.hazard_ratio != 0:

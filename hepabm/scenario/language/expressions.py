@@ -20,9 +20,11 @@ SIGNS: dict[type, str] = {
 }
 OF_ONE = ("exp", "log", "sqrt", "abs", "floor", "ceil", "logistic")
 OF_MANY = ("min", "max")
+OF_CURVES, CURVE_CLOCKS = ("survival", "hazard"), ("time", "time_in_state")
 GRAMMAR = (
     "use numbers, parameters, + - * / ** ( ), comparisons, and, or, not, in (...), "
-    "`a if test else b` and " + ", ".join([*OF_ONE, *OF_MANY])
+    "`a if test else b` and "
+    + ", ".join([*OF_ONE, *OF_MANY, "survival('curve')", "hazard('curve')"])
 )
 
 
@@ -45,6 +47,11 @@ def parse(text: str) -> Node:
     tree = _parsed(text)
     note(tree.names)
     return tree
+
+
+def reading(function: str, curve: str, clock: str = "time") -> str:
+    """The name that stands in a tree for a call such as `survival('os')`."""
+    return f"{function}({curve!r}{f', {clock}' * (clock != 'time')})"
 
 
 def template(text: str) -> Node:
@@ -106,6 +113,10 @@ def _tree(syntax: ast.expr, depth: int, ours: bool) -> Node:
             return node(function, *each(argument))
         case ast.Call(ast.Name(function), [_, _, *_] as arguments, []) if function in OF_MANY:
             return _joined(function, each(*arguments))
+        case ast.Call(ast.Name(function), [ast.Constant(str() as curve), *clock], []) if (
+            function in OF_CURVES and len(clock) < 2
+        ):
+            return node("name", value=reading(function, curve, *map(_dotted, clock)))
         case ast.Call(ast.Name(function), arguments, []) if ours:
             return node(function, *each(*arguments))
     raise SyntaxError

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -119,7 +120,7 @@ class Scope(dict[str, Any]):
     def __init__(self, numbers: Values, variables: Mapping[str, Labels] | None = None) -> None:
         super().__init__(numbers)
         self.variables = dict(variables or dict.fromkeys(CLOCKS, frozenset()))
-        self.named: dict[str, AgeTable | Formula] = {}
+        self.named: dict[str, AgeTable | Formula | partial] = {}  # a partial reads a curve
         for name in () if variables else CLOCKS:
             if name in self:
                 raise ValueError(f"parameters.{name}: is the name of a clock; call it {name}_0")
@@ -152,7 +153,8 @@ class Scope(dict[str, Any]):
         numbers: dict[str, Any] = {}
         inner: dict[str, Node] = {}
         for name in sorted(written.names):
-            match self.named.get(name):
+            meaning = self.named.get(name)
+            match meaning() if isinstance(meaning, partial) else meaning:
                 case AgeTable() as table:
                     inner[name] = node("table", node("name", value="age"), value=table)
                 case Formula(text="") as constant:

@@ -59,6 +59,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "logistic": lambda x: 1 / (1 + np.exp(-x)),
     "min": np.minimum,
     "max": np.maximum,
+    "read": lambda curve, time: curve(time),  # for `survival` and `hazard`
 }
 # For the quantiles of traits. A scenario cannot name them.
 SPECIAL = ("ndtr", "ndtri", "gammaincc", "gammainccinv", "betainc", "betaincinv")

@@ -1,13 +1,21 @@
 """Event times. Each family is defined by its cumulative hazard; the core inverts it to draw."""
 
 from bisect import bisect_right
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import field_validator, model_validator
+from pydantic import (
+    ConfigDict,
+    PlainValidator,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
-from hepabm.files.errors import known_name
+from hepabm.files.errors import InputError, known_name, unknown
+from hepabm.scenario.language.expressions import parse
 from hepabm.scenario.language.fields import (
     WITH_UNIT,
     Column,
@@ -21,20 +29,27 @@ from hepabm.scenario.language.fields import (
     check_ages,
     check_steps,
     holds,
+    validate,
 )
+from hepabm.scenario.language.formulas import CLOCKS, Formula, Scope
+from hepabm.scenario.language.syntax_tree import Values, node
 from hepabm.scenario.language.units import YEARS_IN
+from hepabm.scenario.language.usage import note
 from hepabm.scenario.sections import flexible
+from hepabm.scenario.sections.quadrature import Integral
 
 LOG_HINT = "(if it is a log coefficient, write exp(...) around it)"
 Rate = Annotated[float, bounded(lambda x: x >= 0, f"at least 0 {LOG_HINT}")]
 Shape = Annotated[float, bounded(lambda x: x > 0, f"above 0 {LOG_HINT}")]
 MAX_KNOTS = 12
+ONLY_OUTERMOST = "takes no hazard_floor, and no hazard_ratio that varies; put it beside"
 
 
 class Family(Section):
     """Its arguments, and the times that its methods take and give, are in its own `unit`."""
 
     unit: str = "years"
+    at_risk_from: NonNegative = 0.0  # of a fitted curve, if its data had nobody at risk earlier
 
     @field_validator("unit")
     @classmethod
@@ -212,6 +227,8 @@ class KaplanMeier(Family):
                 raise ValueError("tail: nobody survives to reach it; end the steps sooner")
             if tail.splice or tail.cap is not None:
                 raise ValueError("tail: takes no splice or cap; put it beside kaplan_meier")
+            if tail.is_combined:
+                raise ValueError(f"tail: {ONLY_OUTERMOST} kaplan_meier")
             if self.years != 1 and "unit" not in tail.family.model_fields_set:
                 raise ValueError(f'tail: say which unit its family has, as in unit = "{self.unit}"')
         return self
@@ -353,8 +370,27 @@ FAMILIES = (
 )
 
 
+_fixed_ratio: Any = bounded(lambda x: x >= 0, "at least 0").func
+
+
+def _ratio(written: Any, info: ValidationInfo) -> Any:
+    """A number, or a formula of the clocks."""
+    values = {} if info.context is None else info.context
+    if not isinstance(written, str) or parse(written).names <= values.keys():
+        return _fixed_ratio(written, info)
+    scope = values if isinstance(values, Scope) else Scope(values, {"time": frozenset()})
+    formula = scope.formula(written, 0)
+    return formula if formula.variables else formula({})
+
+
+def _cumulative_hazard(curve: "Distribution", t: Any) -> Any:
+    return np.where(t > 0, curve.cumulative_hazard(t), 0)
+
+
 class Distribution(Section):
-    """The time to an event: one family, scaled by a hazard ratio, then spliced, then capped."""
+    """The time to an event: a family, scaled by a hazard ratio, spliced, floored, then capped."""
+
+    model_config = ConfigDict(ignored_types=(cached_property,))
 
     exponential: Exponential | None = None
     weibull: Weibull | None = None
@@ -369,13 +405,16 @@ class Distribution(Section):
     fixed: Fixed | None = None
     piecewise: Piecewise | None = None
     life_table: LifeTable | None = None
-    hazard_ratio: NonNegative = 1.0
+    hazard_ratio: Annotated[Any, PlainValidator(_ratio)] = 1.0  # a number, or a Formula
     splice: Splice | None = None
+    hazard_floor: "Distribution | None" = None
     cap: Duration | None = None
 
     @classmethod
     def spell_out(cls, given: Any) -> Any:
         if isinstance(given, Mapping):
+            if given.keys() & {"ages", "death_rates", "column"}:
+                raise ValueError("say that it is a life table: { life_table = { ... } }")
             if "unit" in given:
                 raise ValueError("unit: belongs inside the family's table, beside its arguments")
             if given.keys() & {"fitted", "file", "covariates"}:
@@ -389,6 +428,110 @@ class Distribution(Section):
         if sum(getattr(self, name) is not None for name in FAMILIES) != 1:
             raise ValueError(f"name exactly one of {', '.join(FAMILIES)}")
         return self
+
+    @field_validator("hazard_floor", mode="wrap")
+    @classmethod
+    def _floor(cls, written: Any, check: Any, info: ValidationInfo) -> Any:
+        """A curve, or the name of one in `[curves]`."""
+        if isinstance(written, Mapping):
+            floor = check(written)
+        elif isinstance(written, str):
+            named, key = getattr(info.context, "named", {}), f"curve({written!r})"
+            if key not in named:
+                curves = [name[7:-2] for name in named if name.startswith("curve(")]
+                raise ValueError(unknown("curve", written, curves))
+            note(frozenset([key]))
+            floor = named[key]()
+        else:
+            raise ValueError("give a curve, such as { exponential.rate = 0.01 }, or a life_table")
+        if not floor.is_continuous:
+            raise ValueError("needs a hazard at every time, so no steps, cap or last time")
+        if not floor.life_table and floor.splice and floor.splice.then.follows_age:
+            raise ValueError("give the life table in its splice an age of its own")
+        return floor
+
+    @model_validator(mode="after")
+    def _combinable(self) -> Self:
+        if self.splice and self.splice.then.is_combined:
+            raise ValueError(f"splice.then: {ONLY_OUTERMOST} the splice")
+        if self.splice and self.is_combined:
+            if self.splice.how == "redraw":
+                raise ValueError('a splice that redraws has no hazard to combine; use "restart"')
+            if self.hazard_floor and self.splice.then.has_steps:
+                raise ValueError("hazard_floor: cannot act on steps that come after a splice")
+        return self
+
+    def changed(self, **keys: Any) -> "Distribution":
+        """A copy with other values for these keys, which are not checked."""
+        return Distribution.model_construct(**{key: getattr(self, key) for key in KEYS} | keys)
+
+    @property
+    def is_combined(self) -> bool:
+        """Whether it has a floor or a ratio that varies, and so no closed form."""
+        return self.hazard_floor is not None or isinstance(self.hazard_ratio, Formula)
+
+    @cached_property
+    def plain(self) -> "Distribution":
+        """The curve without those two."""
+        ratio = 1.0 if isinstance(self.hazard_ratio, Formula) else self.hazard_ratio
+        return self.changed(hazard_ratio=ratio, hazard_floor=None)
+
+    @property
+    def varying_ratios(self) -> list[Formula]:
+        """Its ratio and its floor's, where they are formulas."""
+        ratios = [self.hazard_ratio] if isinstance(self.hazard_ratio, Formula) else []
+        return ratios + self.hazard_floor.varying_ratios if self.hazard_floor else ratios
+
+    @property
+    def follows_age(self) -> bool:
+        """Whether any part of it needs to be told the age at which its time starts."""
+        if self.life_table and "age" not in self.life_table.model_fields_set:
+            return True
+        parts = self.hazard_floor, self.splice and self.splice.then
+        by_ratio = any("age" in ratio.variables for ratio in self.varying_ratios)
+        return by_ratio or any(part.follows_age for part in parts if part)
+
+    def from_age(self, age: Any) -> "Distribution":
+        """The curve of those who are of this age when its time starts."""
+        keys: dict[str, Any] = {}
+        if (table := self.life_table) and "age" not in table.model_fields_set:
+            columns = {"ages": table.ages, "death_rates": table.death_rates}
+            keys["life_table"] = validate(LifeTable, columns | {"age": "age"}, {"age": age})
+        if isinstance(ratio := self.hazard_ratio, Formula) and "age" in ratio.variables:
+            start = node("name", value="#age at time 0")
+            tree = ratio.tree.replacing({"age": node("+", start, node("name", value="time"))})
+            numbers, clocks = {**ratio.numbers, start.value: age}, ratio.variables - {"age"}
+            keys["hazard_ratio"] = Formula(ratio.text, tree, numbers, clocks | {"time"}, low=0)
+        if self.hazard_floor:
+            keys["hazard_floor"] = self.hazard_floor.from_age(age)
+        if splice := self.splice:
+            later = age + splice.at if splice.how == "restart" else age
+            keys["splice"] = splice.model_copy(update={"then": splice.then.from_age(later)})
+        return self.changed(**keys)
+
+    def clock_as_floor(self, clock: str) -> str:
+        """The clock that it follows, as the floor of a move's curve that follows `clock`."""
+        if table := self.life_table:
+            return "time" if "age" in table.model_fields_set else "age"
+        return clock
+
+    def clocks(self, clock: str) -> set[str]:
+        """All that a move's curve depends on, if it follows `clock` itself."""
+        clocks = {clock, *(name for ratio in self.varying_ratios for name in ratio.clocks)}
+        floor = self.hazard_floor
+        return clocks | floor.clocks(floor.clock_as_floor(clock)) if floor else clocks
+
+    @property
+    def observed_until(self) -> Any:
+        """The end of its Kaplan-Meier steps. They count every death, so no floor acts on them."""
+        steps = self.kaplan_meier
+        end = steps.times[-1] * steps.years if steps else 0.0
+        return np.minimum(end, self.splice.at) if self.splice else end
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether it has a finite hazard at every time."""
+        return not self.has_steps and holds(np.isinf(self.ending))
 
     @property
     def family(self) -> Family:
@@ -417,6 +560,8 @@ class Distribution(Section):
 
     def cumulative_hazard(self, t: Any) -> Any:
         """Minus the logarithm of the share still free of the event at time `t`."""
+        if self.is_combined:
+            return self.integral(t)
         if (splice := self.splice) is None:
             hazard = self.unspliced_hazard(t)
         else:
@@ -434,3 +579,55 @@ class Distribution(Section):
                     early = -np.log(np.exp(-hazard) + np.exp(-outlast) * np.expm1(-later(t)))
                     hazard = np.where(t < at, early, outlast + later(t))
         return hazard if self.cap is None else np.where(t >= self.cap, np.inf, hazard)
+
+    @cached_property
+    def integral(self) -> Integral:
+        return Integral(self.accrued)
+
+    def accrued(self, start: Any, end: Any) -> Any:
+        """The hazard between two close times, for one whose clocks all started with the curve."""
+        return self.hazard_between(dict.fromkeys(CLOCKS, start), dict.fromkeys(CLOCKS, end), "time")
+
+    def hazard_between(
+        self,
+        start: Values,
+        end: Values,
+        clock: str,
+        outer_ratio: Any = 1.0,
+        reached: Callable[["Distribution", Any], Any] = _cumulative_hazard,
+    ) -> Any:
+        """The hazard over a span so short that the ratio is steady, and the floor binds or not.
+
+        Args:
+            start: The clocks at the start of the span.
+            end: The clocks at its end.
+            clock: The one that the family follows.
+            outer_ratio: A move's own hazard ratio, which also acts before the floor.
+            reached: Gives a plain curve's cumulative hazard.
+        """
+
+        def up_to(limit: Any) -> Any:
+            before, after = (reached(self.plain, np.minimum(t[clock], limit)) for t in (start, end))
+            return np.where(np.isinf(after), np.inf, np.maximum(after - before, 0))
+
+        with np.errstate(all="ignore"):
+            hazard, ratio = up_to(np.inf), 1.0
+            if isinstance(formula := self.hazard_ratio, Formula):
+                try:
+                    ratio = formula({name: (start[name] + end[name]) / 2 for name in start})
+                except ValueError as fault:
+                    raise InputError(f"a curve's hazard_ratio: {fault}") from None
+                early = up_to(self.splice.at) if self.splice else hazard
+                hazard = np.where(np.isinf(hazard), np.inf, hazard - early + ratio * early)
+            hazard = np.where(outer_ratio == 0, 0, hazard * outer_ratio)
+            if floor := self.hazard_floor:
+                least = floor.hazard_between(start, end, floor.clock_as_floor(clock))
+                if self.kaplan_meier:
+                    share = (end[clock] - self.observed_until) / (end[clock] - start[clock])
+                    steps = up_to(self.observed_until * (1 + 1e-8)) * ratio * outer_ratio
+                    least = np.nan_to_num(steps) + least * np.clip(np.nan_to_num(share), 0, 1)
+                hazard = np.maximum(hazard, least)
+        return hazard
+
+
+KEYS = tuple(Distribution.model_fields)

@@ -10,6 +10,7 @@ from hepabm.scenario.sections.budget import Budget
 from hepabm.scenario.sections.kinds import SOLVERS
 from hepabm.scenario.sections.measures import CheckedMeasure, check_measures
 from hepabm.scenario.sections.parameters import Parameter, ParameterName
+from hepabm.scenario.sections.severity import Severity
 
 FORMAT = 1
 MAX_STRATEGIES = 1_000
@@ -30,6 +31,7 @@ class Header(Section):
     priors: dict[Name, dict[str, Any]] = Field(default_factory=dict)  # over several parameters
     measures: dict[ParameterName, CheckedMeasure] = Field(default_factory=dict)
     strategies: dict[Name, dict[str, Any]] = Field(default={"base": {}})
+    analyses: dict[Name, dict[str, Any]] = Field(default_factory=dict)  # changes, tried in turn
 
     @field_validator("format")
     @classmethod
@@ -74,3 +76,4 @@ class Economics(Section):
     discounting: Discounting = Discounting.model_construct()
     willingness_to_pay: NonNegative | None = None  # per QALY
     budget: Budget | None = None
+    severity: Severity | None = None

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Set
 from dataclasses import replace
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ from hepabm.scenario.language.syntax_tree import Values
 from hepabm.scenario.sections.distributions import Distribution
 from hepabm.states.discretise.endings import deadlines, first_due, tunnel
 from hepabm.states.discretise.grid import CELL, DRAW, STEP, Grid, table, whole_steps
-from hepabm.states.discretise.jumps import STAY, Span, jumps, mean, pieces
+from hepabm.states.discretise.jumps import STAY, Piece, Span, jumps, mean, pieces
 from hepabm.states.schema.definition import blaming
 from hepabm.states.schema.sections import Move, State
 
@@ -19,6 +21,7 @@ MAX_TABLE = 30_000_000
 SMALL_TABLE = 1_000_000  # up to this, a table gains an axis to be right within a step
 CERTAIN = 1e9  # a step's hazard that nobody outlasts, and that arithmetic can still handle
 ROUNDING = 1e-14
+LONGEST_PART, MOST_PARTS = 1 / 24, 240  # of a step, over which a combined curve is integrated
 
 
 class StateTables:
@@ -66,6 +69,9 @@ class StateTables:
             for piece in pieces(
                 [chance, *move.ratio_formulas] if chance else move.ratio_formulas, span
             ):
+                if move.survival and move.survival.is_combined:
+                    hazard = hazard + piece.part_of(self._combined(move, to, span, piece))
+                    continue
                 if move.rate:
                     own = piece.read(move.rate) * self.grid.step
                 elif move.probability and move.per is not None:
@@ -242,6 +248,21 @@ class StateTables:
         )
         hazard = np.where(np.isinf(after), np.inf, np.maximum(after - before, 0))
         return hazard * (self.grid.step / ((end - begin) * length))
+
+    def _combined(self, move: Move, to: str, span: Span, piece: Piece) -> np.ndarray:
+        """As `_between`, with every ratio and the floor, which are read in each of some parts."""
+        assert move.survival and move.survival_clock
+        clock, ratio = move.survival_clock, move.ratio_by(piece.read)
+        until = self.deadlines[to].hazard_until if to in self.deadlines else np.inf
+        reached = partial(_reached, until=until, continuous=bool(self.grid.read_at))
+        parts = min(whole_steps(self.grid.step, LONGEST_PART), MOST_PARTS)
+        shares = (piece.begin + (piece.end - piece.begin) * i / parts for i in range(parts + 1))
+        times = ({c: span.starts[c] + x * span.lengths[c] for c in span.starts} for x in shares)
+        hazard = sum(
+            move.survival.hazard_between(start, end, clock, ratio, reached)
+            for start, end in pairwise(times)
+        )
+        return hazard * (self.grid.step / ((piece.end - piece.begin) * span.lengths[clock]))
 
 
 def _reached(survival: Distribution, time: np.ndarray, until: Any, continuous: bool) -> np.ndarray:

@@ -55,6 +55,7 @@ def life_lints(cohort: Cohort, horizon: float = inf) -> Iterator[Lint]:
     """Doubts about one group's `start`, `states` and `tests`, whatever solves them."""
     reached = _reached(cohort)
     youngest, oldest = _ages(cohort)
+    ages = youngest, oldest + horizon
     for name, state in cohort.states.items():
         place = "states", name
         if name not in reached:
@@ -78,7 +79,9 @@ def life_lints(cohort: Cohort, horizon: float = inf) -> Iterator[Lint]:
             if time.fixed and not (time.splice or ratio.text) and ratio({}) != 0:
                 yield Lint((*place, "to", to, "hazard_ratio"), FIXED)
             start, end = (youngest, oldest) if move.survival_clock == "age" else (0, 0)
-            yield from time_lints((*place, "to", to, "survival"), time, start, end + horizon)
+            yield from time_lints((*place, "to", to, "survival"), time, start, end + horizon, ages)
+    for name, curve in cohort.curves.items():
+        yield from time_lints(("curves", name), curve.from_age(youngest), 0, horizon)
 
     for name, test in cohort.tests.items():
         place = "tests", name

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -14,6 +14,7 @@ from hepabm.scenario.language.fields import Name, Number, PositiveDuration, Sect
 from hepabm.scenario.language.formulas import AgeTable, Scope
 from hepabm.scenario.language.usage import recording
 from hepabm.scenario.sections.kinds import Definition
+from hepabm.scenario.sections.named_curves import NamedCurves
 from hepabm.scenario.sections.parameters import ParameterName
 from hepabm.states.schema.entry import Ages, Path, Share, Tree, fill_shares, paths
 from hepabm.states.schema.matrices import Matrix, check_matrix, with_moves, with_rows_named
@@ -36,6 +37,7 @@ class Cohort(Section):
     matrix: Matrix | None = None
     states: dict[Name, State]
     tests: dict[Name, Test] = Field(default_factory=dict)
+    curves: dict[Name, Any] = Field(default_factory=dict)  # Distributions, from `NamedCurves`
 
     @cached_property
     def paths(self) -> list[Path]:
@@ -86,6 +88,7 @@ class Group(Section):
     matrix: Any = None
     states: Any = None
     tests: Any = None
+    curves: Any = None
 
 
 class StateDefinition(Definition):
@@ -113,6 +116,7 @@ class StateDefinition(Definition):
     matrix: Any = None
     states: Any = None
     tests: Any = None
+    curves: Any = None
     _cohorts: dict[str, Cohort]
     _shares: dict[str, Any]
 
@@ -144,8 +148,9 @@ class StateDefinition(Definition):
         cohorts = {}
         for name, group in (self.groups or {SOLE_GROUP: Group.model_construct()}).items():
             with self.blaming_group(name):
-                scope = self._scope(group, parameters)
-                cohorts[name] = validate(self.COHORT, with_moves(self.body_of(name)), scope)
+                body = self.body_of(name)
+                scope, curves = self._scope(group, parameters, body)
+                cohorts[name] = validate(self.COHORT, with_moves(body | curves), scope)
                 self._check(cohorts[name])
         return cohorts
 
@@ -159,17 +164,25 @@ class StateDefinition(Definition):
     def blaming_group(self, name: str) -> Any:
         return blaming(f"in group {name!r}" if self.groups else "")
 
-    def _scope(self, group: Group, parameters: Mapping[str, Any]) -> Scope:
+    def _scope(
+        self, group: Group, parameters: Mapping[str, Any], body: Mapping[str, Any]
+    ) -> tuple[Scope, dict[str, Any]]:
+        """The names that a group's formulas know, and its `curves`, if it has any."""
         scope = Scope(parameters)
         for name, value in group.covariates.items():
             scope.define("covariates", name, value)
         for name, table in self.tables.items():
             scope.define("tables", name, table)
+        curves = None
+        if "curves" in body:
+            curves = NamedCurves(
+                body["curves"], scope, partial(start_ages, body, scope), self.cycle
+            )
         for name, given in self.formulas.items():
             with blaming(f"formulas.{name}"), recording():  # to define a name is not to use it
                 formula = scope.formula(given)
             scope.define("formulas", name, formula if formula.clocks else formula({}))
-        return scope
+        return scope, {"curves": curves.all()} if curves else {}
 
     def some_times(self, cohort: Cohort) -> dict[str, Any]:
         """The clocks at the starts of a few cycles, from the first to the last."""
@@ -205,8 +218,14 @@ class StateDefinition(Definition):
                 yield from (test.every, test.first, test.until)
 
 
+def start_ages(body: Mapping[str, Any], scope: Scope) -> tuple[Any, ...]:
+    """The ages at time 0; none if they are not given."""
+    with blaming("age"):
+        return () if body.get("age") is None else validate(Ages, body["age"], scope).ages
+
+
 def cohort_part(section: Section) -> dict[str, Any]:
-    keys = section.model_fields_set & {*Cohort.model_fields, "curves"}
+    keys = section.model_fields_set & Cohort.model_fields.keys()
     return {key: getattr(section, key) for key in keys}
 
 

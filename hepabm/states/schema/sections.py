@@ -56,6 +56,14 @@ class Move(Section):
                 f"is {given!r}; say what that is: {{ rate = ... }} "
                 'or { probability = ..., per = "1 year" }'
             )
+        if "hazard_floor" in given:  # it means the same beside the curve as inside it
+            if not isinstance(curve := given.get("survival"), Mapping):
+                raise ValueError("hazard_floor: goes with survival; in a rate, write max(...)")
+            if "hazard_floor" in curve:
+                raise ValueError("hazard_floor: is given inside survival too; keep one")
+            move = dict(given)
+            move["survival"] = {**curve, "hazard_floor": move.pop("hazard_floor")}
+            return move
         return given
 
     @model_validator(mode="after")
@@ -93,7 +101,8 @@ class Move(Section):
     @property
     def ratio_formulas(self) -> list[Formula]:
         terms = self._terms if self.coefficients else ()  # a private attribute is slow to reach
-        return [self.hazard_ratio, *(term for _, term in terms)]
+        of_curve = self.survival.varying_ratios if self.survival else ()
+        return [self.hazard_ratio, *(term for _, term in terms), *of_curve]
 
     @property
     def ratio_clocks(self) -> frozenset[str]:
@@ -122,7 +131,8 @@ class Move(Section):
         own = self.rate, self.probability, self.multiplier, self.rest, self.cost, self.qalys
         varying = [one for one in (*own, *self.ratio_formulas) if one and one.variables]
         used = {clock for formula in varying for clock in formula.clocks}
-        return used | {self.survival_clock} if self.survival_clock else used
+        curve, clock = self.survival, self.survival_clock
+        return used | curve.clocks(clock) if curve and clock else used
 
 
 class State(Section):

@@ -16,7 +16,7 @@ from hepabm.states.discretise.jumps import STAY
 from hepabm.states.discretise.profiles import Profile
 from hepabm.states.discretise.tables import StateTables
 from hepabm.states.schema.definition import StateDefinition, blaming
-from hepabm.states.schema.sections import Test
+from hepabm.states.schema.sections import Move, Test
 from hepabm.states.solvers.sojourn import continuous_hazard
 from hepabm.survival.event_times import Catalogue
 
@@ -127,7 +127,7 @@ class Individuals:
         named = CoreMove(self.number[to], place, label(f"move\n{name}\n{to}"))
         if move.survival is None and hazard.size == 1:
             exact, ratio = UNIT_RATE, hazard.item() / self.grid.step
-        elif move.survival and _drawn_exactly(move.survival_clock, move.ratio_clocks, tables):
+        elif move.survival and _drawn_exactly(move, tables):
             exact, ratio = move.survival, float(move.ratio({}))
         else:
             yield self._following(hazard, named)
@@ -160,9 +160,10 @@ class Individuals:
         return CoreTest(*streams, *schedule, weights, positive, leads_to)
 
 
-def _drawn_exactly(clock: str | None, ratio_clocks: frozenset[str], tables: StateTables) -> bool:
+def _drawn_exactly(move: Move, tables: StateTables) -> bool:
     """Whether a survival distribution needs no table: it starts on entry, and nothing bends it."""
-    return clock == "time_in_state" and not ratio_clocks and tables.state.tunnel is None
+    bent = move.ratio_clocks or (move.survival and move.survival.is_combined)
+    return move.survival_clock == STAY and not bent and tables.state.tunnel is None
 
 
 def _choose(keys: np.ndarray, purpose: str, shares: Any) -> np.ndarray:

@@ -44,7 +44,7 @@ def edges(formulas: Iterable[Formula]) -> dict[str, np.ndarray]:
                 found[clock].append(np.geomspace(1e-7, 1 / 16, 48))
         for part in formula.tree.parts if smooth or decisions else ():
             if part.op == "table":
-                found.setdefault("age", []).append(np.array(part.value.ages))
+                found.setdefault(part.operands[0].value, []).append(np.array(part.value.ages))
         for decision in decisions:
             variables = decision.names & formula.variables
             for clock in variables.intersection(CLOCKS) if decision.op != "table" else ():

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from hepabm.economics.payoffs import Rates
 from hepabm.scenario.language.fields import (
@@ -29,7 +29,17 @@ from hepabm.transplant.schema.severity import Severity
 from hepabm.transplant.schema.traits import Population
 
 Points = Annotated[float, bounded(lambda x: (x >= 0) & (x <= 40), "from 0 to 40")]
-Clock = Annotated[Distribution, reused()]
+
+
+def _ageless(clock: Distribution) -> Distribution:
+    if clock.hazard_floor and clock.hazard_floor.follows_age:
+        raise ValueError(
+            "hazard_floor: a group with clocks has no ages; give the life table one: age = 55"
+        )
+    return clock
+
+
+Clock = Annotated[Distribution, AfterValidator(_ageless), reused()]
 
 
 class BloodShares(Section):
@@ -217,6 +227,7 @@ class LifeGroup(Group):
     covariates: dict[ParameterName, Number] = Field(default_factory=dict)
     tables: dict[ParameterName, AgeTable] = Field(default_factory=dict)
     formulas: dict[ParameterName, Any] = Field(default_factory=dict)
+    curves: dict[Name, Any] = Field(default_factory=dict)
     # What `life` leaves in its place, and which of its strategies is followed
     borrowed: ImportedLife | None = None
     life_strategy: Name | None = None

@@ -25,8 +25,8 @@ if TYPE_CHECKING:
 
 Data = dict[str, Any]
 
-OF_PEOPLE = ("horizon", "age", "start", "states", "tests", "formulas", "tables", "covariates")
-NAMED = ("formulas", "tables", "covariates")
+NAMED = ("formulas", "tables", "covariates", "curves")
+OF_PEOPLE = ("horizon", "age", "start", "states", "tests", *NAMED)
 DEFAULTS = ("currency", "willingness_to_pay", "discounting")  # unless the programme has its own
 
 

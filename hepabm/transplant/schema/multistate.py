@@ -17,6 +17,7 @@ from hepabm.scenario.sections.costs import VaryingCost
 from hepabm.states.schema.definition import Cohort
 from hepabm.states.schema.sections import Move, State
 from hepabm.survival.event_times import pieces
+from hepabm.transplant.schema.combined_moves import as_rate
 from hepabm.transplant.schema.severity import check_options, check_severity
 from hepabm.transplant.schema.traits import Choice, read_choice
 from hepabm.transplant.schema.variables import within
@@ -61,6 +62,7 @@ class LifeState(State):
         for to, move in self.to.items():
             with within(f"to.{to}"):
                 _check_continuous(move)
+            self.to[to] = as_rate(move)
         return self
 
     @property
@@ -87,7 +89,7 @@ def _check_continuous(move: Move) -> None:
             "a probability of 1 has no rate in continuous time; "
             'give survival = { fixed = "1 year" }, say'
         )
-    splice = move.survival and pieces(move.survival) and move.survival.splice
+    splice = move.survival and pieces(move.survival.plain) and move.survival.splice
     while splice:
         if splice.how == "redraw":
             raise ValueError('a splice that redraws has no hazard to follow; use "restart"')
