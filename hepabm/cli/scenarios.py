@@ -12,6 +12,8 @@ from hepabm.report.numbers import aligned, printable
 
 app = typer.Typer()
 
+MOST_CHANGES = 40  # to show of one strategy
+
 
 @app.command("list")
 def list_shipped() -> None:
@@ -50,7 +52,7 @@ def new(
 
 @app.command()
 def check(name: ScenarioName, settings: Settings = None) -> None:
-    """Check a scenario without running it, and list its parameters."""
+    """Check a scenario without running it, and list its parameters and what strategies change."""
     scenario = chosen_scenario(name, settings)
     scenario.draw(1)  # a prior that is centred on its parameter's value may not suit that value
     if scenario.model in ("states", "partitioned"):  # a bad cycle shows only in the solver's tables
@@ -59,6 +61,14 @@ def check(name: ScenarioName, settings: Settings = None) -> None:
         solver_for(scenario).check()  # type: ignore[attr-defined]
     print(f"{name} is a valid {scenario.model} scenario.")
     print(f"Strategies: {', '.join(scenario.strategies)}")
+    for strategy in scenario.strategies:
+        changes = [tuple(map(printable, change)) for change in scenario.changes(strategy)]
+        print(f"\n{strategy} changes{':' if changes else ' nothing.'}")
+        width = min(max((len(key) for key, _ in changes), default=0), 50)
+        for key, outcome in changes[:MOST_CHANGES]:
+            print(f"  {key:{width}}  {outcome}")
+        if len(changes) > MOST_CHANGES:
+            print(f"  and {len(changes) - MOST_CHANGES:,} more; Scenario.changes lists them all")
     values = scenario.input_values
     rows = [
         (key, f"{values[key]:,.10g}", parameter.basis or "", printable(parameter.source))

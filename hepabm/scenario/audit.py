@@ -1,35 +1,47 @@
 """Go over a whole scenario for what has no effect, and say what changing a parameter will miss."""
 
+import re
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from operator import itemgetter
 from pkgutil import resolve_name
 from typing import Any
 
+from hepabm.scenario.differences import differences
+from hepabm.scenario.language.expressions import parse
+from hepabm.scenario.language.usage import recording
 from hepabm.scenario.lint import (
     SELF_STARTING,
     Layer,
     Lint,
     LintKind,
+    Place,
     cost_slips,
     found_at,
     gathered,
     has,
     near_misses,
+    texts,
     with_hint,
 )
-from hepabm.scenario.sections.kinds import LINTS
+from hepabm.scenario.sections.kinds import HEAD_STARTS, LINTS
 from hepabm.scenario.sections.parameters import Parameter
 from hepabm.scenario.sections.priors import Priors
+from hepabm.scenario.side_effects import side_effects
 from hepabm.scenario.variants import UNUSED, Variant, reached
 
 # Totals are sums over the years that these keys mark out.
 SPAN = ("horizon", "burn_in", "counted_years", "count_existing")
+NUMBER = {"number", "negative"}  # all that the tree of a bare number holds
+TWINS = "is the same model as"
 
 
 @dataclass(frozen=True)
 class Audit:
     data: Mapping[str, Any]
+    body: Mapping[str, Any]  # the model's own sections of it
     keys: Collection[str]  # all that a scenario of this kind may have
     solver: str
     parameters: Mapping[str, Parameter]
@@ -37,10 +49,11 @@ class Audit:
     read: Collection[str]  # by the sections that no strategy can change
     priors: Priors
     past: Variant | None
+    by_python: bool  # whether a Mesa model of the user's runs it, which may read anything
 
     @cached_property
     def written(self) -> dict[str, Any]:
-        """The data, with the strategies' shorthand spelt out as it is in a doubt's place."""
+        """The data, with the strategies' shorthand spelt out as it is in a lint's place."""
         strategies = {
             name: {**self.data.get("strategies", {}).get(name, {}), **variant.changes}
             for name, variant in self.variants.items()
@@ -48,22 +61,26 @@ class Audit:
         return {**self.data, "strategies": strategies}
 
     def lints(self) -> Iterator[Lint]:
-        layers = []
-        for name, variant in self.variants.items():
-            own = list(variant.unused())
-            if finder := LINTS.get(self.data["model"]):
-                own += resolve_name(finder)(variant.definition, self.solver)
-            changes = self.written["strategies"][name]
-            layers.append(Layer(("strategies", name), changes, variant.body, own))
-        if self.past:
-            lints = [
-                *self.past.unused(),
-                *resolve_name(LINTS[self.data["model"]])(self.past.definition, self.solver),
-            ]
-            layers.append(Layer(("the past",), {}, self.past.body, lints))
-        yield from gathered({**self.data, "parameters": None}, layers)
+        finder = LINTS.get(self.data["model"])
+
+        def layer(place: Place, changes: Mapping[str, Any], variant: Variant) -> Layer:
+            lints = list(variant.unused())
+            lints += resolve_name(finder)(variant.definition, self.solver) if finder else ()
+            return Layer(place, changes, variant.body, lints)
+
+        layers = [
+            layer(("strategies", name), self.written["strategies"][name], variant)
+            for name, variant in self.variants.items()
+        ]
+        layers += [layer(("the past",), {}, self.past)] if self.past else []
+        lints = list(gathered({**self.data, "parameters": None}, layers))
+        for name, each in self.variants.items():
+            place = "strategies", name
+            lints += side_effects(each.base, each.changes, each.body, each.values, place)
+        yield from lints
+        yield from self.between_strategies(lints)
+        yield from _constant_conditions(self.data)
         yield from self._unused_parameters()
-        yield from self._different_years()
         if "budget" in self.data and self.data["model"] == "transplant":
             yield Lint(("budget",), "has no effect, as a programme has its own people; see --years")
         if "severity" in self.data and self.data["model"] == "transplant":
@@ -71,8 +88,14 @@ class Audit:
         if all(has(self.data, ("discounting", key)) for key in ("rate", "cost", "health")):
             yield Lint(("discounting", "rate"), "has no effect, as cost and health have their own")
 
+    def between_strategies(self, lints: Collection[Lint]) -> Iterator[Lint]:
+        """The lints that compare one strategy with another, given all the other `lints`."""
+        yield from self._twins({lint.place[1] for lint in lints if lint.place[0] == "strategies"})
+        yield from self._head_starts()
+        yield from self._different_years()
+
     def news(self, parent: "Audit", known: Mapping[Any, Lint]) -> Iterator[Lint]:
-        """The doubts about a change to `parent`, of which some were `known` before.
+        """The lints after a change to `parent`, of which some were `known` before.
 
         What a change leaves idle without touching it, by dropping a strategy, say, is no slip.
         """
@@ -86,7 +109,12 @@ class Audit:
             elif not left_alone.get(lint.kind):
                 yield with_hint(lint, parent.written)
         for old in known.values():
-            if old.kind is LintKind.NAMESAKE and has(self.written, old.place):
+            untouched = found_at(old.place, self.data) == found_at(old.place, parent.data)
+            lasts = {
+                LintKind.NAMESAKE: has(self.written, old.place),
+                LintKind.SIDE_EFFECT: untouched,
+            }
+            if lasts.get(old.kind):
                 yield old
         kept = {
             section: [name for name in parent.data[section] if has(self.data, (section, name))]
@@ -104,7 +132,7 @@ class Audit:
         for name in names:
             strategy, _, own = name.rpartition(".")
             if strategy:
-                if own not in self.variants[strategy].used:
+                if own not in self.variants[strategy].used and not self.by_python:
                     yield f"{name}: nothing in that strategy uses it, so {change} has no effect"
                 continue
             setters = [
@@ -120,7 +148,7 @@ class Audit:
                     f"{name}: {change} does not reach {', '.join(map(repr, setters))}, where "
                     f"the strategy sets its own; that one is called {setters[0]}.{name}"
                 )
-            elif name not in felt:
+            elif name not in felt and not self.by_python:
                 yield f"{name}: nothing uses it, so {change} has no effect"
 
     @cached_property
@@ -162,6 +190,45 @@ class Audit:
                 text = f"has no effect, as it serves only {users[name]}, which nothing uses"
             yield Lint(("parameters", name), text)
 
+    def _twins(self, explained: Collection[str]) -> Iterator[Lint]:
+        """Strategies that are one model, whatever an experiment does to the parameters."""
+        if any(variant.definition.needs_agents for variant in self.variants.values()):
+            return
+        first_with: dict[str, str] = {}
+        for name, variant in self.variants.items():
+            changes = [
+                (place, after)
+                for place, _, after in differences(self.body, variant.body)
+                if place[-1] not in ("life_strategy", "label", "description")
+            ]
+            for key, parameter in variant.own.items():
+                if parameter.range or parameter.prior:
+                    changes.append((("parameters", key), name))
+                elif parameter.value != self.parameters[key].value:
+                    changes.append((("parameters", key), parameter.value))
+            signature = repr((sorted(changes, key=itemgetter(0)), variant.starts))
+            if (twin := first_with.setdefault(signature, name)) != name and name not in explained:
+                text = f"{TWINS} {twin!r}, so their results will be alike; see `hepabm check`"
+                yield Lint(("strategies", name), text, LintKind.UNREAD, ("strategies", twin))
+
+    def _head_starts(self) -> Iterator[Lint]:
+        """Strategies that differ in the burn-in reach the present with different people."""
+        burn_ins = {
+            name: (self.past if self.past and variant.starts is not None else variant).definition
+            for name, variant in self.variants.items()
+        }
+        (first, usual), *others = burn_ins.items()
+        if not (getattr(usual, "count_existing", False) and getattr(usual, "burn_in", 0)):
+            return
+        for name, other in others:
+            if place := resolve_name(HEAD_STARTS[self.data["model"]])(usual, other):
+                text = (
+                    f"differs from {first!r} in {'.'.join(place)} during the burn-in too, so with "
+                    "count_existing they count different people, and the costs of the head start "
+                    "are left out; to begin a strategy at the present, give it starts = 0"
+                )
+                yield Lint(("strategies", name), text, LintKind.SLIP, ("strategies", first))
+
     def _different_years(self) -> Iterator[Lint]:
         (first, usual), *others = self.variants.items()
         for key in filter(self.keys.__contains__, SPAN):
@@ -173,4 +240,29 @@ class Audit:
                         f"is {a}, but {b} under {first!r}, so their totals are over different "
                         "years and cannot be compared; give it once, for all the strategies"
                     )
-                    yield Lint(("strategies", name, key), text, LintKind.SLIP)
+                    yield Lint(
+                        ("strategies", name, key), text, LintKind.SLIP, ("strategies", first)
+                    )
+
+
+def python_may_settle(lint: Lint) -> bool:
+    """Whether it says that nothing reads something, which a model's Python code may do."""
+    unread = "parameters" in lint.place[-2:-1] or "traits" in lint.place[-2:-1]
+    return TWINS in lint.text or (unread and lint.kind in (LintKind.IDLE, LintKind.HIDDEN))
+
+
+def _constant_conditions(data: Mapping[str, Any]) -> Iterator[Lint]:
+    """`tier == 1 or 2` reads well in English, but 2 always holds."""
+    for place, text in texts(data):
+        if re.search(r"\b(or|and)\b", text):
+            with suppress(ValueError), recording():  # it may be a name, and no expression
+                for part in parse(text).parts:
+                    fixed = [x for x in part.operands if {p.op for p in x.parts} <= NUMBER]
+                    if part.op in ("or", "and") and fixed:
+                        advice = "compare it too, as in x == 1 or x == 2, or write x in (1, 2)"
+                        cause = f"has the bare number {fixed[0]({}):g} beside `{part.op}`"
+                        yield Lint(
+                            place,
+                            f"{cause}, which is the same for everyone; {advice}",
+                            LintKind.SLIP,
+                        )

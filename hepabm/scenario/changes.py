@@ -15,8 +15,8 @@ MAX_NESTING = 40
 REPLACED_WHOLE = {"blood", "prior", "recorded", "population"}
 # The ways to draw a trait, beside the families of event times.
 TRAIT_FORMS = ("chance", "shares", "normal", "gamma", "beta")
-DISTRIBUTION_KEYS = {*FAMILIES, *TRAIT_FORMS, "hazard_ratio", "splice", "cap", "low", "high"}
-DISTRIBUTION_KEYS |= {"hazard_floor"}
+FORMS = (*FAMILIES, *TRAIT_FORMS)
+DISTRIBUTION_KEYS = {*FORMS, "hazard_ratio", "hazard_floor", "splice", "cap", "low", "high"}
 # Two ways to say one thing: giving either drops the other.
 ALTERNATIVES = {"scale": "rate", "mean": "rate"}
 SOURCES = {"recorded": "per_year", "per_year": "recorded"}  # likewise, of arrivals
@@ -98,11 +98,7 @@ def _displaced(move: Any, change: Any) -> Any:
 def changed(scenario: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Apply `changes` to a whole scenario, first dropping the dotted places listed in `remove`."""
     changes = dict(changes)
-    places = changes.pop("remove", [])
-    if not (isinstance(places, list) and all(isinstance(place, str) for place in places)):
-        raise ValueError('remove: must be a list of places, such as ["strategies.living"]')
-    for place in places:
-        scenario = _without(scenario, place.split("."))
+    scenario = removed(scenario, changes.pop("remove", []))
     merged = dict(merge(scenario, changes))
     if isinstance(changes.get("measures"), Mapping):  # their keys make sense only together
         merged["measures"] = {**scenario.get("measures", {}), **changes["measures"]}
@@ -112,6 +108,15 @@ def changed(scenario: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str
         if isinstance(old, Mapping) and isinstance(new, Mapping):
             both.update({name: _revised(old[name], new[name]) for name in new if name in old})
     return merged
+
+
+def removed(table: Mapping[str, Any], places: Any) -> Mapping[str, Any]:
+    """The table without these dotted places, which are what a user wrote under `remove`."""
+    if not (isinstance(places, list) and all(isinstance(place, str) for place in places)):
+        raise ValueError('remove: must be a list of places, such as ["strategies.living"]')
+    for place in places:
+        table = _without(table, place.split("."))
+    return table
 
 
 def placed(parameters: Mapping[str, Any]) -> dict[str, Any]:

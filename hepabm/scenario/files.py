@@ -71,7 +71,7 @@ def _load(path: Path, descendants: tuple[Path, ...]) -> Scenario:
     except ValueError as fault:
         raise InputError(f"{path}: {fault}") from None
     _load_lives(data, path, descendants)
-    parent = None
+    parent, changes = None, data
     if "extends" in data:
         try:
             parent = _load(locate(data.pop("extends"), path.parent), (*descendants, path))
@@ -79,8 +79,8 @@ def _load(path: Path, descendants: tuple[Path, ...]) -> Scenario:
         except ValueError as fault:
             raise InputError(f"{path}: extends: {fault}") from None
     origin, noted = path.stem if path.parent == SHIPPED else str(path), heard()
-    with listening():  # a parent's own doubts may be settled by the file that extends it
-        return Scenario(data, path.stem, origin, noted=noted, parent=parent)
+    with listening():  # a parent's own warnings may be settled by the file that extends it
+        return Scenario(data, path.stem, origin, noted=noted, parent=parent, changes=changes)
 
 
 def _load_lives(data: dict[str, Any], path: Path, descendants: tuple[Path, ...]) -> None:
@@ -112,8 +112,10 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 
 def for_agents(source: Scenario | str | os.PathLike[str]) -> Scenario:
-    """For a Mesa model, which reads `cohort_size` whatever the scenario's own solver."""
+    """For a Mesa model, which reads `cohort_size` under any solver, and may read any parameter."""
     with listening() as said:
         scenario = as_scenario(source)
-    warn(*(text for text in said if "and for a StateModel" not in text))
+    before, scenario = scenario, scenario.for_python()
+    settled = set(before.warnings) - set(scenario.warnings)
+    warn(*(text for text in said if "and for a StateModel" not in text and text not in settled))
     return scenario

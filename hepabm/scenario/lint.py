@@ -1,7 +1,8 @@
-"""What a scenario holds that has no effect, or that looks like a slip.
+"""Lints: places in a valid scenario that have no effect, or that look like a slip.
 
-A kind of model says what is doubtful under one strategy. This decides whose doubt that is: a state
-that one strategy never reaches is no slip if another does, unless the first took pains over it.
+Each kind of model finds its lints one strategy at a time. This decides which to report, and where.
+For example, a state that one strategy never reaches is fine if another reaches it, unless the
+first strategy itself changes that state.
 """
 
 import re
@@ -20,6 +21,8 @@ NAMED = {"parameters", "formulas", "tables", "covariates", "states", "tests", "g
 NAMED |= {"curves"}
 # Sections whose every entry takes effect, without being named anywhere else.
 SELF_STARTING = ("tests", "groups", "strategies")
+# Keys under which no text is an expression
+PROSE = {"label", "description", "source", "title", "caveat", "columns", "recorded", "borrowed"}
 COSTS = {"cost", "entry_cost", "exit_cost", "work_up_cost", "operation_cost"}
 COSTS |= {"transplant_cost", "retransplant_cost"}
 NOT_COSTS = {"parameters", "priors", "discounting", "formulas", "tables", "covariates"}
@@ -28,6 +31,7 @@ NOT_COSTS = {"parameters", "priors", "discounting", "formulas", "tables", "covar
 class LintKind(Enum):
     SLIP = auto()  # it has an effect, but hardly the one that was meant
     NAMESAKE = auto()  # a slip that shows only beside what was there before
+    SIDE_EFFECT = auto()  # of `extends` or `with_changes`; it lasts until that key is changed
     IDLE = auto()  # it has no effect; a change may leave it so on purpose
     OFF = auto()  # likewise, and a change may touch it just to switch it off
     HIDDEN = auto()  # it has none on some people, which only matters if a strategy changes it
@@ -38,7 +42,7 @@ class Lint(NamedTuple):
     place: Place
     text: str
     kind: LintKind = LintKind.IDLE
-    by: Place = ()  # what hides it
+    by: Place = ()  # what hides it, or the strategy that it is compared with
 
     def __str__(self) -> str:
         return f"{'.'.join(self.place)}: {self.text}"
@@ -73,8 +77,19 @@ def leaves(data: Any, place: Place = ()) -> Iterator[Place]:
         yield place
 
 
+def texts(data: Mapping[str, Any], place: Place = ()) -> Iterator[tuple[Place, str]]:
+    """Each text that may be an expression, with its place. A list's texts share one."""
+    for key, part in data.items():
+        if isinstance(part, Mapping):
+            if key not in PROSE:
+                yield from texts(part, (*place, key))
+        elif key not in PROSE:
+            entries = part if isinstance(part, list) else [part]
+            yield from (((*place, key), entry) for entry in entries if isinstance(entry, str))
+
+
 def gathered(base: Mapping[str, Any], layers: Sequence[Layer]) -> Iterator[Lint]:
-    """Lay each doubt at the door of whoever wrote the thing: the `base`, or a layer over it."""
+    """Report each lint where its key was written: in the `base`, or in a layer over it."""
     shared: dict[tuple[Place, bool], dict[Place, Lint]] = {}
     for layer in layers:
         for lint in layer.lints:
@@ -129,7 +144,7 @@ def near_misses(
         for name in new:
             if name in old or any(lint.place == (section, name) for lint in lints):
                 continue
-            if meant := next((other for other in old if _misspelt(name, other)), None):
+            if meant := next((other for other in old if misspelt(name, other)), None):
                 text = f"is added beside {meant!r}, which stays as it was; did you mean {meant!r}?"
                 yield Lint((section, name), text, LintKind.NAMESAKE)
 
@@ -144,7 +159,7 @@ def cost_slips(base: Any, changes: Any, place: Place = ()) -> Iterator[Lint]:
             yield from cost_slips(old, new, (*place, key))
         elif isinstance(old, Mapping):
             for name, meant in product(new.keys() - old.keys(), old.keys() - new.keys()):
-                if _misspelt(name, meant):
+                if misspelt(name, meant):
                     text = f"is added beside {meant!r}, which stays too; did you mean {meant!r}?"
                     yield Lint((*place, key, name), text, LintKind.NAMESAKE)
         elif old != 0 and "other" not in new and old not in new.values():
@@ -155,7 +170,7 @@ def cost_slips(base: Any, changes: Any, place: Place = ()) -> Iterator[Lint]:
             yield Lint((*place, key), text, LintKind.NAMESAKE)
 
 
-def _misspelt(name: str, other: str) -> bool:
+def misspelt(name: str, other: str) -> bool:
     """One word is a letter out. Names such as test_a and test_b, or ct1 and ct2, are meant."""
     ours, theirs = (re.findall(r"[^\W\d_]+|\d+", text.casefold()) for text in (name, other))
     if "".join(ours) == "".join(theirs):

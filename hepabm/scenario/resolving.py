@@ -1,14 +1,16 @@
 """Work a scenario out: its parameters, its economics, and its model under each strategy."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pkgutil import resolve_name
 from types import MappingProxyType
 from typing import Any
 
+from pydantic import Field
+
 from hepabm.files.errors import unknown
-from hepabm.scenario.changes import merge
+from hepabm.scenario.changes import merge, removed
 from hepabm.scenario.language.fields import Duration, Section, validate
 from hepabm.scenario.language.syntax_tree import Values
 from hepabm.scenario.language.usage import recording
@@ -53,7 +55,7 @@ def resolve(
 
     def vary(name: str, strategy: Mapping[str, Any]) -> Variant:
         changes = {key: change for key, change in strategy.items() if key != "description"}
-        # A table under either key is shorthand for a group of that name.
+        # A table under one of these keys is shorthand for a group of that name.
         heading = {
             key: changes.pop(key)
             for key in _Heading.model_fields
@@ -61,11 +63,13 @@ def resolve(
             if not (isinstance(changes[key], Mapping) and has(body, ("groups", key)))
         }
         try:
-            parameters = {"parameters": changes.pop("parameters", {})}
-            changes = dict(kind.inherit(name, {**kind.expand(changes, body), **parameters}, body))
+            apart = {"parameters": changes.pop("parameters", {})}
+            changes = dict(kind.inherit(name, {**kind.expand(changes, body), **apart}, body))
+            places = validate(_Heading, {"remove": heading.pop("remove", [])}).remove
+            base = removed(body, [*changes.pop("remove", ()), *_in_full(places, body)])
             overrides = _overrides(changes.pop("parameters"), formulas)
             new_values = _values_under(name, overrides, formulas, known) if overrides else values
-            new_body = merge(body, changes)
+            new_body = merge(base, changes)
             same = not overrides and new_body == body
             definition, read = unchanged() if same else define(new_body, new_values)
             with recording() as checked:
@@ -78,7 +82,9 @@ def resolve(
             raise ValueError(f"{whose}: {fault}{hint}") from None
         every = {**header.parameters, **overrides}
         read = read.union(checked, *(measure.names for measure in header.measures.values()))
-        return Variant(changes, new_body, overrides, every, new_values, definition, read, starts)
+        return Variant(
+            changes, base, new_body, overrides, every, new_values, definition, read, starts
+        )
 
     variants = {name: vary(name, strategy) for name, strategy in header.strategies.items()}
     past = None
@@ -99,6 +105,13 @@ def resolve(
     if afresh:
         kind.check_together({**definitions, "": past.definition} if past else definitions)
     return Resolved(MappingProxyType(values), economics, definitions, variants, shared, past)
+
+
+def _in_full(places: list[str], body: Mapping[str, Any]) -> Iterator[str]:
+    """A place may begin with a group's name, as a programme's changes may."""
+    for place in places:
+        first = place.partition(".")[0]
+        yield f"groups.{place}" if first not in body and has(body, ("groups", first)) else place
 
 
 def _overrides(table: Any, known: Collection[str]) -> dict[str, Parameter]:
@@ -123,10 +136,11 @@ def _values_under(
 
 
 class _Heading(Section):
-    """The keys of a strategy that are not changes to the scenario."""
+    """The keys of a strategy that are not keys of the scenario."""
 
     label: str = ""
     starts: Duration | None = None
+    remove: list[str] = Field(default_factory=list)  # dotted places, dropped before its changes
 
 
 class _Overrides(Section):

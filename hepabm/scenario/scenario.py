@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from hepabm.files import toml
-from hepabm.files.errors import InputError, unknown
+from hepabm.files.errors import InputError, known_name, unknown
 from hepabm.files.warnings import listening, warn
-from hepabm.scenario.audit import Audit
-from hepabm.scenario.changes import changed, placed, plain
+from hepabm.scenario.audit import TWINS, Audit, python_may_settle
+from hepabm.scenario.changes import changed, placed, plain, removed
+from hepabm.scenario.comparing import Change, changes_of
 from hepabm.scenario.inputs.table_files import with_tables_read
 from hepabm.scenario.labels import Labels
 from hepabm.scenario.language.fields import validate
@@ -26,13 +27,15 @@ from hepabm.scenario.sections.measures import Measure
 from hepabm.scenario.sections.parameters import Parameter
 from hepabm.scenario.sections.priors import Priors
 from hepabm.scenario.sections.settings import FORMAT, Economics, Header
+from hepabm.scenario.side_effects import side_effects
 
 
 class Scenario:
     """A validated scenario, which never changes. `hepabm.load` reads one from a file.
 
     `data` has the tables and keys of a scenario file. `name` labels results, and `origin` errors.
-    `noted` are warnings from reading it, and `parent` is the scenario that it was changed from.
+    `noted` are warnings from reading it, and `parent` is the scenario that it was changed from,
+    by laying `changes` over it.
     """
 
     def __init__(
@@ -43,15 +46,22 @@ class Scenario:
         *,
         noted: Iterable[str] = (),
         parent: "Scenario | None" = None,
+        changes: Mapping[str, Any] | None = None,
     ) -> None:
         self._name = name
         self._origin = origin or name
         self._replaced: dict[str, float] = parent._replaced if parent else {}
+        self._by_python: bool = parent._by_python if parent else False
         with listening() as said:
             self._read(data)
         noted = [*noted, *(f"{self._origin}: {warning}" for warning in said)]
         audit = self._audit()
-        self._judge(audit.news(parent._audit(), parent._lints) if parent else audit.lints(), noted)
+        lints = list(audit.news(parent._audit(), parent._lints) if parent else audit.lints())
+        if parent and changes:
+            base = removed(parent._data, changes.get("remove", []))
+            effects = side_effects(base, changes, self._data, self.values)
+            lints += (lint._replace(kind=LintKind.SIDE_EFFECT) for lint in effects)
+        self._judge(lints, noted)
         warn(*(new for new in self._warnings if not parent or new not in parent._warnings))
 
     def _read(self, data: Mapping[str, Any]) -> None:
@@ -80,16 +90,18 @@ class Scenario:
         return [*Header.model_fields, *Economics.model_fields, *self._definition.model_fields]
 
     def _audit(self) -> Audit:
-        variants, read = self._resolved.variants, self._resolved.read
-        parameters, priors = self.parameters, self._first_priors
-        past = self._resolved.past
-        return Audit(self._data, self._keys, self.solver, parameters, variants, read, priors, past)
+        resolved, body = self._resolved, part(self._data, self._definition)
+        return Audit(
+            *(self._data, body, self._keys, self.solver, self.parameters, resolved.variants),
+            *(resolved.read, self._first_priors, resolved.past, self._by_python),
+        )
 
     def _judge(self, lints: Iterable[Lint], noted: Iterable[str]) -> None:
         """Settle the warnings. Those that are `noted` outlast any change; the others may not."""
         self._lints: dict[tuple[Place, LintKind], Lint] = {}
         for lint in lints:
-            self._lints.setdefault((lint.place, lint.kind), lint)
+            if not (self._by_python and python_may_settle(lint)):
+                self._lints.setdefault((lint.place, lint.kind), lint)
         self._noted = tuple(noted)
         found = (f"{self._origin}: {text}" for text in (*self._said, *self._lints.values()))
         self._warnings = (*self._noted, *found)
@@ -248,12 +260,17 @@ class Scenario:
         audit = copy._audit()
         lost = audit.misses(values, "its new value", felt=audit.in_priors)
         missed = [f"{self._origin}: {text}" for text in lost]
-        copy._judge(audit.news(audit, self._lints), [*self._noted, *missed])
+        lints = (
+            x
+            for x in audit.news(audit, self._lints)
+            if TWINS not in x.text or x in self._lints.values()
+        )
+        copy._judge(lints, [*self._noted, *missed])
         warn(*(new for new in copy._warnings if new not in self._warnings))
         return copy
 
     def at(self, values: Mapping[str, float | str]) -> "Scenario":
-        """`with_values` for an experiment's every point: it looks for no doubts, and says none."""
+        """`with_values` for an experiment's every point: it neither looks for slips nor warns."""
         inputs = self.inputs
         for name in values:
             if name not in inputs:
@@ -290,7 +307,42 @@ class Scenario:
                     raise ValueError(unknown("strategy", str(name), offered))
                 if strategies.count(name) > 1:
                     raise ValueError(f"the strategy {name!r} is named twice; name it once")
-        return self._copy({**self._data, "strategies": {s: offered[s] for s in strategies}})
+        copy = self._copy({**self._data, "strategies": {s: offered[s] for s in strategies}})
+        gone = {("strategies", name) for name in offered if name not in strategies}
+        lints = [
+            x
+            for x in self._lints.values()
+            if x.by[:1] != ("strategies",) and x.place[:2] not in gone
+        ]
+        copy._judge([*lints, *copy._audit().between_strategies(lints)], self._noted)
+        return copy
+
+    def for_python(self) -> "Scenario":
+        """A copy to be run by a Mesa model of the user's, whose code may read any parameter."""
+        if self._by_python:
+            return self
+        copy = object.__new__(Scenario)
+        vars(copy).update(vars(self), _by_python=True)
+        copy._judge(self._lints.values(), self._noted)
+        return copy
+
+    def changes(self, strategy: str) -> list[Change]:
+        """Return what a strategy really changes, as `hepabm check` shows it.
+
+        Args:
+            strategy: The strategy's name.
+
+        Returns:
+            Pairs of a dotted key and its fate in words: the values before and after, or that it
+            is added, dropped or kept, or that it follows a changed parameter or formula.
+
+        Example:
+            >>> import hepabm
+            >>> hepabm.load("norway").changes("deceased")[0].key
+            'groups.ncrlm.pathway'
+        """
+        variant = self._resolved.variants[known_name("strategy", strategy, self.strategies)]
+        return list(changes_of(variant, part(self._data, self._definition), self.values))
 
     def _copy(self, data: dict[str, Any]) -> "Scenario":
         """Only what values can spoil is checked again."""
@@ -306,8 +358,11 @@ class Scenario:
     def with_changes(self, changes: Mapping[str, Any]) -> "Scenario":
         """Return a copy with `changes` laid over it, as a file that `extends` this one would."""
         with _blaming(self._origin):
-            data = changed(self._data, with_tables_read(plain(changes)))
-        return Scenario(data, self._name, self._origin, noted=self._noted, parent=self)
+            changes = with_tables_read(plain(changes))
+            data = changed(self._data, changes)
+        return Scenario(
+            data, self._name, self._origin, noted=self._noted, parent=self, changes=changes
+        )
 
     def with_warnings(self, warnings: Iterable[str]) -> "Scenario":
         """A copy that has these warnings in place of its own: those of a saved run, say."""
@@ -356,7 +411,10 @@ class Scenario:
         return hash((self.strategies, frozenset(self.values.items())))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        kept = {key: vars(self)[key] for key in ("_warnings", "_noted", "_lints", "_replaced")}
+        kept = {
+            key: vars(self)[key]
+            for key in ("_warnings", "_noted", "_lints", "_replaced", "_by_python")
+        }
         return _restored, (self._data, self._name, self._origin), kept
 
     def __repr__(self) -> str:

@@ -17,7 +17,8 @@ UNUSED = "nothing uses it, so it has no effect; use it, or remove it"
 @dataclass(frozen=True)
 class Variant:
     changes: Mapping[str, Any]  # to the model's sections, with any shorthand spelt out
-    body: Mapping[str, Any]  # those sections, once changed
+    base: Mapping[str, Any]  # those sections, less what the strategy removes
+    body: Mapping[str, Any]  # and once changed
     own: Mapping[str, Parameter]  # the parameters that the strategy sets itself
     parameters: Mapping[str, Parameter]  # those, and the scenario's others
     values: Values

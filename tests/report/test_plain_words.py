@@ -72,7 +72,7 @@ def test_labels_change_no_number_and_two_alike_are_told_apart():
     )
     assert (hepabm.run(plain, 2).totals == hepabm.run(labelled, 2).totals).all()
     assert [*labelled.labels.strategies.values()] == ["the same (a)", "the same (b)"]
-    assert not labelled.warnings
+    assert labelled.warnings == plain.warnings
 
 
 def test_slips_in_labels_are_named():

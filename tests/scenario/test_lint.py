@@ -17,7 +17,7 @@ def priced(parameters=None, new=None, cost="price", **settings):
     """A year in which nobody dies, so that each strategy costs just its price."""
     settings |= {"horizon": 1, "willingness_to_pay": 1000}
     settings["parameters"] = {"price": 100} | (parameters or {})
-    settings["strategies"] = {"old": {}, "new": new or {}}
+    settings["strategies"] = {"old": {}, "new": new or {"states": {"alive": {"utility": 0.9}}}}
     return mortal({"rate": 0}, {"cost": cost}, **settings)
 
 

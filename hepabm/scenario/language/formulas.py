@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
+from graphlib import CycleError, TopologicalSorter
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -20,6 +21,7 @@ from hepabm.scenario.language.fields import (
     holds,
 )
 from hepabm.scenario.language.syntax_tree import DECIMALS, Labels, Node, Values, node
+from hepabm.scenario.language.usage import recording
 
 CLOCKS = ("age", "time", "time_in_state")
 _CONSTANT = node("name", value="")
@@ -132,6 +134,35 @@ class Scope(dict[str, Any]):
         if self.knows(name):
             raise ValueError(f"{section}.{name}: that name is taken; choose another")
         (self.named if isinstance(meaning, AgeTable | Formula) else self)[name] = meaning
+
+    def define_formulas(self, formulas: Mapping[str, Any], *, labels: bool = False) -> None:
+        """Define each after those that it reads, in whatever order they were written."""
+
+        def reads(text: Any) -> list[str]:
+            names = parse(text).names if isinstance(text, str) else ()
+            return sorted(name for name in names if name in formulas and not self.knows(name))
+
+        name, needs = "", {}
+        try:
+            with recording():  # to define a name is not to use it
+                for name in formulas:
+                    needs[name] = reads(formulas[name])
+                # Otherwise as written, as one may read another by way of a curve.
+                turns = {name: turn for turn, name in enumerate(formulas)}
+                order = list(TopologicalSorter(needs).static_order())
+                for name in order:
+                    turns[name] = max(turns[other] for other in (name, *needs[name]))
+                for name in sorted(order, key=turns.__getitem__):
+                    formula = self.formula(formulas[name], label=labels)
+                    if self.knows(name):
+                        raise ValueError("that name is taken; choose another")
+                    self.define("formulas", name, formula if formula.text else formula({}))
+        except CycleError as cycle:
+            circle = " -> ".join(reversed(cycle.args[1]))
+            cause = f"{circle} is circular; a formula cannot read itself, so give it a new name"
+            raise ValueError(f"formulas.{cycle.args[1][-1]}: {cause}") from None
+        except ValueError as fault:
+            raise ValueError(f"formulas.{name}: {fault}") from None
 
     def misplaced(self, name: str) -> str | None:
         """Why a name that formulas know cannot stand where a fixed number is due."""

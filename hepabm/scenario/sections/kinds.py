@@ -14,13 +14,14 @@ DEFINITIONS = {
     "partitioned": "hepabm.partitioned.definition:Partitioned",
     "tree": "hepabm.states.tree:DecisionTree",
 }
-# Each yields what is doubtful in one strategy's definition, under a solver.
+# Each yields the lints of one strategy's definition, under a solver.
 LINTS = {
     "transplant": "hepabm.transplant.lint.keys:lints",
     "states": "hepabm.states.lint.keys:lints",
     "partitioned": "hepabm.partitioned.lint:lints",
     "tree": "hepabm.states.tree:lints",
 }
+HEAD_STARTS = {"transplant": "hepabm.transplant.lint.burn_in:first_difference"}
 DATED = {"transplant": "hepabm.transplant.schema.dated:check_start"}
 WITH_AGENTS = {
     "transplant": "hepabm.agents.batches:SolverWithAgents",

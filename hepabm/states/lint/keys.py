@@ -1,4 +1,4 @@
-"""What is doubtful in a state-transition model, under one strategy."""
+"""The lints of a state-transition model, under one strategy."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -11,7 +11,8 @@ from hepabm.scenario.changes import MOVE_FORMS
 from hepabm.scenario.language.fields import SUM_TOLERANCE
 from hepabm.scenario.language.formulas import AgeTable, Formula
 from hepabm.scenario.lint import Layer, Lint, LintKind, found_at, gathered, has, leaves
-from hepabm.states.lint.timing import timing_lints
+from hepabm.scenario.side_effects import side_effects
+from hepabm.states.lint.timing import timing_lints, unit_lints
 from hepabm.states.schema.definition import Cohort, StateDefinition, cohort_part
 from hepabm.states.schema.sections import State
 from hepabm.survival.lint import FIXED, time_lints
@@ -36,6 +37,9 @@ def lints(
         own += timing_lints(model, cohort, solver)
         own += [*_matrix_lints(model, name, solver), *more(model, cohort)]
         changes = cohort_part(model.groups[name]) if model.groups else {}
+        yield from side_effects(
+            cohort_part(model), changes, model.body_of(name), {}, ("groups", name)
+        )
         layers.append(Layer(("groups", name), changes, model.body_of(name), own))
         for table_name, table in model.tables.items():
             for text in table_gaps(table, cohort, model.horizon):
@@ -52,7 +56,7 @@ def lints(
 
 
 def life_lints(cohort: Cohort, horizon: float = inf) -> Iterator[Lint]:
-    """Doubts about one group's `start`, `states` and `tests`, whatever solves them."""
+    """The lints of one group's `start`, `states` and `tests`, whatever solves them."""
     reached = _reached(cohort)
     youngest, oldest = _ages(cohort)
     ages = youngest, oldest + horizon
@@ -67,6 +71,7 @@ def life_lints(cohort: Cohort, horizon: float = inf) -> Iterator[Lint]:
                 "add dead = true, or dead = false if they are"
             )
             yield Lint(place, text, LintKind.SLIP)
+        yield from (x._replace(place=place + x.place) for x in unit_lints(state, horizon))
         if "cost" not in state.model_fields_set:
             yield Lint((*place, "cost_per"), "has no effect, as the state has no cost")
         if "time_in_state" not in state.clocks:

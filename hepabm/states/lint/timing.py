@@ -1,11 +1,14 @@
-"""Doubts about a state's timing: what a tunnel hides, and moves that cannot compete."""
+"""Lints of a state's timing: units, what a tunnel hides, and moves that cannot compete."""
 
+import re
 from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
+from typing import Any
 
 import numpy as np
 
-from hepabm.scenario.language.formulas import Formula
+from hepabm.scenario.language.formulas import CLOCKS, Formula
+from hepabm.scenario.language.syntax_tree import Node
 from hepabm.scenario.lint import Lint, LintKind, Place
 from hepabm.states.discretise.endings import (
     JUST_BEFORE,
@@ -20,6 +23,8 @@ from hepabm.states.schema.definition import Cohort, StateDefinition
 from hepabm.states.schema.sections import Move, State
 
 MUCH = 0.1  # of those who enter a state
+LONGEST_STAY = 25  # years; a longer one was meant as days
+OLDEST = 130
 
 
 def timing_lints(model: StateDefinition, cohort: Cohort, solver: str) -> Iterator[Lint]:
@@ -27,7 +32,7 @@ def timing_lints(model: StateDefinition, cohort: Cohort, solver: str) -> Iterato
         yield from _short_rounds(model, cohort, "cycle" if solver == "cohort" else "step")
     horizon, age = model.horizon, max(cohort.age.ages)
     for name, state in cohort.states.items():
-        lints = [*_instants(state), *_never_made(state, horizon)]
+        lints = [*_instants(state), *never_made(state, horizon)]
         if state.tunnel is not None:
             lints += _tunnel(state, horizon, age)
         if model.rule(state) == "rates" and len(state.to) > 1:
@@ -59,6 +64,31 @@ def _formulas(state: State) -> Iterator[tuple[Place, Formula]]:
         yield from ((("to", to, "coefficients"), term) for term in move.ratio_formulas[1:])
 
 
+def comparisons(formula: Formula) -> Iterator[tuple[str, Any, Node]]:
+    """Each variable that is compared with something fixed, and that thing's value and tree."""
+    for part in formula.tree.parts if formula.variables else ():
+        if part.op in ("<", "<=", ">", ">=", "==", "!="):
+            for one, other in (part.operands, part.operands[::-1]):
+                if one.op == "name" and other.names.isdisjoint(formula.variables):
+                    yield one.value, other(formula.numbers), other
+
+
+def unit_lints(state: State, horizon: float) -> Iterator[Lint]:
+    """Clocks that are compared with a time that was meant as days, weeks or months."""
+    for place, formula in _formulas(state):
+        for clock, value, tree in comparisons(formula):
+            # A parameter may be set beyond the horizon on purpose, to mean never.
+            if clock not in CLOCKS or not all(re.search("day|week|month", x) for x in tree.names):
+                continue
+            longest = {STAY: min(horizon, LONGEST_STAY), "time": horizon, "age": OLDEST}[clock]
+            if value > min(longest, OLDEST) + SAME_TIME:
+                text = (
+                    f"compares `{clock}` with {value:g}, which is years; for days, divide by "
+                    "365.25, and for months by 12"
+                )
+                yield Lint(place, text, LintKind.SLIP if value > LONGEST_STAY else LintKind.OFF)
+
+
 def _instants(state: State) -> Iterator[Lint]:
     for place, formula in _formulas(state):
         if formula.clocks and analyse(formula.tree).instants:
@@ -69,7 +99,7 @@ def _instants(state: State) -> Iterator[Lint]:
             yield Lint(place, text, LintKind.SLIP)
 
 
-def _never_made(state: State, horizon: float) -> Iterator[Lint]:
+def never_made(state: State, horizon: float) -> Iterator[Lint]:
     own, order = endings(state), list(state.to).index
 
     def waits_for(move: Move, time: float) -> bool:
@@ -89,7 +119,7 @@ def _never_made(state: State, horizon: float) -> Iterator[Lint]:
         if rivals := [rival for rival in own if beats(rival, to) and waits_for(move, own[rival])]:
             text = f"is never made, as the move to {rivals[0]} always comes first; check its time"
             yield Lint(("to", to), text, LintKind.SLIP)
-        elif move.survival_clock != "age" and waits_for(move, horizon):
+        elif move.survival_clock != "age" and horizon < np.inf and waits_for(move, horizon):
             text = (
                 "is never made, as it is not due before the horizon; a time may have a unit, as "
                 'in "6 months"'

@@ -12,7 +12,6 @@ from hepabm.files.errors import unknown
 from hepabm.scenario.changes import merge
 from hepabm.scenario.language.fields import Name, Number, PositiveDuration, Section, holds, validate
 from hepabm.scenario.language.formulas import AgeTable, Scope
-from hepabm.scenario.language.usage import recording
 from hepabm.scenario.sections.kinds import Definition
 from hepabm.scenario.sections.named_curves import NamedCurves
 from hepabm.scenario.sections.parameters import ParameterName
@@ -178,10 +177,7 @@ class StateDefinition(Definition):
             curves = NamedCurves(
                 body["curves"], scope, partial(start_ages, body, scope), self.cycle
             )
-        for name, given in self.formulas.items():
-            with blaming(f"formulas.{name}"), recording():  # to define a name is not to use it
-                formula = scope.formula(given)
-            scope.define("formulas", name, formula if formula.clocks else formula({}))
+        scope.define_formulas(self.formulas)
         return scope, {"curves": curves.all()} if curves else {}
 
     def some_times(self, cohort: Cohort) -> dict[str, Any]:

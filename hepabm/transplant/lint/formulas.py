@@ -1,4 +1,4 @@
-"""What is doubtful in a programme's traits, centres and rules, under one strategy."""
+"""The lints of a programme's traits, centres and rules, under one strategy."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -6,19 +6,20 @@ from typing import Any
 import numpy as np
 
 from hepabm.scenario.language.formulas import Formula
-from hepabm.scenario.language.syntax_tree import Node
 from hepabm.scenario.lint import Lint, LintKind, Place
+from hepabm.states.lint.timing import LONGEST_STAY, comparisons
+from hepabm.transplant.lint.columns import column_lints
 from hepabm.transplant.schema.formula_context import FormulaContext, Match
 from hepabm.transplant.schema.groups import Arrivals
 from hepabm.transplant.schema.programme import Programme
+from hepabm.transplant.schema.severity import HIGHEST
 from hepabm.transplant.schema.traits import Trait
 from hepabm.transplant.schema.variables import of_the_liver
 
 CALENDAR = 1900  # a `year` from here on was meant as a date
-LONGEST_WAIT = 25  # years; a longer one was meant as days
 RARE = 1e-4  # so few may be drawn an age below 0
 MEASURES = ("score", "age", "entry_age", "waited", "distance", "organ.age")
-NOBODYS = ("", "")  # a place at which nothing is written, so a change never makes up for a doubt
+NOBODYS = ("", "")  # a place at which nothing is written, so that no change settles the lint
 
 
 def formula_lints(programme: Programme) -> Iterator[Lint]:
@@ -39,8 +40,10 @@ def formula_lints(programme: Programme) -> Iterator[Lint]:
             if meant != column and meant in ("blood", "centre", "score", "age"):
                 text = f"is a trait like any other; to set the {meant}, name it {meant}"
                 yield Lint((*_place_of(name), "population", "columns", column), text, LintKind.SLIP)
+    read = {name for _, formula in formulas for name in formula.variables}
+    yield from column_lints(programme, read)
     if not programme.needs_agents:
-        yield from _unread(programme, {name for _, f in formulas for name in f.variables})
+        yield from _unread(programme, read)
 
 
 def age_range(
@@ -71,22 +74,18 @@ def _formulas(context: FormulaContext) -> Iterator[tuple[Place, Formula]]:
         yield from ((("groups", group, *place), f) for place, f in life.formulas())
 
 
-def _comparisons(formula: Formula) -> Iterator[tuple[str, Any]]:
-    """Each variable that is compared with something fixed, and that thing."""
-    for part in formula.tree.parts if formula.variables else ():
-        if part.op in ("<", "<=", ">", ">=", "==", "!="):
-            sides: tuple[Node, ...] = part.operands
-            for one, other in (sides, sides[::-1]):
-                if one.op == "name" and other.names.isdisjoint(formula.variables):
-                    yield one.value, other(formula.numbers)
-
-
 def _slips(formula: Formula, programme: Programme) -> Iterator[str]:
-    for name, value in _comparisons(formula):
+    for name, value, _ in comparisons(formula):
         if name == "year" and value >= max(CALENDAR, programme.counted_years):
             yield f"compares `year` with {value:g}, but it counts from 0, when the burn-in ends"
-        elif name == "waited" and value > LONGEST_WAIT:
+        elif name == "waited" and value > LONGEST_STAY:
             yield f"compares `waited` with {value:g}, which is years; for days, divide by 365.25"
+        elif (
+            name == "score"
+            and value > HIGHEST
+            and not any(g.scores_given for g in programme.groups.values())
+        ):
+            yield f"compares `score` with {value:g}, but scores go up to {HIGHEST}"
     for name in sorted(formula.variables & {"distance", "centre", "organ.centre"})[:1]:
         if not programme.centres:
             yield f"reads `{name}`, but without [centres] all are in one place; add them"
@@ -100,13 +99,18 @@ def _of_match(programme: Programme, match: Match) -> Iterator[Lint]:
     alike = {"year", *of_the_liver(context.variables)} - {"distance"}
     for key, formula in match.formulas():
         place = tuple(key.split(".")[:2])
-        for name, value in _comparisons(formula):
+        for name, value, _ in comparisons(formula):
             if (name, value) == ("organ.part", "first"):
                 text = "a liver is offered as 'whole' or 'second', and is 'first' only in surgery"
                 yield Lint(place, f"asks for organ.part 'first', but {text}", LintKind.SLIP)
             elif (name, value) == ("organ.part", "second") and not match.split:
                 text = "asks for organ.part 'second', but no liver is split; give offers.split"
                 yield Lint(place, text, LintKind.OFF)
+            elif name == "time_in_state" and value > LONGEST_STAY:
+                text = (
+                    f"compares `{name}` with {value:g}, which is years; for days, divide by 365.25"
+                )
+                yield Lint(place, text, LintKind.SLIP)
             elif name == "state" and value not in active:
                 text = f"asks for the state {value!r}, but nobody in it is on a match list"
                 yield Lint(place, text, LintKind.OFF)
@@ -116,6 +120,19 @@ def _of_match(programme: Programme, match: Match) -> Iterator[Lint]:
         if place[1] in ("suitable", "classes") and formula.tree.value in MEASURES:
             text = f"{formula.text!r} holds whenever it is not 0; compare it, or put it in rank"
             yield Lint(place, text, LintKind.SLIP)
+        elif place[1] in ("suitable", "classes") and _is_a_chance(formula):
+            text = (
+                "is a yes or a no, and holds whenever it is not 0; put a chance in offers.accepted"
+            )
+            yield Lint(place, text, LintKind.SLIP)
+
+
+def _is_a_chance(formula: Formula) -> bool:
+    if not formula.variables:
+        return formula({}) not in (0, 1)
+    top = formula.tree
+    branches = top.operands[1:] if top.op == "if" else [top]
+    return any(x.op == "logistic" or (x.op == "number" and 0 < x.value < 1) for x in branches)
 
 
 def _unread(programme: Programme, read: set[str]) -> Iterator[Lint]:

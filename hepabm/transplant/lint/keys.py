@@ -13,6 +13,7 @@ from hepabm.scenario.lint import Lint, LintKind, Place
 from hepabm.scenario.sections.distributions import Distribution
 from hepabm.states.schema.entry import Ages
 from hepabm.survival.lint import time_lints
+from hepabm.transplant.lint.columns import column_lints
 from hepabm.transplant.schema.clock_bands import LONGEST_LIFE
 from hepabm.transplant.schema.groups import Group, LifeGroup, Prognosis
 from hepabm.transplant.schema.keys import Livers
@@ -28,8 +29,12 @@ def lints(programme: Programme, solver: str) -> Iterator[Lint]:
     yield from _late_steps(programme)
     if programme.uses_formulas:
         from hepabm.transplant.lint.formulas import formula_lints
+        from hepabm.transplant.lint.names import name_lints
 
         yield from formula_lints(programme)
+        yield from name_lints(programme)
+    else:
+        yield from column_lints(programme, ())
     for name, group in programme.groups.items():
         place = "groups", name
         yield from _placed(place, _of_arrivals(group))
@@ -117,10 +122,11 @@ def _late_steps(programme: Programme) -> Iterator[Lint]:
 
 def _of_life(name: str, group: LifeGroup, programme: Programme) -> Iterator[Lint]:
     from hepabm.states.lint.keys import RARE, life_lints, table_gaps
-    from hepabm.transplant.lint.formulas import LONGEST_WAIT, age_range
+    from hepabm.states.lint.timing import LONGEST_STAY, never_made
+    from hepabm.transplant.lint.formulas import age_range
 
     place, life = ("groups", name), programme.context.lives[name]
-    # Each person has their own age. Where those cannot be foreseen, no table is doubted for them.
+    # Each person has their own age. If the ages cannot be foreseen, no table is checked.
     ages = age_range(group, programme.context.drawn[name], RARE)
     aged = life.model_copy(update={"age": Ages.model_construct(ages=ages)}) if ages else life
     horizon = min(group.horizon or inf, programme.stop)
@@ -133,10 +139,18 @@ def _of_life(name: str, group: LifeGroup, programme: Programme) -> Iterator[Lint
         for text in table_gaps(table, aged, min(horizon, LONGEST_LIFE - ages[1])):  # type: ignore[index]
             yield Lint(("tables", key), text, LintKind.SLIP)
     every = life.severity and life.severity.review_every
-    if every and not every.variables and every({}) > LONGEST_WAIT:
+    if every and not every.variables and every({}) > LONGEST_STAY:
         text = f'is {every({}):g} years; a time may have a unit, as in "90 days"'
         yield Lint((*place, "severity", "review_every"), text, LintKind.SLIP)
-    for key in life.states:
+    for key, state in life.states.items():
+        if not any(
+            f.variables - f.clocks
+            for m in state.to.values()
+            if m.survival
+            for f in m.ratio_formulas
+        ):
+            for lint in never_made(state, horizon):
+                yield lint._replace(place=(*place, "states", key, *lint.place))
         idle = "tunnel competing", "a programme follows each life exactly, without steps"
         yield from _placed((*place, "states", key), [idle])
     if not any(state.list for state in life.states.values()):

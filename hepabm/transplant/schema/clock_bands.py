@@ -38,6 +38,8 @@ def edges(formulas: Iterable[Formula]) -> dict[str, np.ndarray]:
     for formula in formulas:
         analysis = analyse(formula.tree)
         smooth, decisions = analysis.tree.names.intersection(CLOCKS), analysis.decisions
+        if "age" in smooth and "entry_age" in formula.variables:
+            smooth |= {"time"}  # age - entry_age starts from 0 as time does, and needs its bands
         for clock in smooth:
             found.setdefault(clock, []).append(_grid(1 / 2 if clock == "age" else 1 / 128, 1 / 2))
             if clock != "age" and _may_be_steep(analysis.tree, clock):

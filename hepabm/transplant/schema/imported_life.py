@@ -23,12 +23,13 @@ def with_life_strategies(
     lives = {name: group["borrowed"] for name, group in groups.items() if "borrowed" in group}
     if not lives:
         return changes
-    taken, settings = {}, {}
+    taken, settings, places = {}, {}, []
     for name, life in lives.items():
         asked = found_at(("groups", name, "life_strategy"), changes)
         chosen = _choose(name, life, strategy, asked or groups[name].get("life_strategy"))
         taken[name] = dict(life["strategies"].get(chosen, {}))
         settings[name] = taken[name].pop("parameters", {})
+        places += [f"groups.{name}.{place}" for place in taken[name].pop("remove", ())]
     parameters = {key: value for own in settings.values() for key, value in own.items()}
     for name, life in lives.items():
         for key in sorted(parameters.keys() & {*life.get("parameters", ())}):
@@ -37,8 +38,9 @@ def with_life_strategies(
                     f"groups.{name}: shares the parameter {key} with another group, whose life's "
                     "strategy sets it differently; let that strategy change a formula instead"
                 )
-    own = changed({"parameters": parameters}, {"parameters": changes.get("parameters", {})})
-    return merge({"groups": {name: x for name, x in taken.items() if x}}, changes) | own
+    apart = changed({"parameters": parameters}, {"parameters": changes.get("parameters", {})})
+    apart["remove"] = places
+    return merge({"groups": {name: x for name, x in taken.items() if x}}, changes) | apart
 
 
 def _choose(group: str, life: Mapping[str, Any], strategy: str, asked: Any) -> str:

@@ -1,7 +1,7 @@
 """`life = "NAME or PATH"`: copy a state scenario into a group, so that a programme stands alone.
 
 Its parameters and priors join the programme's. All that describes its people goes into the group,
-and so do its strategies, for `borrowed.py` to choose from.
+and so do its strategies, for `imported_life.py` to choose from.
 """
 
 from __future__ import annotations
@@ -13,11 +13,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hepabm.files.warnings import warn
-from hepabm.scenario.changes import changed, merge, plain
+from hepabm.scenario.changes import changed, merge, plain, removed
 from hepabm.scenario.files import as_scenario
 from hepabm.scenario.language.formulas import Formula
 from hepabm.scenario.lint import Place, found_at
 from hepabm.scenario.scenario import Scenario
+from hepabm.scenario.side_effects import side_effects
 from hepabm.transplant.schema.variables import within
 
 if TYPE_CHECKING:
@@ -91,6 +92,8 @@ def _shared(data: Data, lives: Mapping[str, Scenario]) -> Data:
                 section[place[-1]] = {}  # neither's range or prior is the other's
     own = _only(data, ["parameters", "priors"])
     shared = changed(taken, own) | {key: data[key] for key in DEFAULTS if key in data}
+    if isinstance(ours := data.get("discounting"), dict) and "rate" not in ours:
+        shared["discounting"] = taken.get("discounting", {}) | ours  # for cost or health alone
     if caveats := [source.caveat for source in lives.values() if source.caveat]:
         shared["caveat"] = data.get("caveat", " ".join(dict.fromkeys(caveats)))
     for group, source in lives.items():
@@ -136,6 +139,8 @@ def _parts(name: str, group: Data, source: Scenario, programme: Data) -> dict[st
         }
         touched = [programme.get("parameters"), *(own.get(key) for key in NAMED)]
         part = changed(life, own)
+        base = removed(life, own.get("remove", []))
+        warn(*map(str, side_effects(base, own, part, source.values, ("groups", name))))
         part["borrowed"] = {
             "scenario": source.name,
             "parameters": [*source.parameters],
@@ -161,8 +166,10 @@ def _life_of(scenario: Data, subgroup: str | None) -> Data:
 
 def _changes(scenario: Data, strategy: Data, subgroup: str | None) -> Data:
     """What one of the life's strategies does to one of its groups."""
-    changes = _life_of(strategy, None)
+    changes = _life_of(strategy, None) | _only(strategy, ["remove"])
     if subgroup is not None:
+        if "remove" in strategy:
+            raise ValueError("life: has groups, and a strategy with remove; do without one of them")
         changes = _unless_in(scenario["groups"][subgroup], changes)
         changes = merge(changes, _life_of(strategy.get("groups", {}).get(subgroup, {}), None))
         before, after = (_life_of(x, subgroup) for x in (scenario, merge(scenario, strategy)))

@@ -39,7 +39,10 @@ TEST = {"every": 1, "clear": ["alive"]}
         (lambda: mortal(RATE, cycle=1e-9), "cycle: makes over 1,000,000 steps"),
         (lambda: mortal(RATE, weights="half"), "weights.rule: is 'half', but must be 'start'"),
         (lambda: mortal(RATE, parameters={"age": 1}), "parameters.age: is the name of a clock"),
-        (lambda: mortal(RATE, formulas={"a": "b", "b": "a"}), "formulas.a: unknown name 'b'"),
+        (
+            lambda: mortal(RATE, formulas={"a": "b", "b": "a"}),
+            "formulas.a: a -> b -> a is circular",
+        ),
         (lambda: mortal(RATE, groups={"all": {}}), "groups.all: that name is kept"),
         (lambda: mortal(RATE, tables={"t": {"ages": [2, 1], "values": [1, 1]}}), "ages must rise"),
         (lambda: mortal(RATE, tests={"t": TEST | {"clear": ["dead"]}}), "tests.t: dead is dead"),
