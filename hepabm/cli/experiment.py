@@ -16,6 +16,7 @@ COMPARISON: Block = {
     "perspective": (options.Perspective, "all"),
     "wtp": (options.Wtp, None),
 }
+CHOICE: Block = {"strategies": (options.Strategies, None)}
 SHARED: Block = {
     "replications": (options.Replications, None),
     "seed": (options.Seed, 1),
@@ -44,6 +45,8 @@ def experiment(app: typer.Typer, more: Block | None = None) -> Callable[[Callabl
         def command(**given: Any) -> None:
             scenario = options.chosen_scenario(given["name"], given["settings"], given["solver"])
             passed = {key: given[key] for key in given if key in own or key not in USED_HERE}
+            if passed.get("strategies"):
+                passed["strategies"] = options.names_in(passed["strategies"], scenario.strategies)
             if (findings := function(scenario, progress=True, **passed)) is not None:
                 options.show(findings, given["as_json"])
 

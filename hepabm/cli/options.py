@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -66,6 +67,14 @@ Wtps = Annotated[
 ]
 Perspective = Annotated[str, typer.Option(metavar="GROUP", help="Whose costs and QALYs count.")]
 Strategy = Annotated[str | None, typer.Option(metavar="NAME", help="The strategy to judge.")]
+Strategies = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--strategy",
+        metavar="NAME",
+        help="Run only this strategy. May be repeated: the first is the comparator.",
+    ),
+]
 Versus = Annotated[str | None, typer.Option(metavar="NAME", help="What to judge it against.")]
 Breakdown = Annotated[
     bool | None,
@@ -108,6 +117,11 @@ def varied(option: str, settings: list[str] | None) -> dict[str, Any]:
                 f"or up to {MAX_VALUES:,} of them as FIRST:LAST:STEP"
             ) from None
     return values
+
+
+def names_in(texts: list[str], known: Collection[str] = ()) -> list[str]:
+    """The names in a repeated option, each of which may be a list with commas between."""
+    return [n.strip() for text in texts for n in ([text] if text in known else text.split(","))]
 
 
 def _span(item: str) -> list[float]:

@@ -6,13 +6,13 @@ import typer
 
 import hepabm
 from hepabm.cli import options
-from hepabm.cli.experiment import experiment
+from hepabm.cli.experiment import CHOICE, experiment
 from hepabm.files.errors import InputError
 
 app = typer.Typer()
 
 
-@experiment(app)
+@experiment(app, CHOICE)
 def run(
     scenario: Any,
     replications: Annotated[

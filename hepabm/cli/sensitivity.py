@@ -7,7 +7,7 @@ import typer
 
 import hepabm
 from hepabm.cli import options
-from hepabm.cli.experiment import COMPARISON, experiment
+from hepabm.cli.experiment import CHOICE, COMPARISON, experiment
 from hepabm.cli.research import with_research
 from hepabm.files.errors import InputError
 from hepabm.files.warnings import warn
@@ -15,7 +15,7 @@ from hepabm.files.warnings import warn
 app = typer.Typer()
 
 
-@experiment(app)
+@experiment(app, CHOICE)
 def sweep(
     scenario: Any,
     vary: Annotated[
@@ -68,7 +68,7 @@ def threshold(
     return hepabm.threshold(scenario, parameter, between, **how)
 
 
-@experiment(app)
+@experiment(app, CHOICE)
 @with_research
 def psa(
     scenario: Any,

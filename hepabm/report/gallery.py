@@ -32,10 +32,10 @@ Plot = Callable[..., Axes]
 def plots_for(found: Any) -> Iterator[Plot]:
     match found:
         case Result():
-            if len(found.strategies) > 1 and found.measures:
+            if len(found.strategies) > 1 and found.health_measures:
                 yield plots.plane
                 if len(found.groups) > 1:
-                    yield partial(plots.spillover, outcome=f"{found.measures[0]}_discounted")
+                    yield partial(plots.spillover, outcome=f"{found.health_measures[0]}_discounted")
             if "waits" in found.tables and found.waits.patients.any():
                 yield plots.waits
             if "years" in found.tables:
@@ -65,7 +65,7 @@ def plots_for(found: Any) -> Iterator[Plot]:
             for outcome in found.summary.outcome[found.summary["mean"] != 0].unique():
                 if outcome in chief:
                     yield partial(plots.sweep, outcome=outcome)
-        case Tornado():
+        case Tornado() if found.wtp is not None:
             yield from (plots.tornado, partial(plots.tornado, outcome="icer"))
         case Threshold():
             yield plots.threshold

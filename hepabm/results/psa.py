@@ -51,6 +51,7 @@ class PSA(Findings):
     noise: np.ndarray | None = None
     research: tuple[tuple[str, Any], ...] = ()  # the keys of a `Research`, with their values
     by_category: pd.DataFrame | None = field(default=None, kw_only=True)  # of discounted cost
+    measures: pd.DataFrame | None = field(default=None, kw_only=True)  # means over the draws
 
     def __len__(self) -> int:
         return len(self.cost)
@@ -246,7 +247,8 @@ class PSA(Findings):
         curves = ("acceptability", "expected_loss", "evpi_curve")
         names = ("summary", "icers", "increments", "evpi", "evppi", *curves, "draws", "inputs")
         more = ("population_evpi", "evsi") if self.research else ()
-        return self._named(*names, *more, *["by_category"] * (self.by_category is not None))
+        optional = (name for name in ("by_category", "measures") if getattr(self, name) is not None)
+        return self._named(*names, *more, *optional)
 
     def facts(self) -> dict[str, Any]:
         research = {"research": dict(self.research)} if self.research else {}

@@ -56,7 +56,13 @@ class Result(Findings):
         return (*self.groups, EVERYONE)
 
     @property
-    def measures(self) -> tuple[str, ...]:
+    def measures(self) -> Any:
+        """The table of the scenario's `[measures]`. Where it has none, the `health_measures`."""
+        return self.tables.get("measures", self.health_measures)
+
+    @property
+    def health_measures(self) -> tuple[str, ...]:
+        """Those of "qalys" and "life_years" that the model counts."""
         return tuple(measure for measure in MEASURES if f"{measure}_discounted" in self.outcomes)
 
     def samples(self, outcome: str, group: str = EVERYONE) -> np.ndarray:
@@ -138,7 +144,7 @@ class Result(Findings):
         """
         rows: list[tuple[Any, ...]] = []
         wtp = self.scenario.willingness_to_pay
-        if wtp is not None and "qalys" in self.measures:
+        if wtp is not None and "qalys" in self.health_measures:
             for group in self.perspectives:
                 benefit = self.samples(NET_BENEFIT, group)
                 mean, se = self.estimate(benefit)
@@ -191,7 +197,7 @@ class Result(Findings):
     def _frontiers(
         self,
     ) -> Iterator[tuple[tuple[str, str], np.ndarray, np.ndarray, list[Standing]]]:
-        for group, measure in product(self.perspectives, self.measures):
+        for group, measure in product(self.perspectives, self.health_measures):
             cost = self.samples("cost_discounted", group)
             effect = self.samples(f"{measure}_discounted", group)
             yield (group, measure), cost, effect, rank(cost.mean(axis=0), effect.mean(axis=0))

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hepabm.files.errors import InputError
+from hepabm.results.measures import measures_table
 from hepabm.results.result import Result
 from hepabm.results.spools import Spool
 from hepabm.scenario.scenario import Scenario
@@ -30,7 +31,7 @@ class Solver(Protocol):
     outcome.
 
     Given `starts=`, the times at which some periods begin, `solve` also returns a "breakdown", by
-    replication, strategy, group, period, line and item, as in `economics.daybooks`.
+    replication, strategy, group, period, line and item, as in `economics.breakdown`.
     """
 
     groups: tuple[str, ...]  # without "all"
@@ -89,6 +90,10 @@ def assemble(
     """Join what a solver returned for consecutive replications."""
     arrays = (parts if isinstance(parts, Parts) else Parts(parts)).joined()
     totals, tables = arrays["totals"], solver.tabulate(arrays) if tabulating else {}
+    if "measures" in arrays:
+        tables = {
+            "measures": measures_table(scenario, arrays["measures"], solver.stochastic)
+        } | tables
     return Result(scenario, seed, solver.groups, solver.outcomes, totals, solver.stochastic, tables)
 
 

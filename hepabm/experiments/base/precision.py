@@ -1,20 +1,21 @@
 """Run until a standard error is small enough."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
 
 from hepabm.experiments.base.breakdowns import as_asked, with_breakdown
-from hepabm.experiments.execution.arguments import ScenarioSource
+from hepabm.experiments.execution.arguments import ScenarioSource, scenario_for
 from hepabm.experiments.execution.jobs import Job, Options
-from hepabm.experiments.execution.points import MAX_TOTALS, Simulator, check_room, on_request
+from hepabm.experiments.execution.points import MAX_TOTALS, check_room, on_request
+from hepabm.experiments.measures.measuring import MeasuringSimulator
 from hepabm.files.errors import InputError, finite_number, known_name, whole_number
 from hepabm.files.warnings import heard, noting, warn
 from hepabm.results.result import EVERYONE, NET_BENEFIT, Result
 from hepabm.results.solver import Parts, assemble
-from hepabm.scenario.files import as_scenario
 
 LIMIT = 1_000_000
 FIRST_REPLICATIONS = 200  # fewer would often stop on a standard error that is low by chance
@@ -29,6 +30,7 @@ def run_until(
     seed: int = 1,
     threads: int | None = None,
     *,
+    strategies: str | Iterable[str] | None = None,
     limit: int = LIMIT,
     years: bool = False,
     spells: bool = False,
@@ -41,7 +43,9 @@ def run_until(
     replications. If `limit` is reached first, there is a warning.
     """
     tables = on_request(years=years, spells=spells)
-    simulator = Simulator(as_scenario(scenario), seed, tables=tables)
+    simulator = MeasuringSimulator(
+        scenario_for(scenario, None, options, strategies), seed, tables=tables
+    )
     scenario, solver = simulator.scenario, simulator.solver
     if (se := finite_number("se", se, low=0)) == 0:
         raise InputError("se is 0, which no number of replications reaches; give one above 0")

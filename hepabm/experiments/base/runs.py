@@ -1,11 +1,13 @@
 """Run a scenario."""
 
+from collections.abc import Iterable
 from typing import Any, Unpack
 
 from hepabm.experiments.base.breakdowns import as_asked, with_breakdown
 from hepabm.experiments.execution.arguments import ScenarioSource, scenario_for
 from hepabm.experiments.execution.jobs import Job, Options
-from hepabm.experiments.execution.points import Simulator, on_request
+from hepabm.experiments.execution.points import on_request
+from hepabm.experiments.measures.measuring import MeasuringSimulator
 from hepabm.files.warnings import noting
 from hepabm.results.result import Result
 from hepabm.results.solver import assemble
@@ -20,6 +22,7 @@ def run(
     seed: int = 1,
     threads: int | None = None,
     *,
+    strategies: str | Iterable[str] | None = None,
     people: bool = False,
     years: bool = False,
     spells: bool = False,
@@ -38,7 +41,9 @@ def run(
     also takes `out`, `overwrite`, `scheduler` and `progress`.
     """
     tables = on_request(years=years, spells=spells)
-    simulator = Simulator(scenario_for(scenario, model, options), seed, bool(people), tables, model)
+    simulator = MeasuringSimulator(
+        scenario_for(scenario, model, options, strategies), seed, bool(people), tables, model
+    )
     count = simulator.count(replications)
     settings = {"replications": count, "seed": simulator.seed, "people": simulator.people}
     settings |= dict.fromkeys(tables, True) | as_asked(breakdown)

@@ -14,13 +14,15 @@ from hepabm.experiments.calibration.targets import (
     Target,
     Targets,
     as_rows,
+    lookups_of,
     need_own_tables,
     read_targets,
-    tables_needed,
 )
 from hepabm.experiments.execution.arguments import ScenarioSource, ranges_of
 from hepabm.experiments.execution.jobs import Job, Options
 from hepabm.experiments.execution.points import REPLICATIONS, Simulator, on_request
+from hepabm.experiments.measures.measuring import MeasuringSimulator
+from hepabm.experiments.measures.picking import names_read, table_of, tables_read
 from hepabm.files.errors import InputError, known_name, whole_number
 from hepabm.files.text import reading
 from hepabm.files.warnings import listening, noting, warn
@@ -72,11 +74,23 @@ def calibrate(
     known_name("method", method, METHODS)
     limit = EVALUATIONS_EACH * len(bounds) if max_evaluations is None else max_evaluations
     limit = whole_number("max_evaluations", limit, 1, 10**7)
-    needed = tables_needed(goals, scenario) | {
-        *on_request(people=people, years=years, spells=spells)
-    }
+    lookups = lookups_of(goals)
+    needed = tables_read(lookups, scenario)
+    needed |= {*on_request(people=people, years=years, spells=spells)}
+    # Working out the measures takes time, so it is done only if a target may read them.
+    tables_named = {table_of(keys) for lookup in lookups for keys in lookup.terms}
+    kind = (
+        MeasuringSimulator if "measures" in tables_named or len(lookups) < len(goals) else Simulator
+    )
     usual = REPLICATIONS_WITH_PEOPLE if needed - {"years"} else REPLICATIONS
-    simulator = Simulator(scenario, seed, "people" in needed, sorted(needed - {"people"}))
+    simulator = kind(
+        scenario,
+        seed,
+        "people" in needed,
+        sorted(needed - {"people"}),
+        None,
+        names_read(lookups, scenario),
+    )
     count = simulator.count(replications, seed_used=method == "differential-evolution", usual=usual)
     stochastic = simulator.solver.stochastic
     if not need_own_tables(goals):

@@ -12,10 +12,20 @@ from hepabm.scenario.scenario import Scenario
 ScenarioSource: TypeAlias = Scenario | str | os.PathLike[str]
 
 
-def scenario_for(source: ScenarioSource, model: Any, options: Mapping[str, Any]) -> Scenario:
-    """The scenario as a Mesa `model` of the user's will run it, if one is given."""
-    if model is None:
-        return as_scenario(source)
+def scenario_for(
+    source: ScenarioSource,
+    model: Any,
+    options: Mapping[str, Any],
+    strategies: str | Iterable[str] | None = None,
+) -> Scenario:
+    """The scenario with the chosen `strategies`, as a Mesa `model` will run it, if one is given."""
+    scenario = as_scenario(source) if model is None else _for_model(source, options)
+    if strategies is None:
+        return scenario
+    return scenario.only(*([strategies] if isinstance(strategies, str) else strategies))
+
+
+def _for_model(source: ScenarioSource, options: Mapping[str, Any]) -> Scenario:
     if options.get("out") is not None:
         raise InputError(
             "out: a saved run must be repeatable from its folder, which cannot hold your model's "

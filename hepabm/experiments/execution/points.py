@@ -32,14 +32,19 @@ class Simulator:
         people: bool = False,
         tables: Sequence[str] = (),
         model: Any = None,
+        formulas: Iterable[str] = (),
     ) -> None:
-        """`tables` are those of a transplant programme that are made only on request."""
+        """`tables` are those of a transplant programme that are made only on request.
+
+        Of the names in `formulas`, those of named formulas become columns of `spells`.
+        """
         if tables and scenario.model != "transplant":
             raise InputError(
                 f"{scenario.name}: `{tables[0]}` is a table of a waiting list, which a "
                 f"{scenario.model} model lacks; leave it out"
             )
         self.tables = tuple(tables)
+        self.formulas = tuple(sorted(_formula_names(scenario).intersection(formulas)))
         self.scenario = scenario
         self.seed = whole_number("seed", seed, 0, MAX_SEED)
         self._seed_as_given = seed
@@ -73,11 +78,22 @@ class Simulator:
 
     def __call__(self, task: tuple[Point, range]) -> Arrays:
         point, replications = task
-        asked = dict.fromkeys(self.tables, True)
-        return self.at(point)[1].solve(self.seed, replications, people=self.people, **asked)
+        return self.simulate(*self.at(point), replications)
+
+    def simulate(self, scenario: Scenario, solver: Solver, replications: range) -> Arrays:
+        """`scenario` is this one at some point, and `solver` is its solver."""
+        return self._solve(solver, replications)
+
+    def _solve(self, solver: Solver, replications: range, more: Iterable[str] = ()) -> Arrays:
+        """The solver's arrays, with those for `more` tables than were asked for."""
+        asked: dict[str, Any] = {"people": self.people} | dict.fromkeys([*self.tables, *more], True)
+        if self.formulas and "spells" in asked:
+            asked["formulas"] = self.formulas
+        return solver.solve(self.seed, replications, **asked)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Simulator, (self.scenario, self.seed, self.people, self.tables, self.model)
+        asked = self.people, self.tables, self.model, self.formulas
+        return type(self), (self.scenario, self.seed, *asked)
 
     @property
     def totals_each(self) -> int:
@@ -117,13 +133,13 @@ class Simulator:
         chunks = self.chunks(range(first, first + count))
         parts = job.map(self, ((point, chunk) for point in points for chunk in chunks))
         for point in points:
-            own = Parts()
+            collected = Parts()
             for i, part in enumerate(islice(parts, len(chunks))):
-                own.add(part)
+                collected.add(part)
                 job.advance(len(part["totals"]))
                 if (self.people or self.tables) and i == 0:
                     check_room(part, count)
-            yield assemble(*self.at(point), self.seed, own, self._tabulating)
+            yield assemble(*self.at(point), self.seed, collected, self._tabulating)
 
     def result(self, job: Job, point: Point, count: int, first: int = 0) -> Result:
         (result,) = self.results(job, [point], count, first)
@@ -144,6 +160,12 @@ class Simulator:
 
 def on_request(**tables: bool) -> list[str]:
     return [name for name, asked in tables.items() if asked]
+
+
+def _formula_names(scenario: Scenario) -> set[str]:
+    programmes = scenario.definitions.values() if scenario.model == "transplant" else ()
+    owners = (owner for p in programmes for owner in (p, *p.groups.values()))
+    return {name for owner in owners for name in getattr(owner, "formulas", ())}
 
 
 def _where(point: Point) -> str:

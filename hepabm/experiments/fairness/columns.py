@@ -19,17 +19,18 @@ DERIVED = ("days", "start_year", "end_year")
 class Columns:
     """Beside the table's own columns there are the centres' traits, and those `DERIVED`."""
 
-    def __init__(self, result: Result, strategy: str, table: str = "spells") -> None:
+    def __init__(
+        self, result: Result, strategy: str, table: str = "spells", first: int | None = None
+    ) -> None:
+        """`first` is the number of the result's first replication, if the caller knows it."""
         if table not in result.tables:
             raise InputError(f"this result has no table of {table}; run with {table}=True")
-        self.strategy, self.replications, self._tables = (
-            strategy,
-            result.replications,
-            result.tables,
-        )
+        self.strategy, self.replications = strategy, result.replications
+        self._tables, self._parameters = result.tables, result.scenario.values_under(strategy)
         self.programme = result.scenario.definitions[strategy]
         self.rows = self._own(table)
-        self.replication = self.rows.replication.to_numpy() - result.tables[table].replication.min()
+        first = result.tables[table].replication.min() if first is None else first
+        self.replication = self.rows.replication.to_numpy() - first
         self._made: dict[str, pd.Series] = {}
         self._worked_out: dict[str, np.ndarray] = {}
 
@@ -100,7 +101,8 @@ class Columns:
 
     @cached_property
     def _scope(self) -> Scope:
-        return Scope({}, {name: self.labels(name) for name in self.names})
+        numbers = {name: x for name, x in self._parameters.items() if name not in self.names}
+        return Scope(numbers, {name: self.labels(name) for name in self.names})
 
     def formula(self, key: str, text: str) -> Formula:
         try:

@@ -1,7 +1,8 @@
-"""The figures of a table of spells that calibration targets name."""
+"""The figures that targets and measures take from the rows of spells, or of people."""
 
 import re
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -12,7 +13,7 @@ from hepabm.experiments.execution.arguments import is_plain
 from hepabm.experiments.fairness import lookup, tallies
 from hepabm.experiments.fairness.columns import Columns
 from hepabm.experiments.fairness.divisions import in_level
-from hepabm.experiments.fairness.listings import DIVISIONS
+from hepabm.experiments.fairness.listings import DIVISIONS, REMOVAL, Simulated
 from hepabm.experiments.fairness.tallies import ENDINGS, WAITING, Waits
 from hepabm.files.errors import InputError
 from hepabm.files.tabular.headings import spelt_as
@@ -34,35 +35,60 @@ def from_spells(scenario: Scenario, keys: Mapping[str, str]) -> bool:
     return not (simple and is_plain(scenario))
 
 
-def figure(result: Result, given: Mapping[str, str]) -> float:
-    keys = dict(given)
+def of_spells(result: Result, named: Mapping[str, str], apart: range | None = None) -> np.ndarray:
+    """The figure in each replication, whose numbers are in `apart`; or else one, of them all."""
+    keys = dict(named)
     strategy = spelt_as("strategy", keys.pop("strategy", result.strategies[0]), result.strategies)
     made = _made.setdefault(result, {})
     if strategy not in made:
-        made[strategy] = Columns(result, strategy)
+        made[strategy] = Columns(result, strategy, first=apart.start if apart else None)
     spells, table = made[strategy], keys.pop("table")
+    count = len(apart) if apart else 1
     column, where = keys.pop("column", None), keys.pop("where", None)
     if table == "spells":
         statistic = keys.pop("statistic", "mean" if column else "count").lower()
         rows = spells.where(where) & _chosen(spells, keys)
-        return _statistic(spells, rows, column, statistic, result.replications)
+        return _statistic(spells, rows, column, statistic, count)
 
     day = lookup.day_of(keys) if table == "incidence" else None
     if day is not None:
         del keys["day"]
     to = keys.pop("to", None)
     rows = spells.cohort(where, "spell" in (*keys, keys.get("by"))) & _chosen(spells, keys)
-    names = ENDINGS if day is not None else (*ENDINGS, "wait_days")
-    if column is None:
-        raise InputError(f"say which column of {table} is meant, from {', '.join(names)}")
-    code = names.index(spelt_as(f"{table} column", column, names))
+    code = _code(table, column)
     waits = Waits.of(spells)
     if to is not None:
         if code >= WAITING:
             raise InputError(f"`to` is the state that a spell ends in, so {column} has none")
         other = (waits.code == code) & ~in_level(spells, "to", to)
         waits = waits._replace(code=np.where(other, (code + 1) % WAITING, waits.code))
-    return _share(waits.only(rows), code, day)
+    return _share(waits.only(rows), code, day, count)
+
+
+def of_people(result: Result, keys: Mapping[str, str], apart: range) -> np.ndarray:
+    """A share or a cumulative incidence in each replication, for patients with only clocks."""
+    patients, table = Simulated.of(result, keys["strategy"]), keys["table"]
+    by, level = (
+        spelt_as("division", keys.get("by", EVERYONE), DIVISIONS),
+        keys.get("level", EVERYONE),
+    )
+    levels = patients.levels(by, lookup.bands_for(level))
+    parts = [level] if level in levels.categories else level.split(" + ")
+    rows = levels.isin([spelt_as("level", part.strip(), levels.categories) for part in parts])
+    days, endings = patients.rows.days.to_numpy(), patients.rows.code.to_numpy()
+    replication = result.people.replication[patients.rows.index].to_numpy() - apart.start
+    waits = Waits(replication, days, endings, days + np.inf, endings != REMOVAL)
+    if table == "shares" and "day" in keys:
+        raise InputError("`day` is for the table incidence; shares are of how waits end")
+    day = lookup.day_of(keys) if table == "incidence" else None
+    return _share(waits.only(rows), _code(table, keys.get("column")), day, len(apart))
+
+
+def _code(table: str, column: str | None) -> int:
+    names = ENDINGS if table == "incidence" else (*ENDINGS, "wait_days")
+    if column is None:
+        raise InputError(f"say which column of {table} is meant, from {', '.join(names)}")
+    return names.index(spelt_as(f"{table} column", column, names))
 
 
 def _chosen(spells: Columns, keys: dict[str, str]) -> np.ndarray:
@@ -77,23 +103,22 @@ def _chosen(spells: Columns, keys: dict[str, str]) -> np.ndarray:
     return rows
 
 
-def _share(waits: Waits, code: int, day: float | None) -> float:
-    pooled = waits._replace(replication=np.zeros(len(waits.code), int))
-    level = pd.Categorical.from_codes(pooled.replication, [EVERYONE])
+def _share(waits: Waits, code: int, day: float | None, count: int) -> np.ndarray:
+    """`count` is the number of replications, or 1 to take them together."""
+    waits = waits._replace(replication=waits.replication * (count > 1))
+    level = pd.Categorical.from_codes(np.zeros(len(waits.code), int), [EVERYONE])
     if day is None:
-        return float(tallies.shares(pooled.totals(level, 1))[0, 0, code])
-    if not len(waits.code):
-        return np.nan
-    if day > waits.limit.max():
+        return tallies.shares(waits.totals(level, count))[0, :, code]
+    if day > waits.limit.max(initial=0) and len(waits.code):
         raise InputError(f"nobody is followed for {day:g} days; lengthen the scenario's horizon")
-    steps = pooled.steps(level, 1, np.unique(np.linspace(0, day, STEPS)))
-    return float(tallies.incidence(steps)[0, 0, -1, code])
+    steps = waits.steps(level, count, np.unique(np.linspace(0, day, STEPS)))[0]
+    return np.where(steps.any(axis=(1, 2)), tallies.incidence(steps)[:, -1, code], np.nan)
 
 
 def _statistic(
-    spells: Columns, rows: np.ndarray, column: str | None, statistic: str, replications: int
-) -> float:
-    """Counts and sums are per replication; the others are of all replications' rows together."""
+    spells: Columns, rows: np.ndarray, column: str | None, statistic: str, count: int
+) -> np.ndarray:
+    """`count` is as above. Taken together, counts and sums are still per replication."""
     quantile: Any = re.fullmatch(r"quantile\s*(0?\.\d+|0|1)", statistic)
     if not (quantile or statistic in STATISTICS):
         raise InputError(
@@ -102,16 +127,12 @@ def _statistic(
         )
     if (column is None) != (statistic == "count"):
         raise InputError("a count has no `column`, and any other statistic needs one")
-    if column is None:
-        return rows.sum() / replications
-    values = spells.value("column", column)[rows]
-    values = values[~np.isnan(values)]
-    if statistic == "sum":
-        return values.sum() / replications
-    if not len(values):
-        return np.nan
-    return (
-        values.mean()
-        if statistic == "mean"
-        else np.quantile(values, float(quantile[1]) if quantile else 0.5)
-    )
+    values = np.ones(len(rows)) if column is None else spells.value("column", column)
+    rows = rows & ~np.isnan(values)
+    # The rows are in the order of their replications.
+    parts = np.split(values[rows], np.searchsorted(spells.replication[rows], range(1, count)))
+    if statistic in ("count", "sum"):
+        return np.array([part.sum() for part in parts]) / (spells.replications / count)
+    share = float(quantile[1]) if quantile else 0.5
+    average: Any = np.mean if statistic == "mean" else partial(np.quantile, q=share)
+    return np.array([average(part) if len(part) else np.nan for part in parts])

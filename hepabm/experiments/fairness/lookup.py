@@ -24,7 +24,7 @@ def table_for(result: Result, name: str, keys: Mapping[str, str]) -> pd.DataFram
     """The rows for one target's strategy, division and day. The first two have defaults."""
     strategy = spelt_as("strategy", keys.get("strategy", result.strategies[0]), result.strategies)
     by = spelt_as("division", keys.get("by", EVERYONE), DIVISIONS)
-    bands = _bands(keys.get("level", "")) if by == "score" else BANDS
+    bands = bands_for(keys.get("level", "")) if by == "score" else BANDS
     day = day_of(keys) if name == "incidence" else None
     made = _made.setdefault(result, {})
     if strategy not in made:
@@ -44,7 +44,7 @@ def day_of(keys: Mapping[str, str]) -> float:
         raise InputError("a cumulative incidence needs a `day`, of 0 or more") from None
 
 
-def _bands(level: str) -> tuple[int, ...]:
+def bands_for(level: str) -> tuple[int, ...]:
     """Edges that give a band of this name."""
     if not (band := BAND.fullmatch(level.lower())):
         return BANDS

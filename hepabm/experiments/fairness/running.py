@@ -12,6 +12,7 @@ from hepabm.results.result import Result
 from hepabm.results.solver import assemble
 from hepabm.scenario.files import as_scenario
 from hepabm.scenario.scenario import Scenario
+from hepabm.scenario.sections.measures import Measure
 
 REPLICATIONS = 100
 
@@ -45,7 +46,9 @@ class Run(NamedTuple):
             if not given.tables.keys() & {"people", "spells"}:
                 raise InputError("this result has no row for each person; run with people=True")
             return cls(scenario, given.seed, given.replications, [given])
-        simulator = Simulator(scenario, 1 if seed is None else seed, True, ["spells"] * spells)
+        names = {*(by or ()), *Measure({"where": where or ""}).names}
+        seed = 1 if seed is None else seed
+        simulator = Simulator(scenario, seed, True, ["spells"] * spells, formulas=names)
         count = simulator.count(replications, usual=REPLICATIONS)
         return cls(scenario, simulator.seed, count, _parts(simulator, count, threads, progress))
 

@@ -13,13 +13,15 @@ from hepabm.experiments.base.breakdowns import as_asked
 from hepabm.experiments.execution.arguments import ScenarioSource, scenario_for
 from hepabm.experiments.execution.jobs import Job, Options
 from hepabm.experiments.execution.points import MAX_TOTALS, Simulator
+from hepabm.experiments.measures.measuring import MeasuringSimulator
 from hepabm.experiments.saved.journal import Arrays
 from hepabm.files.errors import InputError, known_name, whole_number
 from hepabm.files.warnings import noting, warn
+from hepabm.results.measures import mean_and_se_where_known, measures_table
 from hepabm.results.psa import PSA, checked_wtp
 from hepabm.results.research import checked_research
 from hepabm.results.result import EVERYONE, MEASURES
-from hepabm.results.solver import Solver, solver_for
+from hepabm.results.solver import Parts, Solver, solver_for
 from hepabm.scenario.scenario import Scenario
 from hepabm.scenario.sections.costs import counting
 
@@ -37,6 +39,7 @@ def psa(
     seed: int = 1,
     threads: int | None = None,
     *,
+    strategies: str | Iterable[str] | None = None,
     wtp: float | Iterable[float] | None = None,
     measure: str | None = None,
     fixed: Iterable[str] = (),
@@ -53,8 +56,8 @@ def psa(
     `PSA.with_research`, so that its tables are saved with the rest. `breakdown` adds the table
     `by_category`; by default, where costs have categories and all draws are solved at once.
     """
-    scenario = scenario_for(scenario, model, options)
-    simulator = Simulator(scenario, seed, model=model)
+    scenario = scenario_for(scenario, model, options, strategies)
+    simulator = MeasuringSimulator(scenario, seed, model=model)
     solver = simulator.solver
     measures = [name for name in MEASURES if f"{name}_discounted" in solver.outcomes]
     measure = known_name("measure", measure or next(iter(measures), MEASURES[0]), measures)
@@ -85,7 +88,7 @@ def psa(
     ]
     drawn = scenario.at({n: scenario.input_values[n] for n in formulas}) if formulas else scenario
     warn(*drawn.misses(() if model else inputs, "its prior"), *_values_lost(scenario, inputs))
-    if _takes_arrays(solver):
+    if _takes_arrays(solver) and not scenario.measures:
         step = DRAWS_AT_ONCE
     else:
         step = min(max(solver.chunk // replications, 1), DRAWS_IN_TURN)
@@ -108,9 +111,10 @@ def psa(
     choices |= as_asked(breakdown)
 
     with Job("psa", scenario, settings | choices, ("draws", draws), threads, options) as job:
-        means, noise = [], np.zeros(())
+        means, measured, noise = [], [], np.zeros(())
         for part in job.map(partial(_solve, simulator, replications, measure), tasks):
             means.append(part["means"])
+            measured += [part["measures"]] if scenario.measures else []
             noise = noise + part["noise"] / draws
             job.advance(len(part["means"]))
         cost, effect = np.split(np.concatenate(means), 2, axis=2)
@@ -119,6 +123,9 @@ def psa(
             solve = partial(_solve_category, simulator, replications, measure)
             parts = job.map(solve, ((category, task) for task in tasks))
             shares[category] = np.concatenate([part["cost"] for part in parts])
+        table = (
+            measures_table(scenario, np.concatenate(measured), noun="draws") if measured else None
+        )
         analysis = PSA(
             scenario,
             scenario.strategies,
@@ -133,6 +140,7 @@ def psa(
             noise if solver.stochastic else None,
             plan,
             by_category=_by_category(simulator, shares | {EVERYONE: cost}) if shares else None,
+            measures=table,
         )
         return job.finish(analysis)
 
@@ -157,26 +165,30 @@ def _solve(simulator: Simulator, count: int, measure: str, task: tuple[int, Arra
     """Each draw's mean costs and effects, and the sum over draws of those means' covariances."""
     first, inputs = task
     outcomes = [simulator.solver.outcomes.index(f"{o}_discounted") for o in ("cost", measure)]
-    if _takes_arrays(simulator.solver):
+    if _takes_arrays(simulator.solver) and not simulator.scenario.measures:
         try:
             totals = simulator.solver.solve_draws(inputs)  # type: ignore[attr-defined]
         except InputError as fault:
             raise _out_of_bounds(fault) from None
         return {"means": _by_perspective(totals[..., outcomes]), "noise": np.zeros(())}
 
-    means, noise = [], np.zeros(())
+    means, measured, noise = [], [], np.zeros(())
     for draw, values in enumerate(zip(*inputs.values(), strict=True), first):
-        solver = _solver_at(simulator, dict(zip(inputs, values, strict=True)))
-        own = range(draw * count, (draw + 1) * count) if solver.stochastic else range(1)
-        parts = [solver.solve(simulator.seed, chunk)["totals"] for chunk in simulator.chunks(own)]
-        samples = _by_perspective(np.concatenate([part[..., outcomes] for part in parts]))
+        scenario, solver = _solver_at(simulator, dict(zip(inputs, values, strict=True)))
+        replications = range(draw * count, (draw + 1) * count) if solver.stochastic else range(1)
+        chunks = simulator.chunks(replications)
+        parts = Parts(simulator.simulate(scenario, solver, chunk) for chunk in chunks).joined()
+        samples = _by_perspective(parts["totals"][..., outcomes])
+        if "measures" in parts:
+            measured.append(mean_and_se_where_known(parts["measures"])[0])
         means.append(samples.mean(axis=0))
         if count > 1:
             spread = samples - means[-1]
             noise = noise + np.einsum("rpi,rpj->pij", spread, spread) / (count * (count - 1))
         elif solver.stochastic:
             noise = np.full((*means[0].shape, means[0].shape[1]), np.nan)
-    return {"means": np.array(means), "noise": noise}
+    measures = {"measures": np.array(measured)} if measured else {}
+    return {"means": np.array(means), "noise": noise} | measures
 
 
 def _solve_category(simulator: Simulator, count: int, measure: str, task: Any) -> Arrays:
@@ -200,9 +212,10 @@ def _by_perspective(totals: np.ndarray) -> np.ndarray:
     return with_all.transpose(0, 2, 3, 1).reshape(len(totals), with_all.shape[2], -1)
 
 
-def _solver_at(simulator: Simulator, values: Mapping[str, float]) -> Solver:
+def _solver_at(simulator: Simulator, values: Mapping[str, float]) -> tuple[Scenario, Solver]:
     try:
-        return solver_for(simulator.scenario.at(values), simulator.model)
+        scenario = simulator.scenario.at(values)
+        return scenario, solver_for(scenario, simulator.model)
     except InputError as fault:
         raise _out_of_bounds(fault) from None
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from hepabm.experiments.execution.arguments import ScenarioSource, scenario_for, values_of
 from hepabm.experiments.execution.jobs import Job, Options
-from hepabm.experiments.execution.points import Simulator
+from hepabm.experiments.measures.measuring import MeasuringSimulator
 from hepabm.files.errors import InputError
 from hepabm.files.warnings import noting, warn
 from hepabm.results.findings import Findings
@@ -61,6 +61,7 @@ def sweep(
     seed: int = 1,
     threads: int | None = None,
     *,
+    strategies: str | Iterable[str] | None = None,
     model: Any = None,
     **options: Unpack[Options],
 ) -> Sweep:
@@ -68,7 +69,7 @@ def sweep(
 
     Each point has the numbers that `hepabm.run` gives for its values.
     """
-    scenario = scenario_for(scenario, model, options)
+    scenario = scenario_for(scenario, model, options, strategies)
     if not (isinstance(vary, Mapping) and vary):
         raise InputError('vary: give each parameter its values, as in {"rate": [0.1, 0.2]}')
     # Spans such as 1:5,5:20:5 meet at a value, which is one point.
@@ -76,7 +77,7 @@ def sweep(
     if (size := math.prod(map(len, grid.values()))) > MAX_POINTS:
         raise InputError(f"the grid has {size:,} points, but may have {MAX_POINTS:,}; thin it out")
     points = [tuple(zip(grid, values, strict=True)) for values in product(*grid.values())]
-    simulator = Simulator(scenario, seed, model=model)
+    simulator = MeasuringSimulator(scenario, seed, model=model)
     count = simulator.count(replications)
     if model is None:  # which may read any parameter
         warn(*scenario.misses(grid, "varying it"))
@@ -90,7 +91,8 @@ def sweep(
             if not frames:
                 lengths = {name: len(table) * size for name, table in result.tables.items()}
                 too_long = {name for name, length in lengths.items() if length > MAX_ROWS}
-                if too_long == set(lengths):
+                too_long -= {"measures"}
+                if too_long == set(lengths) - {"measures"}:
                     simulator.skip_tables()
             for name, frame in result.frames().items():
                 if name not in too_long:

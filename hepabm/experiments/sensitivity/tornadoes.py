@@ -1,7 +1,7 @@
 """One-way sensitivity analysis: move each parameter alone to the ends of its range."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, astuple, dataclass
 from typing import Any, Unpack
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 from hepabm.economics.estimates import lead_and_se, margin, ratio_and_se
 from hepabm.experiments.execution.arguments import ScenarioSource, ranges_of, scenario_for
 from hepabm.experiments.execution.jobs import Job, Options
-from hepabm.experiments.execution.points import Simulator
+from hepabm.experiments.measures.measuring import MeasuringSimulator
 from hepabm.experiments.sensitivity.decisions import QUADRANTS, Decision
 from hepabm.files.errors import InputError
 from hepabm.files.warnings import noting
@@ -26,20 +26,25 @@ class Tornado(Findings):
     Parameters come in the order of their swing in net benefit. `icer` is missing where one
     strategy dominates, as `quadrant` says. `preferred` is the best of all the strategies, and
     `clear` says whether it leads the next by at least two standard errors.
+
+    `measures` has the scenario's measures in the base case, where `parameter` is missing, and at
+    each end. With no threshold, or one strategy, there is no decision, and only they are compared.
     """
 
     scenario: Scenario
     seed: int
     replications: int | None
-    strategy: str
-    versus: str
+    strategy: str | None
+    versus: str | None
     perspective: str
-    wtp: float
-    base: pd.DataFrame
+    wtp: float | None
+    base: pd.DataFrame | None
     ends: pd.DataFrame
+    measures: pd.DataFrame | None = None
 
     def frames(self) -> dict[str, pd.DataFrame]:
-        return {"base": self.base, "ends": self.ends}
+        names = ["base"] * (self.wtp is not None) + ["ends"]
+        return self._named(*names, *["measures"] * (self.measures is not None))
 
     def facts(self) -> dict[str, Any]:
         return super().facts() | self._named("strategy", "versus", "perspective", "wtp")
@@ -53,6 +58,7 @@ def tornado(
     seed: int = 1,
     threads: int | None = None,
     *,
+    strategies: str | Iterable[str] | None = None,
     strategy: str | None = None,
     versus: str | None = None,
     perspective: str = EVERYONE,
@@ -65,14 +71,17 @@ def tornado(
     `vary` names parameters, or maps them to (low, high); by default, all that have a `range`.
     The strategies are by default the two with the highest net benefit.
     """
-    scenario = scenario_for(scenario, model, options)
+    scenario = scenario_for(scenario, model, options, strategies)
     ranged = [name for name, parameter in scenario.inputs.items() if parameter.range]
     ranges = ranges_of(scenario, ranged if vary is None else vary, model)
     if not ranges:
         raise InputError(f"{scenario.origin}: no parameter has a range; add range = [LOW, HIGH]")
-    simulator = Simulator(scenario, seed, model=model)
+    simulator = MeasuringSimulator(scenario, seed, model=model)
     simulator.skip_tables()
-    decision = Decision.checked(simulator, perspective, wtp, strategy, versus)
+    decision = Decision(perspective, wtp, strategy, versus)
+    has_decision = len(scenario.strategies) > 1 and scenario.willingness_to_pay is not None
+    if has_decision or not scenario.measures or decision != Decision(EVERYONE, None, None, None):
+        decision, has_decision = Decision.checked(simulator, *astuple(decision)), True
     count = simulator.count(replications)
     points = [((name, value),) for name, ends in ranges.items() for value in ends]
     simulator.check(points)
@@ -82,20 +91,28 @@ def tornado(
     with Job("tornado", scenario, settings, size, threads, options) as job:
         results = simulator.results(job, [(), *points], count)
         base = next(results)
-        pair = decision.pair(base)
-        rows = [
-            {"parameter": name, "end": ("low", "high")[i % 2], "value": value}
-            | _compared(result, decision, pair)
-            for i, (((name, value),), result) in enumerate(zip(points, results, strict=True))
-        ]
-        ends = pd.DataFrame(rows)
+        pair = decision.pair(base) if has_decision else None
+        rows, measured = [], []
+        for i, (((name, value),), result) in enumerate(zip(points, results, strict=True)):
+            end = {"parameter": name, "end": ("low", "high")[i % 2], "value": value}
+            rows.append(end | _compared(result, decision, pair) if pair else end)
+            measured += [result.measures.assign(**end)] if scenario.measures else []
+        ends, measures = pd.DataFrame(rows), None
+        if measured:
+            measures = pd.concat([base.measures.assign(end="base"), *measured], ignore_index=True)
+            measures = measures[[*end, *base.measures]]
+        how = simulator.seed, simulator.simulated(count)
+        if not pair:
+            return job.finish(
+                Tornado(scenario, *how, None, None, EVERYONE, None, None, ends, measures)
+            )
         centre = _compared(base, decision, pair)
         swing = ends.groupby("parameter").net_benefit.transform(
-            lambda own: np.ptp([*own, centre["net_benefit"]])
+            lambda benefits: np.ptp([*benefits, centre["net_benefit"]])
         )
         ends = ends.iloc[np.argsort(-swing.to_numpy(), kind="stable")].reset_index(drop=True)
-        facts = simulator.seed, simulator.simulated(count), *pair, perspective, decision.price(base)
-        return job.finish(Tornado(scenario, *facts, pd.DataFrame([centre]), ends))
+        facts = *how, *pair, perspective, decision.price(base)
+        return job.finish(Tornado(scenario, *facts, pd.DataFrame([centre]), ends, measures))
 
 
 def _compared(result: Result, decision: Decision, pair: tuple[str, str]) -> dict[str, Any]:

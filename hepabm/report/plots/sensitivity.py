@@ -8,7 +8,7 @@ from hepabm.economics.estimates import margin
 from hepabm.experiments.sensitivity.sweeps import Sweep
 from hepabm.experiments.sensitivity.thresholds import Threshold
 from hepabm.experiments.sensitivity.tornadoes import Tornado
-from hepabm.files.errors import known_name
+from hepabm.files.errors import InputError, known_name
 from hepabm.report.numbers import figure, setting
 from hepabm.report.plots import style
 from hepabm.results.result import EVERYONE, NET_BENEFIT
@@ -81,6 +81,8 @@ def _swept(found: Sweep, outcome: str, group: str) -> tuple[pd.DataFrame, str, s
 def tornado(found: Tornado, outcome: str = NET_BENEFIT, ax: Axes | None = None) -> Axes:
     """Bars from the base case to each end of each range, in "net_benefit" or in the "icer"."""
     known_name("outcome", outcome, (NET_BENEFIT, "icer"))
+    if found.base is None or found.wtp is None or not (found.strategy and found.versus):
+        raise InputError("this tornado compares only measures; see its table `measures`")
     centre = found.base[outcome].iloc[0]
     low, high = (found.ends[found.ends.end == end].reset_index() for end in ("low", "high"))
     reach = pd.DataFrame({"low": low[outcome], "high": high[outcome], "base": centre})

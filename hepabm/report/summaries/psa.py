@@ -4,7 +4,7 @@ import pandas as pd
 
 from hepabm.economics.estimates import lead_and_se, margin
 from hepabm.report.numbers import figure
-from hepabm.report.summaries import breakdowns, parts, research
+from hepabm.report.summaries import breakdowns, measures, parts, research
 from hepabm.report.summaries.parts import Block, Summary, counted, distinct, labels_of, money, terms
 from hepabm.results.psa import PSA
 from hepabm.results.result import EVERYONE
@@ -26,6 +26,10 @@ def summary_of(psa: PSA) -> Summary:
         if psa.evppi.evppi[psa.evppi.perspective == EVERYONE].any():
             blocks.append(_parameters(psa))
     verdict = _verdict(psa)
+    if psa.measures is not None:
+        blocks.insert(len(blocks) if psa.wtp else 0, measures.block(psa, psa.measures))
+        if not psa.wtp:
+            verdict = measures.verdict(psa, psa.measures, len(psa))
     if psa.research:
         verdict += research.verdict(psa)
         blocks += research.blocks(psa)

@@ -5,7 +5,7 @@ from textwrap import wrap
 from hepabm.economics.estimates import margin
 from hepabm.experiments.execution.arguments import is_plain
 from hepabm.report.numbers import figure
-from hepabm.report.summaries import breakdowns, parts, programme
+from hepabm.report.summaries import breakdowns, measures, parts, programme
 from hepabm.report.summaries.parts import Block, Summary
 from hepabm.results.result import EVERYONE, Result
 
@@ -22,9 +22,14 @@ def summary_of(result: Result) -> Summary:
             f"  {line}" for text in (choice, *warnings) for line in wrap(text, parts.WIDTH - 2)
         ]
         blocks.insert(0, _icers(result, [f"{on}:", *notes]))
-    elif len(result.strategies) > 1 and result.measures:
+    elif len(result.strategies) > 1 and result.health_measures:
         verdict = ["The decision depends on the willingness to pay; the scenario gives none."]
         blocks.insert(0, _icers(result, []))
+    if "measures" in result.tables:
+        leads = result.preferred is None
+        blocks.insert(0 if leads else len(blocks), measures.block(result, result.measures))
+        if leads:
+            verdict = measures.verdict(result, result.measures, result.replications)
     if "waits" in result.tables:
         blocks.append(_waits(result))
     if "waits" in result.tables and not is_plain(result.scenario):
@@ -126,7 +131,7 @@ def _gains(result: Result) -> Block:
 
 
 def _icers(result: Result, notes: list[str]) -> Block:
-    measure, icers = result.measures[0], parts.with_errors(result)
+    measure, icers = result.health_measures[0], parts.with_errors(result)
     icers = icers[icers.measure == measure]
     labels = result.scenario.labels
     rows = [["counting", *(labels.strategies[name] for name in result.strategies)]]

@@ -7,7 +7,7 @@ import pandas as pd
 from hepabm.economics.estimates import margin
 from hepabm.experiments.sensitivity.sweeps import Sweep
 from hepabm.report.numbers import figure, setting
-from hepabm.report.summaries import parts
+from hepabm.report.summaries import measures, parts
 from hepabm.report.summaries.parts import Block, Summary, counted
 from hepabm.results.result import EVERYONE
 
@@ -25,7 +25,12 @@ def summary_of(sweep: Sweep) -> Summary:
     if len(labels) < len(sweep.points):
         cut = f"the first {SHOWN_POINTS} points; --json and --out give all"
         block = replace(block, title=f"{block.title}: {cut}")
-    return Summary(parts.title_of(sweep), parts.method_of(sweep), verdict, [block])
+    blocks = [block]
+    if "measures" in sweep.tables:
+        tables = zip(labels, sweep.measures.groupby("point"), strict=False)
+        points = {point: (names, table) for names, (point, table) in tables}
+        blocks.insert(len(sweep.net_benefit) > 0, measures.by_point(sweep, _varied(sweep), points))
+    return Summary(parts.title_of(sweep), parts.method_of(sweep), verdict, blocks)
 
 
 def _verdict(sweep: Sweep, benefit: pd.DataFrame, best: pd.Series) -> list[str]:

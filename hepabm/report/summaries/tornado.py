@@ -4,11 +4,24 @@ from typing import Any
 
 from hepabm.experiments.sensitivity.tornadoes import Tornado
 from hepabm.report.numbers import figure, setting
-from hepabm.report.summaries import parts
+from hepabm.report.summaries import measures, parts
 from hepabm.report.summaries.parts import Block, Summary
 
 
 def summary_of(tornado: Tornado) -> Summary:
+    verdict, blocks = [], []
+    if tornado.wtp is not None:
+        verdict, blocks = _verdict(tornado), [_net_benefit(tornado)]
+    if tornado.measures is not None:
+        table, labels = tornado.measures, tornado.scenario.labels.parameters
+        points = {"base": (["base case", ""], table[table.end == "base"])}
+        for (name, end), rows in table.groupby(["parameter", "end"], sort=False):
+            points[f"{name} {end}"] = [labels[name], setting(rows.value.iloc[0])], rows
+        blocks.append(measures.by_point(tornado, ["parameter", "value"], points))
+    return Summary(parts.title_of(tornado), parts.method_of(tornado), verdict, blocks)
+
+
+def _net_benefit(tornado: Any) -> Block:
     labels = tornado.scenario.labels
     named = labels.strategies
 
@@ -23,11 +36,10 @@ def summary_of(tornado: Tornado) -> Summary:
         label = labels.parameters[row.parameter] * (row.end == "low")
         rows.append([label, setting(row.value), *cells(row)])
     pair = f"{named[tornado.strategy]} against {named[tornado.versus]}"
-    block = Block(f"{pair}, widest swing first", rows)
-    return Summary(parts.title_of(tornado), parts.method_of(tornado), _verdict(tornado), [block])
+    return Block(f"{pair}, widest swing first", rows)
 
 
-def _verdict(tornado: Tornado) -> list[str]:
+def _verdict(tornado: Any) -> list[str]:
     (base,) = tornado.base.itertuples()
     on = parts.terms(tornado, tornado.wtp, tornado.perspective)
     warning = "" if base.clear else ", though its lead may be simulation noise"
