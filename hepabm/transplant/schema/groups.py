@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -63,7 +63,7 @@ class Arrivals(Section):
     per_year: Rate | None = None
     blood: Annotated[BloodShares, reused()] = ALL_O
     population: Annotated[Population, reused()] | None = None
-    traits: dict[ParameterName, Any] = Field(default_factory=dict)  # read with the description
+    traits: dict[ParameterName, Any] = Field(default_factory=dict)  # parsed by formula_context
 
     @model_validator(mode="after")
     def _one_kind_of_row(self) -> Self:
@@ -102,6 +102,9 @@ class Prognosis(Section):
 
 class Diagnosis(Prognosis):
     share: Probability
+
+
+NO_DIAGNOSES = {"": Diagnosis.model_construct(share=1.0)}
 
 
 class Stage(Rates):
@@ -154,11 +157,31 @@ class LivingDonor(Section):
     otherwise: Rates = Rates.model_construct()
 
 
-class Group(Arrivals, Prognosis):
-    """Patients whose lives follow clocks: to death without a graft, and with one."""
+class Patients(Arrivals):
+    """What both kinds of group have."""
 
     label: str = ""
     recorded: Annotated[RecordedPatients, reused()] | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.per_year is None) == (self.recorded is None):
+            raise ValueError("give either per_year, for referrals at random, or recorded")
+        return self
+
+    @property
+    def scores_given(self) -> bool:
+        """Whether each patient comes with their first score."""
+        return bool(self.column("score") or (self.recorded and self.recorded.score is not None))
+
+    @property
+    def scored(self) -> bool:
+        return bool(getattr(self, "severity", None) or self.scores_given)
+
+
+class ClockGroup(Patients, Prognosis):
+    """Patients whose lives follow clocks: to death without a graft, and with one."""
+
     pathway: Literal["waiting_list", "living_donor", "never_listed"] = "waiting_list"
     work_up: Clock | None = None
     diagnoses: dict[Name, Annotated[Diagnosis, reused()]] = Field(default_factory=dict)
@@ -168,10 +191,6 @@ class Group(Arrivals, Prognosis):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if (self.per_year is None) == (self.recorded is None):
-            raise ValueError("give either per_year, for referrals at random, or recorded")
-        if isinstance(self, LifeGroup):
-            return self
         if self.recorded and self.recorded.names_states:
             raise ValueError("recorded: names states, but this group has clocks; remove `states`")
         if self.work_up is None and (self.donor or self.pathway == "living_donor"):
@@ -196,25 +215,22 @@ class Group(Arrivals, Prognosis):
     def _prognoses(self) -> Mapping[str, Diagnosis]:
         common = {key: getattr(self, key) for key in Prognosis.model_fields}
         filled = {}
-        for name, own in (self.diagnoses or {"": Diagnosis.model_construct(share=1.0)}).items():
-            fields = common | {key: getattr(own, key) for key in own.model_fields_set}
+        for name, diagnosis in (self.diagnoses or NO_DIAGNOSES).items():
+            fields = common | {key: getattr(diagnosis, key) for key in diagnosis.model_fields_set}
             for clock in ("dropout_clock", "relisted_clock"):
                 fields[clock] = fields[clock] or fields["death_clock"]
-            filled[name] = own.model_copy(update=fields)
+            filled[name] = diagnosis.model_copy(update=fields)
         return filled
 
-    @property
-    def scores_given(self) -> bool:
-        """Whether each patient comes with their first score."""
-        return bool(self.column("score") or (self.recorded and self.recorded.score is not None))
 
-    @property
-    def scored(self) -> bool:
-        return bool(self.severity or self.scores_given)
+class LifeGroup(Patients):
+    """Patients whose lives are states. `formula_context` parses the sections typed as Any."""
 
-
-class LifeGroup(Group):
-    """Patients whose lives are states. These sections are read with the programme's description."""
+    # The answers to what the plan and the tables ask of any group. None of them is a key.
+    pathway: ClassVar = "waiting_list"
+    work_up: ClassVar[None] = None
+    donor: ClassVar[None] = None
+    diagnoses: ClassVar[Mapping[str, Diagnosis]] = {}
 
     age: Any = None
     start: Any
@@ -232,20 +248,22 @@ class LifeGroup(Group):
     borrowed: ImportedLife | None = None
     life_strategy: Name | None = None
 
+    @classmethod
+    def spell_out(cls, given: Any) -> Any:
+        for key in sorted(given.keys() & ClockGroup.model_fields.keys() - cls.model_fields.keys()):
+            raise ValueError(
+                f"{key}: belongs to a group with clocks, but this one has states; "
+                "say it in them, or remove it"
+            )
+        return given
+
     @model_validator(mode="after")
-    def _no_clocks(self) -> Self:
-        own = {*Arrivals.model_fields, "label", "recorded", "severity"}
-        own |= LifeGroup.model_fields.keys() - Group.model_fields.keys()
+    def _complete(self) -> Self:
         if self.life_strategy and not self.borrowed:
             raise ValueError("life_strategy: goes with life, the scenario to take a life from")
         if self.share is not None and self.recorded:
             raise ValueError(
                 "recorded: patients cannot be shared among a life's groups; give per_year"
-            )
-        for key in sorted(self.model_fields_set - own):
-            raise ValueError(
-                f"{key}: belongs to a group with clocks, but this one has states; "
-                "say it in them, or remove it"
             )
         if recorded := self.recorded:
             followed = {
@@ -261,6 +279,12 @@ class LifeGroup(Group):
             raise ValueError("severity.scores: is missing; give the scores at listing")
         return self
 
+    def prognoses(self) -> Mapping[str, Diagnosis]:
+        return NO_DIAGNOSES
+
     @property
     def trait_names(self) -> list[str]:
         return [*([] if self.age is None else ["age"]), *super().trait_names]
+
+
+Group = ClockGroup | LifeGroup

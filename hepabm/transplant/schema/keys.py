@@ -12,7 +12,7 @@ from hepabm.scenario.sections.kinds import Definition
 from hepabm.scenario.sections.parameters import ParameterName
 from hepabm.transplant.schema.blood import Rule
 from hepabm.transplant.schema.centres import Centre
-from hepabm.transplant.schema.groups import Arrivals, Group, LifeGroup
+from hepabm.transplant.schema.groups import Arrivals, ClockGroup, Group, LifeGroup
 from hepabm.transplant.schema.recorded import RecordedLivers
 from hepabm.transplant.schema.severity import Score
 
@@ -70,7 +70,7 @@ def _group(given: Any, info: ValidationInfo) -> Group:
             "choose among its strategies with life_strategy"
         )
     by_states = isinstance(given, Mapping) and given.keys() & {"start", "states", "tests"}
-    return (LifeGroup if by_states else Group).model_validate(given, context=info.context)
+    return (LifeGroup if by_states else ClockGroup).model_validate(given, context=info.context)
 
 
 class Sections(Definition):
