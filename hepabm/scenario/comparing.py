@@ -30,7 +30,7 @@ def changes_of(variant: Variant, body: Mapping[str, Any], values: Values) -> Ite
         yield Change("starts", f"{variant.starts:g} years from the present")
     names = {name for name, value in values.items() if variant.values[name] != value}
     for name in filter(names.__contains__, values):
-        yield Change(f"parameters.{name}", f"{values[name]:,.6g} -> {variant.values[name]:,.6g}")
+        yield Change(f"parameters.{name}", f"{values[name]:,.8g} -> {variant.values[name]:,.8g}")
     for place, before, after in differences(body, variant.body):
         names.update(name for section, name in pairwise(place) if section in DEFINING)
         if before is None and isinstance(after, Mapping) and len(list(leaves(after))) <= FEW:
@@ -46,7 +46,7 @@ def changes_of(variant: Variant, body: Mapping[str, Any], values: Values) -> Ite
         untouched = found_at(place, body) == found_at(place, variant.body)
         if untouched and (causes := sorted(names & reached(_names(text), meanings))):
             was, now = _number(text, values), _number(text, variant.values)
-            numbers = "" if was is None or now is None else f"{was:,.6g} -> {now:,.6g}, as it "
+            numbers = "" if was is None or now is None else f"{was:,.8g} -> {now:,.8g}, as it "
             yield Change(".".join(place), f"{numbers}follows {', '.join(causes)}")
     for place in _kept(body, variant.changes, variant.body):
         yield Change(".".join(place), f"kept: {_shown(found_at(place, body), variant.values)}")
@@ -87,5 +87,5 @@ def _shown(value: Any, values: Values) -> str:
         return "[" + ", ".join([*entries, *["..."] * (len(value) > FEW)]) + "]"
     if isinstance(value, str):
         number = _number(value, values) if _names(value) else None
-        return f'"{" ".join(value.split())}"' + ("" if number is None else f" ({number:,.6g})")
+        return f'"{" ".join(value.split())}"' + ("" if number is None else f" ({number:,.8g})")
     return f"{value:.10g}" if type(value) in (int, float) else brief(value).lower()

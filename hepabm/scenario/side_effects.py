@@ -70,7 +70,7 @@ def _kept(base: Keys, changes: Keys, merged: Keys, values: Values, place: Place)
             f"lists centres again, but adds to the old ones, so {_some(kept)} stays open; to "
             'replace them all, add remove = ["centres"], or else give only what changes'
         )
-    elif name in SHARES and (len(changes) > 1 or place[0] != "strategies"):
+    elif name in SHARES:
         yield from _kept_shares(base, changes, kept)
     elif name == "discounting" and "rate" in changes:
         for key in {"cost", "health"}.intersection(kept):

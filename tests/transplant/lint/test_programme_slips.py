@@ -137,7 +137,7 @@ def test_a_run_stops_with_the_key_the_value_and_the_person(slip):
 
 @pytest.mark.parametrize("slip", WARNED)
 def test_warned_of(slip):
-    (warning,) = (text for text in small(slip).warnings if "is the same model" not in text)
+    (warning,) = (text for text in small(slip).warnings if "a strategy's" not in text)
     assert re.search(pattern(WARNED[slip]), warning)
 
 
