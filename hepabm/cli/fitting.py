@@ -1,4 +1,4 @@
-"""The command that fits survival curves."""
+"""The commands that fit survival curves, and rebuild patients from a published one."""
 
 import sys
 from pathlib import Path
@@ -8,6 +8,8 @@ import typer
 
 import hepabm
 from hepabm.cli import options, outputs, tables
+from hepabm.files.errors import InputError
+from hepabm.report.numbers import printable
 
 app = typer.Typer()
 
@@ -45,6 +47,16 @@ def fit(
     reference: Annotated[
         list[str] | None, _option("COLUMN=LABEL", "The label with which the others are compared.")
     ] = None,
+    where: Annotated[
+        list[str] | None, _option("COLUMN=VALUE", "Keep only such rows, as in PARAMCD=OS.")
+    ] = None,
+    weight: Annotated[str | None, _option("COLUMN", "Case weights.")] = None,
+    interval_end: Annotated[
+        str | None, _option("COLUMN", "The event came between --time and this; empty if censored.")
+    ] = None,
+    landmark: Annotated[
+        list[float] | None, _option("TIME", "Tabulate survival then. May be repeated.")
+    ] = None,
     drop_missing: Annotated[
         bool, typer.Option("--drop-missing", help="Leave out rows that have a gap.")
     ] = False,
@@ -54,7 +66,7 @@ def fit(
     horizon: Annotated[float | None, _option("TIME", "How far to extrapolate.")] = None,
     write: Annotated[
         Path | None,
-        _option("FILE", "Write the curve with the lowest AIC, as .toml for a scenario."),
+        _option("FILE", "Write the curves as .toml, for a scenario; the lowest AIC first."),
     ] = None,
     report: outputs.Report = None,
     plot: Annotated[Path | None, _option("FILE", "Draw the extrapolations: png, svg, pdf.")] = None,
@@ -71,7 +83,7 @@ def fit(
     outputs.check(overwrite, report, plot, write)
     if write:
         check_curve_name(write, overwrite)
-    found = hepabm.fit_survival(
+    fitted = hepabm.fit_survival(
         file,
         time,
         event,
@@ -88,10 +100,52 @@ def fit(
         sheet=sheet,
         decimal=decimal,
         encoding=encoding,
+        where=tables.pairs("--where", where),
+        weight=weight,
+        interval_end=interval_end,
+        landmarks=landmark,
     )
-    options.show(found, as_json)
+    options.show(fitted, as_json)
     if write:
-        found.write(write, overwrite)
-        how = usage(found.patients, write.as_posix())
-        print(f"Wrote {write}, of {found.family}. In a scenario: {how}", file=sys.stderr)
-    outputs.write(found, report, plot, "extrapolation", overwrite)
+        fitted.write(write, overwrite)
+        how = usage(fitted.patients, write.as_posix())
+        print(f"Wrote {write}, of {fitted.family}. In a scenario: {how}", file=sys.stderr)
+    outputs.write(fitted, report, plot, "extrapolation", overwrite)
+
+
+@app.command()
+def rebuild(
+    curve: Annotated[Path, typer.Argument(metavar="CURVE", help="time, survival and any arm.")],
+    at_risk: Annotated[Path, typer.Argument(metavar="AT_RISK", help="time, at_risk and any arm.")],
+    write: Annotated[Path, _option("FILE", "Write a row for each patient, as .csv.")],
+    events: Annotated[
+        list[str] | None, _option("[ARM=]N", "The published number of events. May be repeated.")
+    ] = None,
+    overwrite: outputs.Overwrite = False,
+    decimal: options.Decimal = None,
+    encoding: tables.Encoding = None,
+) -> None:
+    """Rebuild patients from a digitised Kaplan-Meier curve, by Guyot's method."""
+    from hepabm.analysis.curves.rebuilding import rebuild_patients
+    from hepabm.files.writing import check_free, write_csv
+
+    if write.suffix.lower() != ".csv":
+        raise InputError(f"{write}: its name must end in .csv")
+    if write.resolve() in (curve.resolve(), at_risk.resolve()):
+        raise InputError(f"{write}: is one of the files to be read; choose another name")
+    check_free(write, overwrite)
+    totals: Any = None
+    try:
+        if events and len(events) == 1 and "=" not in events[0]:
+            totals = int(events[0])
+        elif events:
+            totals = {arm: int(n) for arm, n in tables.pairs("--events", events).items()}
+    except ValueError:
+        raise InputError("--events: give a whole number, or one for each arm: drug=120") from None
+    patients = rebuild_patients(curve, at_risk, totals, decimal=decimal, encoding=encoding)
+    write_csv(patients, write)
+    arms = patients.groupby("arm", sort=False) if "arm" in patients else [("", patients)]
+    for arm, rows in arms:
+        counts = f"{len(rows):,} patients, with {rows.event.sum():,} events"
+        print(printable(f"{arm}: {counts}" if arm else counts))
+    print(f"Wrote {write}", file=sys.stderr)

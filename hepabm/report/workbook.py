@@ -3,15 +3,19 @@
 import math
 from collections.abc import Iterable
 from io import BytesIO
+from textwrap import wrap
 from typing import Any
 
 import pandas as pd
 
 from hepabm.files.errors import InputError
+from hepabm.files.warnings import warn
 from hepabm.report.numbers import printable
 from hepabm.report.summaries import summary_of
 
 MAX_ROWS = 1_048_575  # Excel's, less the heading
+MAX_COLUMNS, MAX_CHARACTERS = 16_384, 32_767
+CUT = " [cut: a cell holds no more]"
 SHEETS = {"history": "search_history"}  # Excel keeps "History" for itself
 
 
@@ -21,24 +25,50 @@ def workbook(findings: Any) -> bytes:
     except ImportError:
         raise InputError("a workbook needs openpyxl: install hepabm's extra `excel`") from None
     brief, tables = summary_of(findings), findings.frames()
-    if scenario := findings.scenario:
+    if (scenario := findings.scenario) and "parameters_and_priors" not in tables:
         values, labels = scenario.input_values, scenario.labels.parameters
         rows = [(n, values[n], p.basis, p.source, labels[n]) for n, p in scenario.inputs.items()]
         columns = ["parameter", "value", "basis", "source", "label"]
         tables["scenario"] = pd.DataFrame(rows, columns=columns)
-    too_long = [name for name, table in tables.items() if len(table) > MAX_ROWS]
-    notes = [f"The table {name} is too long for a sheet; see its CSV file." for name in too_long]
+    notes, left_out = [], []
+    for name, table in tables.items():
+        if len(table) > MAX_ROWS or table.shape[1] > MAX_COLUMNS:
+            size = "long" if len(table) > MAX_ROWS else "wide"
+            notes.append(f"The table {name} is too {size} for a sheet; see its CSV file.")
+            left_out.append(name)
+        elif any(map(_too_long, [*table, *table.select_dtypes(exclude="number").to_numpy().flat])):
+            notes.append(f"In {name}, text is cut at the {MAX_CHARACTERS:,} characters of a cell.")
+    warn(*notes)
 
     book = Workbook(write_only=True)
     book.properties.creator = "hepabm"
     lines = filter(None, [*brief.verdict, brief.caveat, *brief.warnings, brief.method, *notes])
-    _add_sheet(book, "decision", [brief.title], [[line] for line in lines], width=120)
+    _add_sheet(
+        book, "decision", [brief.title], [[x] for line in lines for x in _parts(line)], width=120
+    )
     for name, table in tables.items():
-        if name not in too_long:
+        if name not in left_out:
             rows = table.astype(object).where(table.notna(), None).to_numpy().tolist()
             _add_sheet(book, SHEETS.get(name, name)[:31], table.columns, rows, width=20)
     book.save(file := BytesIO())
     return file.getvalue()
+
+
+def _too_long(value: Any) -> bool:
+    """Excel counts a character beyond the basic plane, such as an emoji, as two."""
+    return isinstance(value, str) and len(value.encode("utf-16-le", "replace")) > 2 * MAX_CHARACTERS
+
+
+def _parts(text: str) -> list[str]:
+    """A paragraph, on as many rows as it needs."""
+    return wrap(text, MAX_CHARACTERS // 2) if _too_long(text) else [text]
+
+
+def _fitting(text: str) -> str:
+    if not _too_long(text):
+        return text
+    kept = text.encode("utf-16-le")[: 2 * (MAX_CHARACTERS - len(CUT))]
+    return kept.decode("utf-16-le", "ignore") + CUT
 
 
 def _add_sheet(
@@ -53,7 +83,7 @@ def _add_sheet(
             return None
         if not isinstance(value, str):
             return value
-        text = WriteOnlyCell(sheet, printable(value))
+        text = WriteOnlyCell(sheet, _fitting(printable(value)))
         text.data_type = "s"
         return text
 

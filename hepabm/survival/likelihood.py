@@ -1,6 +1,6 @@
-"""Maximum likelihood, for times that may be censored on the right and truncated on the left."""
+"""Maximum likelihood, for times that may be censored, and truncated on the left."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,50 +28,84 @@ class Maximum:
 
 def with_effects(model: Model, estimates: np.ndarray, design: np.ndarray) -> list[Any]:
     """The model's own estimates, with a location for each row of the design."""
-    own = list(estimates[: len(model.names)])
-    own[model.location] = own[model.location] + design @ estimates[len(own) :]
-    return own
+    baseline = list(estimates[: len(model.names)])
+    baseline[model.location] = baseline[model.location] + design @ estimates[len(baseline) :]
+    return baseline
 
 
-def log_likelihood(model: Model, patients: FollowUp) -> Callable[[np.ndarray], float]:
-    events, late = patients.only(patients.event), patients.only(patients.entry > 0)
+def contributions(model: Model, patients: FollowUp) -> Callable[[np.ndarray], np.ndarray]:
+    """Each patient's log-likelihood, as a function of the estimates."""
+    margin = np.zeros(len(patients)) if patients.margin is None else patients.margin
+    exact, vague, late = map(
+        np.flatnonzero, (patients.event & (margin == 0), margin > 0, patients.entry > 0)
+    )
+    events, intervals, entrants = map(patients.only, (exact, vague, late))
+    last_free = patients.time - margin
 
-    def at(estimates: np.ndarray) -> float:
-        everyone = with_effects(model, estimates, patients.design)
-        reached = model.cumulative_hazard(patients.time, everyone)
-        own = with_effects(model, estimates, events.design)
-        total = model.log_hazard_at(events.time, own, reached[patients.event]).sum() - reached.sum()
+    def at(estimates: np.ndarray) -> np.ndarray:
+        def hazard(rows: FollowUp, times: np.ndarray) -> np.ndarray:
+            return model.cumulative_hazard(times, with_effects(model, estimates, rows.design))
+
+        reached = hazard(patients, last_free)
+        if len(vague):
+            reached = np.where(last_free > 0, reached, 0)
+        terms, of_events = -reached, with_effects(model, estimates, events.design)
+        terms[exact] += model.log_hazard_at(events.time, of_events, reached[exact])
+        if len(vague):
+            later = hazard(intervals, intervals.time + margin[vague])
+            terms[vague] += np.log(-np.expm1(reached[vague] - later))
         if len(late):
-            own = with_effects(model, estimates, late.design)
-            total += model.cumulative_hazard(late.entry, own).sum()
-        return float(total) if np.isfinite(total) else -np.inf
+            terms[late] += hazard(entrants, entrants.entry)
+        return terms
 
     return at
 
 
-def maximise(model: Model, patients: FollowUp) -> Maximum:
-    """Raises ValueError if no peak is found. SciPy comes near, and Newton's method finishes."""
+def maximise(model: Model, patients: FollowUp, starts: Sequence[np.ndarray] = ()) -> Maximum:
+    """Find the estimates. SciPy comes near, and Newton's method finishes.
+
+    Args:
+        model: The family.
+        patients: With case weights, the covariance is the robust (sandwich) one.
+        starts: Estimates from which to search too, and which the result is at least as good as.
+
+    Raises:
+        ValueError: If no such peak is found.
+    """
     from scipy.optimize import minimize
 
-    height, count = log_likelihood(model, patients), patients.event.sum()
+    terms, weight = contributions(model, patients), patients.effective_weight
+    count = weight[patients.event].sum()
+
+    def height(estimates: np.ndarray) -> float:
+        total = (weight * terms(estimates)).sum()
+        return float(total) if np.isfinite(total) else -np.inf
+
     axes = _axes(model, patients) / np.sqrt(count)  # so that a unit is roughly a standard error
-    log_mean = np.log((patients.time - patients.entry).sum() / count)
+    log_mean = np.log(weight @ (patients.time - patients.entry) / count)
 
     def climb(start: np.ndarray) -> np.ndarray:
         stride = axes * np.sqrt(count) / 4
-        found = minimize(
+        result = minimize(
             lambda z: min(-height(start + stride @ z) / count * 16, 1e10),
             np.zeros(len(start)),
             method="BFGS",
             options={"gtol": 1e-3, "maxiter": 200},
         )
-        return start + stride @ found.x
+        return start + stride @ result.x
 
     with np.errstate(all="ignore"):
-        starts = [np.append(own, 0 * patients.design[0]) for own in model.starts(log_mean)]
-        for near in sorted(map(climb, starts), key=height, reverse=True):
-            if peak := _peak(height, near, axes):
-                return Maximum(model, *peak, height(peak[0]))
+        least = max(map(height, starts), default=-np.inf) - 1e-6
+        guesses = [np.append(guess, 0 * patients.design[0]) for guess in model.starts(log_mean)]
+        for near in sorted(map(climb, [*guesses, *starts]), key=height, reverse=True):
+            if (peak := _peak(height, near, axes)) and height(peak[0]) >= least:
+                estimates, errors = peak
+                if patients.weight is not None:
+                    steps = errors.T * STEP
+                    slopes = np.array([terms(estimates + x) - terms(estimates - x) for x in steps])
+                    errors = errors @ (slopes * weight / (2 * STEP))
+                total = float((patients.weights * terms(estimates)).sum())
+                return Maximum(model, estimates, errors @ errors.T, total)
     raise ValueError(NO_PEAK)
 
 
@@ -89,7 +123,7 @@ def _axes(model: Model, patients: FollowUp) -> np.ndarray:
 def _peak(
     height: Callable[[np.ndarray], float], at: np.ndarray, axes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """The estimates and their covariance. Each step turns `axes` into standard errors anew."""
+    """The estimates, and a square root of their covariance, into which each step turns `axes`."""
     for _ in range(NEWTON_STEPS):
         slope, curvature = _derivatives(height, at, axes * STEP)
         if not np.isfinite(curvature).all():
@@ -101,7 +135,7 @@ def _peak(
         if np.abs(step).max() < 1e-3 and bends.min() > 0.5 and bends.max() < 2:
             at = at + axes @ step
             around = [height(at + 2 * sign * axis) for axis in axes.T for sign in (1, -1)]
-            return (at, axes @ axes.T) if max(around) < height(at) - LEAST_FALL else None
+            return (at, axes) if max(around) < height(at) - LEAST_FALL else None
         at = max((at + axes @ step * share for share in (0, 0.01, 0.1, 0.5, 1)), key=height)
     return None
 

@@ -279,7 +279,7 @@ def test_bad_data_is_refused(table, how, message):
         (spoilt(arm="neww", died=1), {"covariates": "arm"}, "a group of only 1"),
         (trial().eval("stage = age // 15"), {"covariates": "stage"}, "same effect for each step"),
         (trial().eval("t = months"), {"time": "t"}, "taken for years"),
-        (trial().eval("CNSR = 1 - died"), {"event": "CNSR"}, "1 for an event, not for censored"),
+        (trial().eval("cens = died"), {"event": "cens"}, "1 for an event, not for censored"),
         (None, {"unit": "days"}, "says months, but is read as days"),
         (None, {"knots": 2}, "knots: is ignored"),
         (

@@ -1,5 +1,6 @@
-"""Write a fitted curve as the file that `scenario.fitted_curves` reads."""
+"""Write a fitted curve as the file that `scenario.inputs.fitted_curves` reads."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,33 @@ from hepabm.survival.kaplan_meier import FollowUp, Z, kaplan_meier
 from hepabm.survival.likelihood import Maximum
 
 STEPS = "log_ratio"
+LATE = 0.1  # of follow-up: a first entry after this leaves the start of the curve unknown
 
 
-def curve_file(patients: Patients, maximum: Maximum, tail_from: float, name: str) -> str:
+def curve_file(
+    patients: Patients, maxima: Mapping[str, Maximum], chosen: str, tail_from: float, name: str
+) -> str:
+    """The text of a file called `name`: the `chosen` family, and under `others` the rest."""
+    curves = {family: _curve(patients, maximum, tail_from) for family, maximum in maxima.items()}
+    ranges = {
+        covariate: [
+            float(patients.values[covariate].min()),
+            float(patients.values[covariate].max()),
+        ]
+        for covariate, labels in patients.covariates.items()
+        if not labels
+    }
+    data = {"family": chosen, **curves.pop(chosen), "ranges": ranges, "others": curves}
+    return f"# Name this curve in a scenario as\n#   {usage(patients, name)}\n\n" + toml.dumps(
+        {key: part for key, part in data.items() if part}
+    )
+
+
+def _curve(patients: Patients, maximum: Maximum, tail_from: float) -> dict[str, Any]:
     model, follow_up = maximum.model, patients.follow_up
     names = _distinct([*model.names, *patients.terms], taken=(EFFECT, STEPS, "exp"))
     counts = f"{len(follow_up):,} rows with {follow_up.event.sum():,} events"
+    counts += f", where {patients.chosen}" * bool(patients.chosen)
     source = {"basis": "sourced", "source": f"Fitted to {Path(patients.origin).name}: {counts}"}
 
     formulas, effects = names[: len(model.names)], iter(names[len(model.names) :])
@@ -36,6 +58,8 @@ def curve_file(patients: Patients, maximum: Maximum, tail_from: float, name: str
             for own, value in zip(names, maximum.estimates.tolist(), strict=True)
         },
     }
+    if not tail_from and (first := follow_up.entry.min()) > LATE * follow_up.time.max():
+        data["curve"][model.key]["at_risk_from"] = float(first)
     covariance = maximum.covariance.tolist()
     for i in range(len(model.names), len(names)):  # for a tornado; a shape cannot move alone
         ends = maximum.estimates[i] + np.array([-Z, Z]) * covariance[i][i] ** 0.5
@@ -57,15 +81,13 @@ def curve_file(patients: Patients, maximum: Maximum, tail_from: float, name: str
             data["observed"] += [
                 {"covariates": labels, "kaplan_meier": steps, "parameters": parameter}
             ]
-    return f"# Name this curve in a scenario as\n#   {usage(patients, name)}\n\n" + toml.dumps(
-        {key: part for key, part in data.items() if part}
-    )
+    return {key: part for key, part in data.items() if part}
 
 
 def usage(patients: Patients, file: str) -> str:
     """How a scenario names the curve, for the reference labels and average numbers."""
     values = {
-        name: labels[0] if labels else float(f"{patients.values[name].mean():.4g}")
+        name: labels[0] if labels else _usual(patients.values[name])
         for name, labels in patients.covariates.items()
     }
     entries = toml.dumps({"fitted": file}).strip()
@@ -73,6 +95,11 @@ def usage(patients: Patients, file: str) -> str:
         listed = ", ".join(toml.dumps({name: x}).strip() for name, x in values.items())
         entries += f", covariates = {{ {listed} }}"
     return f"survival = {{ {entries} }}"
+
+
+def _usual(numbers: Any) -> float:
+    """Their mean; or the first, if they are the codes of two groups."""
+    return float(numbers.min() if numbers.nunique() == 2 else f"{numbers.mean():.4g}")
 
 
 def observed_steps(patients: FollowUp, until: float) -> tuple[dict[str, Any], float]:

@@ -2,20 +2,22 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hepabm.analysis.curves.outcome import SurvivalFit
-from hepabm.analysis.curves.patients import Patients, check_design, read_patients
+from hepabm.analysis.curves.patients import Columns, Patients, check_design, read_patients
+from hepabm.analysis.curves.selection import selected
 from hepabm.files.errors import InputError, finite_number, unknown, whole_number
 from hepabm.files.tabular import AbsentColumn, TableSource, read_table
 from hepabm.files.tabular.headings import heading_key
 from hepabm.files.warnings import noting, warn
 from hepabm.scenario.sections.distributions import MAX_KNOTS
 from hepabm.survival.kaplan_meier import FollowUp, kaplan_meier
-from hepabm.survival.likelihood import maximise
-from hepabm.survival.models import MODELS, SplineModel
+from hepabm.survival.models import MODELS
+from hepabm.survival.nesting import Fitter
 
 SPLINES = ("spline_hazard", "spline_odds", "spline_normal")
 USUAL = [name for name in (*MODELS, *SPLINES) if name != "weibull_ph"]
@@ -47,34 +49,76 @@ def fit_survival(
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    weight: str | None = None,
+    interval_end: str | None = None,
+    landmarks: float | Iterable[float] | None = None,
 ) -> SurvivalFit:
     """Fit one family, several, or by default all, and choose the one with the lowest AIC.
 
-    `time`, `event`, `entry` and `covariates` are headings in a file or DataFrame. The event is 1,
-    and censoring 0, unless `event_value` says otherwise; with `event=None` nobody is censored.
-    `reference` gives the label with which a covariate's others are compared. `knots` counts a
-    spline's inner knots. With `tail_from`, the curve is Kaplan-Meier's until that time, and fitted
-    after it. That and `horizon`, to which curves are extrapolated, are in the data's `unit`.
+    Args:
+        table: A file or DataFrame, with a row for each patient.
+        time: The heading of the time of the event, or of censoring.
+        event: The heading of the column that has 1 for an event. With None, nobody is censored.
+        covariates: The headings of numbers or labels on which the curve depends.
+        family: The name of a family, or several.
+        entry: The heading of the time at which follow-up began, if that is not 0.
+        unit: The unit of every time, here and in the data, if the heading does not say.
+        knots: A spline's number of inner knots, or several numbers.
+        event_value: What marks an event, if not 1.
+        reference: For a covariate, the label with which its others are compared.
+        drop_missing: Whether to leave out rows that have a gap.
+        tail_from: The curve is Kaplan-Meier's until this time, and fitted after it.
+        horizon: The time to which curves are extrapolated.
+        sheet: The sheet of a workbook.
+        decimal: The file's decimal mark, if its numbers leave it open.
+        encoding: The file's encoding, if it is not guessed rightly.
+        where: Keeps the rows that have these values, as in {"PARAMCD": "OS"}.
+        weight: The heading of case weights. Whole numbers count patients.
+        interval_end: The heading of the time by which the event had happened, if it is known
+            only to lie between `time` and that. It is empty for the censored.
+        landmarks: The times at which each family's survival is tabulated.
+
+    Returns:
+        Every model that converged, and the evidence by which to choose among them.
+
+    Example:
+        >>> import pandas as pd
+        >>> trial = pd.DataFrame({"years": [1, 2, 3, 4], "died": [1, 1, 0, 1]})
+        >>> fit = fit_survival(trial, "years", "died", family="exponential")
+        >>> round(float(fit.parameters["rate"]), 3)
+        0.3
     """
     wanted, covariates = _wanted(family, knots), _listed(covariates)
-    named = [time, *(name for name in (event, entry) if name is not None), *covariates]
+    optional = event, entry, interval_end, weight
+    named = [time, *(name for name in optional if name is not None), *covariates]
     if not all(isinstance(name, str) and name for name in named):
         raise InputError("time, event, entry and each covariate must be a column's heading")
     if not isinstance(reference or {}, Mapping):
         raise InputError('reference must give each covariate its label, as in {"arm": "control"}')
+    if not isinstance(where := where or {}, Mapping) or not all(isinstance(k, str) for k in where):
+        raise InputError('where must give each heading its value, as in {"PARAMCD": "OS"}')
     if event is None and event_value is not None:
         raise InputError("event_value is given, but no column of events; name it")
+    if interval_end and tail_from is not None:
+        raise InputError("tail_from needs exact times for its steps; leave it or interval_end out")
+    # The ends of intervals say who had the event, so the usual column need not be there.
+    spare = ["event"] if interval_end and event == "event" and event_value is None else []
+    needed = [name for name in dict.fromkeys([*named, *where]) if name not in spare]
     try:
-        rows = read_table(table, named, sheet=sheet, decimal=decimal, encoding=encoding)
+        rows = read_table(table, needed, spare, sheet=sheet, decimal=decimal, encoding=encoding)
     except AbsentColumn as fault:
         raise InputError(
             f"{fault}; name each column by an option of its own, as in --time days --event died"
         ) from None
+    named = [name for name in named if name in rows]
     places = [rows.positions[name] for name in named]
     for name in (name for name in named if places.count(rows.positions[name]) > 1):
         raise InputError(f"the column {name!r} is named twice; give it one part in the fit")
+    columns = Columns(time, event if event in named else None, *optional[1:], covariates)
     how: dict[str, Any] = {"unit": unit, "event_value": event_value, "reference": reference or {}}
-    patients = read_patients(rows, time, event, entry, covariates, drop_missing=drop_missing, **how)
+    patients = read_patients(selected(rows, where), columns, drop_missing=drop_missing, **how)
+    patients = replace(patients, chosen=", ".join(f"{key}={x}" for key, x in where.items()))
 
     fitted = patients.follow_up if tail_from is None else _tail(patients, tail_from)
     last = float(patients.follow_up.time.max())
@@ -86,26 +130,23 @@ def fit_survival(
             f"horizon is {horizon:g}, but must be from the end of follow-up, {last:g} "
             f"{patients.unit}, to {FARTHEST:,} times that"
         )
-    maxima, failures = {}, {}
+    times = [finite_number("landmarks", time, 0) for time in _listed(landmarks)]
+    if max(times, default=0) > FARTHEST * last:
+        raise InputError(f"landmarks: may be {FARTHEST:,} times the end of follow-up at most")
+    maxima, failures, fitter = {}, {}, Fitter(fitted)
     for label, (name, inner) in wanted.items():
-        try:
-            maxima[label] = _fitted(name, inner, fitted)
-        except ValueError as fault:
-            failures[label] = f"{label} did not converge: {fault}"
+        if isinstance(maximum := fitter.fit(name, inner), ValueError):
+            failures[label] = f"{label} did not converge: {maximum}"
+        else:
+            maxima[label] = maximum
     if not maxima:
         cure = "try a simpler family, or fewer covariates"
         raise InputError(f"{patients.origin}: {next(iter(failures.values()))}; {cure}")
     warn(*(f"{failure}; it is left out" for failure in failures.values()))
     best = min(maxima, key=lambda name: len(maxima[name].estimates) - maxima[name].log_likelihood)
-    return SurvivalFit(patients, maxima, best, float(horizon), float(tail_from or 0))
-
-
-def _fitted(name: str, inner: int, patients: FollowUp) -> Any:
-    times, scale = patients.time[patients.event], name.removeprefix("spline_")
-    model = MODELS.get(name) or SplineModel.through(times, inner, scale)  # type: ignore[arg-type]
-    if len(np.unique(times)) < len(model.names):
-        raise ValueError(f"it needs events at {len(model.names)} different times or more")
-    return maximise(model, patients)
+    return SurvivalFit(
+        patients, maxima, best, float(horizon), float(tail_from or 0), tuple(sorted({*times}))
+    )
 
 
 def _listed(given: Any) -> list[Any]:

@@ -17,6 +17,7 @@ from hepabm.files.writing import atomic, check_free
 from hepabm.results.findings import Findings
 from hepabm.results.result import EVERYONE
 from hepabm.scenario.sections.flexible import spline_falls
+from hepabm.survival.cox import proportional_hazards
 from hepabm.survival.kaplan_meier import FollowUp, Z, binned_hazard, kaplan_meier
 from hepabm.survival.likelihood import Maximum, with_effects
 from hepabm.survival.models import SplineModel
@@ -25,6 +26,7 @@ POINTS = 100  # of a curve, during follow-up, and again for each factor of e bey
 TYPICAL = 50  # the most patients over whom a group's curve is averaged
 EVENTS_PER_ESTIMATE = 5
 FEW_AT_RISK = 5
+OBSERVED = "Kaplan-Meier"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,6 +41,7 @@ class SurvivalFit(Findings):
     family: str
     horizon: float
     tail_from: float = 0.0
+    landmark_times: tuple[float, ...] = ()  # round ones, unless given
     scenario: ClassVar[None] = None
 
     def choose(self, family: str) -> "SurvivalFit":
@@ -134,6 +137,54 @@ class SurvivalFit(Findings):
         return self._by_group(binned_hazard)
 
     @cached_property
+    def at_risk(self) -> pd.DataFrame:
+        """Each group's numbers at risk at round times, and its events and censorings by then."""
+        follow_up = self.patients.follow_up
+        times = _round_times(self._start(), follow_up.time.max(), 8)
+
+        def counts(group: FollowUp) -> pd.DataFrame:
+            ended = (group.time < times[:, None]) * group.weights
+            at_risk = group.sum_at_risk(np.maximum(times, 1e-300), group.weights)
+            ends = {"events": ended @ group.event, "censored": ended @ ~group.event}
+            return pd.DataFrame({"time": times, "at_risk": at_risk, **ends})
+
+        return self._by_group(counts)
+
+    @cached_property
+    def log_cumulative_hazards(self) -> pd.DataFrame:
+        """From Kaplan-Meier. Against log time, proportional hazards give parallel curves."""
+        steps = self.kaplan_meier.query("events > 0 and 0 < survival < 1").reset_index(drop=True)
+        logs = {"log_time": np.log(steps.time), "log_hazard": np.log(-np.log(steps.survival))}
+        return steps[["group", "time"]].assign(**logs)
+
+    @cached_property
+    def proportional_hazards(self) -> pd.DataFrame:
+        """Each term's Cox hazard ratio, and a test of whether it is constant over follow-up."""
+        return proportional_hazards(self.patients.follow_up, self.patients.terms)
+
+    @cached_property
+    def landmarks(self) -> pd.DataFrame:
+        """Each group's survival at some times: as observed, and then by every model."""
+        follow_up, tables = self.patients.follow_up, []
+        seen = _round_times(self._start(), last := follow_up.time.max(), 4)
+        beyond = _round_times(last, self.horizon, 3)
+        times = np.unique(self.landmark_times or [*seen[seen > self._start()], *beyond])
+        for group, rows in self.groups.items():
+            steps = self.kaplan_meier[self.kaplan_meier.group == group]
+            row = np.searchsorted(steps.time, times, "right")
+            known = np.where(times <= steps.time.max(), 1, np.nan)
+            observed = np.append(1, steps.survival)[row], np.append(0, steps.se)[row]
+            figures = {OBSERVED: np.array(observed) * known}
+            from_start = np.append(0, times).clip(self._start(rows))
+            for name in self.comparison.family:
+                curve, shifts = self._curve(self.maxima[name], rows, from_start)
+                figures[name] = np.array([curve, np.linalg.norm(shifts, axis=0)])[:, 1:]
+            for name, (survival, se) in figures.items():
+                columns = {"time": times, "survival": survival, "se": se}
+                tables.append(pd.DataFrame({"group": group, "family": name, **columns}))
+        return pd.concat(tables, ignore_index=True)
+
+    @cached_property
     def groups(self) -> dict[str, np.ndarray]:
         """The rows of everyone, then of each set of labels."""
         found = {
@@ -157,8 +208,8 @@ class SurvivalFit(Findings):
         return survival * self._observed(follow_up.only(alike), times)[0]
 
     def to_toml(self, name: str = "curve.toml") -> str:
-        """The chosen curve, with its covariance as a prior, for a file of this name."""
-        return curve_file(self.patients, self.chosen, self.tail_from, name)
+        """The chosen curve and then the others, with their priors, for a file of this name."""
+        return curve_file(self.patients, self.maxima, self.family, self.tail_from, name)
 
     def write(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write the file that a scenario names as { fitted = "NAME.toml" }."""
@@ -168,8 +219,13 @@ class SurvivalFit(Findings):
 
     def frames(self) -> dict[str, pd.DataFrame]:
         names = ("comparison", "estimates", "curves", "kaplan_meier", "hazards")
+        evidence = ("at_risk", "log_cumulative_hazards", "proportional_hazards", "landmarks")
         covariance = self.covariance.reset_index(names="of", allow_duplicates=True)
-        return {name: getattr(self, name) for name in names} | {"covariance": covariance}
+        return (
+            {name: getattr(self, name) for name in names}
+            | {"covariance": covariance}
+            | self._named(*evidence)
+        )
 
     def facts(self) -> dict[str, Any]:
         follow_up = self.patients.follow_up
@@ -199,6 +255,12 @@ class SurvivalFit(Findings):
             lines.append(
                 f"Nobody was at risk before {start:g} {self.unit}. The tables and plots are for "
                 "those who reach that time, and the fit says little of what comes before it."
+            )
+        weights, effective = self.fitted.weights, self.fitted.effective_weight
+        if len(self.maxima) > 1 and not 0.5 < weights.sum() / effective.sum() < 2:
+            lines.append(
+                f"The weights sum to {weights.sum():,.4g}, but are worth {effective.sum():,.0f} "
+                "patients. AIC and BIC depend on their scale: make them sum to the latter."
             )
         if self._thin_start():
             lines.append("So few had entered by the first event that Kaplan-Meier is unsteady.")
@@ -235,10 +297,12 @@ class SurvivalFit(Findings):
     def _area(self, curves: np.ndarray, rows: np.ndarray) -> Any:
         return np.trapezoid(curves, self._times(rows))
 
-    def _curve(self, maximum: Maximum, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _curve(
+        self, maximum: Maximum, rows: np.ndarray, times: Any = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """These patients' mean survival, and its shifts under each independent standard error."""
-        follow_up, times = self.patients.follow_up, self._times(rows)
-        designs, shares = _typical(follow_up.design[rows], maximum, every=bool(self.tail_from))
+        follow_up, times = self.patients.follow_up, self._times(rows) if times is None else times
+        designs, shares = _typical(follow_up.only(rows), maximum, every=bool(self.tail_from))
         observed, errors = np.ones((2, len(designs), len(times)))
         for i, design in enumerate(designs if self.tail_from else ()):
             alike = follow_up.only((follow_up.design == design).all(axis=1))
@@ -264,14 +328,27 @@ class SurvivalFit(Findings):
         return survival, survival * np.log(survival) * se
 
 
-def _typical(design: np.ndarray, maximum: Maximum, every: bool) -> tuple[np.ndarray, np.ndarray]:
+def _typical(patients: FollowUp, maximum: Maximum, every: bool) -> tuple[np.ndarray, np.ndarray]:
     """Rows that stand for all, and their shares. Of many, the means of those of like risk."""
-    rows, counts = np.unique(design, axis=0, return_counts=True)
+    design, weights = patients.design, patients.weights
+    rows, which = np.unique(design, axis=0, return_inverse=True)
+    counts = np.bincount(which.ravel(), weights)
     if len(rows) > TYPICAL and not every:
         risk = design @ maximum.estimates[len(maximum.model.names) :]
-        parts = np.array_split(design[risk.argsort()], TYPICAL)
-        rows, counts = np.array([x.mean(axis=0) for x in parts]), np.array([*map(len, parts)])
+        parts = np.array_split(risk.argsort(), TYPICAL)
+        rows = np.array([np.average(design[part], 0, weights[part]) for part in parts])
+        counts = np.array([weights[part].sum() for part in parts])
     return rows, counts / counts.sum()
+
+
+def _round_times(start: float, end: float, most: int) -> np.ndarray:
+    """Even steps from `start` to `end`, of a length that suits months as well as years."""
+    least = max(end - start, 1e-3 * end) / most
+    power = 10 ** np.floor(np.log10(least))
+    step = next(n * power for n in (1, 2, 3, 5, 10) if n * power >= least)
+    if 3 < least <= 120:
+        step = next(n for n in (5, 6, 12, 24, 36, 60, 120) if n >= least and (n, start) != (5, 0))
+    return (np.arange(np.ceil(start / step), np.floor(end / step) + 1) * step).round(12)
 
 
 def check_curve_name(path: Path, overwrite: bool) -> None:

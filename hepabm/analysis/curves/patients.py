@@ -3,34 +3,51 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
-from unicodedata import normalize
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from hepabm.analysis.curves.selection import check_once_each, code, codes
 from hepabm.files.errors import InputError, known_name
 from hepabm.files.tabular import Table, cells, units
 from hepabm.files.tabular.headings import remark, spelt_as
+from hepabm.files.tabular.unread import NUMBERS, Role, warn_of_unread_columns
 from hepabm.files.warnings import warn
 from hepabm.scenario.inputs.fitted_curves import covariate_values
 from hepabm.scenario.language.units import DAYS_PER_YEAR, YEARS_IN
 from hepabm.survival.kaplan_meier import FollowUp
 
 MAX_TERMS = 40
+MAX_PATIENTS = 1_000_000  # that weights may count
 FEWEST = 3  # with a label
 MAX_GROUPS = 8  # that are shown apart
 UNITS = {f"{unit}s": years * DAYS_PER_YEAR for unit, years in YEARS_IN.items()}
 YES = {"1", "true", "t", "yes", "y", "event", "dead", "died", "death", "deceased"}
 NO = {"0", "false", "f", "no", "n", "censored", "alive", "living"}
 WORDS = {"censored", "alive", "living"}  # that say what they mean, whatever the heading
-OF_CENSORING = re.compile(r"^[^(\[]*(\bcens\b|censor|cnsr|alive|survived)|1\W+(cens|alive)")
+OF_CENSORING = re.compile(
+    r"^(is |right )?(censored|alive|survived)[^(\[]*$|^[^(\[]*cnsr|\b1\W+(cens|alive)"
+)
+# Published data sets use these both ways round.
+MAYBE_OF_CENSORING = re.compile(r"^[^(\[]*(\bcens\b|censor|alive|survived)")
+ENDLESS = {"inf", "infinity", "∞"}
+ROLES = {
+    "event": Role(
+        r"event|status|cens|cnsr|\b(died|dead|death)$",
+        cure="without --event, or `event`, every row is taken to end in the event",
+    ),
+    "weight": Role(
+        r"^(count|freq\w*|ip[tc]?w|(case|sampl\w+|survey|maic) weights?)$",
+        (NUMBERS,),
+        "each row counts as one patient, unless you name it with --weight",
+    ),
+}
 LABELS_TOO = {"none", "-", "–", "—"}  # as a treatment, or a test's result
 
-Covariates = Mapping[
-    str, tuple[str, ...]
-]  # each one's labels, the reference first; none if numeric
+# Each one's labels, the reference first; none if it is a number.
+Covariates = Mapping[str, tuple[str, ...]]
 
 
 @dataclass(frozen=True)
@@ -40,6 +57,7 @@ class Patients:
     follow_up: FollowUp
     covariates: Covariates
     values: pd.DataFrame  # of the covariates
+    chosen: str = ""  # which of the table's rows, in words
 
     @property
     def terms(self) -> list[str]:
@@ -68,35 +86,63 @@ class Patients:
         return [(dict(zip(names, key, strict=True)), own.index.to_numpy()) for key, own in found]
 
 
+class Columns(NamedTuple):
+    """The headings that the user has named."""
+
+    time: str
+    event: str | None
+    entry: str | None
+    interval_end: str | None
+    weight: str | None
+    covariates: Sequence[str]
+
+
 def read_patients(
     table: Table,
-    time: str,
-    event: str | None,
-    entry: str | None,
-    covariates: Sequence[str],
+    columns: Columns,
     *,
     unit: str | None,
     event_value: Any,
     reference: Mapping[str, Any],
     drop_missing: bool,
 ) -> Patients:
-    used = [name for name in (time, event, entry, *covariates) if name]
-    table = _complete(table, used, covariates, drop_missing)
-    unit = _unit(table, [time, entry] if entry else [time], unit)
-    ends = table.numbers(time)
+    """Read and check the rows. The keywords are those of `fit_survival`."""
+    time, event, entry, interval_end, weight, covariates = columns
+    used = [name for name in (not interval_end and time, event, entry, weight, *covariates) if name]
+    # The user names the columns to fit, so only those that look like one left unnamed are named.
+    roles = {
+        key: ROLES[key]
+        for key, x in (("event", event or interval_end), ("weight", weight))
+        if not x
+    }
+    warn_of_unread_columns(table, [*used, time, interval_end or time], roles, expected=".*")
+    table = _complete(table, used, covariates, drop_missing) if used else table
+    unit = _unit(table, [name for name in (time, entry, interval_end) if name], unit)
     starts = table.numbers(entry) if entry else np.zeros(len(table))
     events = _events(table, event, event_value) if event else np.ones(len(table), bool)
+    if interval_end:
+        ends, margins, events = _intervals(table, columns, starts, events)
+    else:
+        ends, margins = table.numbers(time), None
     keep = _at_risk(table, time, entry, starts, ends, events)
+    check_once_each(table, starts, ends, covariates)
+    weights, copies = _weights(table, weight)
+    keep &= copies > 0
+    rows, copies = np.repeat(np.arange(len(table)), copies * keep), copies[keep]
+    everyone = FollowUp(starts, ends, events, np.empty((len(table), 0)), weights, margins)
     table, events = table.only(keep), events[keep]
     if not events.any():
         raise InputError(f"{table.grid.origin}: nobody has the event, so no curve can be fitted")
 
     for name in reference:
         known_name("covariate", name, covariates)
-    read = {name: _covariate(table, name, reference.get(name), events) for name in covariates}
+    read = {
+        name: _covariate(table, name, reference.get(name), events, copies) for name in covariates
+    }
     kinds = {name: labels for name, (_, labels) in read.items()}
-    values = pd.DataFrame({name: own for name, (own, _) in read.items()}, range(len(table)))
-    follow_up = FollowUp(starts[keep], ends[keep], events, _design(values, kinds))
+    values = pd.DataFrame({name: column for name, (column, _) in read.items()}, range(len(table)))
+    values = values.loc[values.index.repeat(copies)].reset_index(drop=True)
+    follow_up = replace(everyone.only(rows), design=_design(values, kinds))
     patients = Patients(table.grid.origin, unit, follow_up, kinds, values)
     check_design(patients, follow_up)
     return patients
@@ -124,11 +170,14 @@ def _unit(table: Table, columns: list[str], given: str | None) -> str:
     """The unit of time: the user's, or else what the headings say."""
     said = {}
     for column in columns:
-        heading = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", table.heading(column))
-        words = units.words_of(heading)
-        # Brackets outrank the name, as in "5-year survival (months)".
-        found = (units.factor_in(own, units.DAYS_IN)[0] for own in (remark(words), words))
-        if days := next(filter(None, found), None):
+        words = units.words_of(table.heading(column))
+        try:
+            days = units.days_in(table, column)
+        except InputError:  # it names two units, which the user's own settles
+            if given is None:
+                raise
+            days = None
+        if days:
             said[column] = next((u for u, own in UNITS.items() if np.isclose(own, days)), "hours")
         rest = units.factor_in(remark(words), units.DAYS_IN)[1]
         units.warn_of_unread(table, column, rest, "time", "its numbers are read as they stand")
@@ -148,28 +197,63 @@ def _unit(table: Table, columns: list[str], given: str | None) -> str:
     return next(iter(said.values()), "years")
 
 
-def _code(cell: Any) -> str:
-    """1, 1.0 and 1,00 are one code."""
-    text = " ".join(normalize("NFKC", cells.as_text(cell)).split())
-    return re.sub(r"^(-?\d+)(,00?|\.0+)$", r"\1", text)
-
-
 def _events(table: Table, column: str, wanted: Any) -> np.ndarray:
-    codes = [_code(cell).casefold() for cell in table.cells(column)]
-    found = dict.fromkeys(codes)
+    labels = codes(table, column)
+    present = dict.fromkeys(labels)
     if wanted is not None:
-        given = wanted if isinstance(wanted, list | tuple | set) else [wanted]
-        meant = {known_name(f"{column} value", _code(own).casefold(), found) for own in given}
-        if len(others := [code for code in found if code not in meant]) > 1:
+        values = wanted if isinstance(wanted, list | tuple | set) else [wanted]
+        meant = {known_name(f"{column} value", code(x).casefold(), present) for x in values}
+        if len(others := [label for label in present if label not in meant]) > 1:
             listed = ", ".join(map(repr, others[:10]))
             warn(f"{table.grid.origin}: {column}: all of {listed} are taken for censored")
-        return np.array([code in meant for code in codes])
+        return np.array([label in meant for label in labels])
     cure = "name the value that marks an event, with --event-value or `event_value`"
-    for code in (code for code in found if code not in YES | NO):
-        raise table.error(codes.index(code), column, f"is not 1 (event) or 0 (censored); {cure}")
-    if OF_CENSORING.search(units.words_of(table.heading(column))) and not found.keys() & WORDS:
+    words = "" if present.keys() & WORDS else units.words_of(table.heading(column))
+    if OF_CENSORING.search(words):
+        cause = f"says that 1 is censored, not an event; {cure}, as in --event-value 0"
+        raise InputError(table.about_heading(column, cause))
+    for label in (label for label in present if label not in YES | NO):
+        raise table.error(labels.index(label), column, f"is not 1 (event) or 0 (censored); {cure}")
+    if MAYBE_OF_CENSORING.search(words):
         warn(table.about_heading(column, f"is read as 1 for an event, not for censored; {cure}"))
-    return np.array([code in YES for code in codes])
+    return np.array([label in YES for label in labels])
+
+
+def _intervals(
+    table: Table, columns: Columns, starts: np.ndarray, marked: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The middle of each interval, half its width, and whether it has an event."""
+    first, last = columns.time, str(columns.interval_end)
+    never = np.array([label.lstrip("+") in ENDLESS for label in codes(table, last)])
+    low, high = table.numbers(first, missing=True), np.full(len(table), np.nan)
+    high[~never] = table.only(~never).numbers(last, missing=True)
+    for column, wrong, cause in (
+        (first, np.isnan(low) & np.isnan(high), f"is missing, and so is {last}; fill one in"),
+        (first, low < starts, "is before entry, or below 0; count all times from one origin"),
+        (last, high < np.fmax(low, starts), f"is before {first}; give the earlier time first"),
+        (last, ~marked & (high > low), f"is a time of an event, but {columns.event} has none"),
+    ):
+        if wrong.any():
+            raise table.error(int(wrong.argmax()), column, cause)
+    events = marked if columns.event else ~np.isnan(high)
+    low = np.fmax(low, starts)
+    high = np.fmax(high, low)
+    return (low + high) / 2, (high - low) / 2, events
+
+
+def _weights(table: Table, column: str | None) -> tuple[np.ndarray | None, np.ndarray]:
+    """Case weights, unless they are whole numbers; and how many patients each row stands for."""
+    if column is None:
+        return None, np.ones(len(table), int)
+    weights = table.numbers(column)
+    if (wrong := (weights < 0) | (weights > MAX_PATIENTS)).any():
+        raise table.error(int(wrong.argmax()), column, f"must be from 0 to {MAX_PATIENTS:,}")
+    if (weights % 1).any():
+        return weights, (weights > 1e-12 * weights.max()).astype(int)
+    if weights.sum() > MAX_PATIENTS:
+        cause = f"has whole numbers, which count patients, and sum to over {MAX_PATIENTS:,}"
+        raise InputError(table.about_heading(column, f"{cause}; divide them by their mean"))
+    return None, weights.astype(int)
 
 
 def _at_risk(
@@ -209,21 +293,21 @@ def _mostly_numbers(own: list[Any]) -> bool:
 
 
 def _covariate(
-    table: Table, name: str, reference: Any, events: np.ndarray
+    table: Table, name: str, reference: Any, events: np.ndarray, copies: np.ndarray
 ) -> tuple[Any, tuple[str, ...]]:
     """Its values, and its labels if it has any."""
     place = f"{table.grid.origin}: {name}"
     if reference is None and _mostly_numbers(table.cells(name)):
-        numbers = table.numbers(name)
+        numbers = units.as_written(table, name)
         if np.abs(numbers).max() > 1e15:
             raise table.error(int(np.abs(numbers).argmax()), name, "is too large; rescale it")
-        if 2 < len(codes := np.unique(numbers)) <= 6 and set(np.diff(codes)) == {1}:
+        if 2 < len(steps := np.unique(numbers)) <= 6 and set(np.diff(steps)) == {1}:
             warn(
                 f"{place}: is read as a number, with the same effect for each step from "
-                f"{codes[0]:g} to {codes[-1]:g}; for groups, add --reference {name}={codes[0]:g}"
+                f"{steps[0]:g} to {steps[-1]:g}; for groups, add --reference {name}={steps[0]:g}"
             )
         return numbers, ()
-    values = [_code(text) for text in table.text(name)]
+    values = [code(text) for text in table.text(name)]
     labels = sorted(set(values), key=lambda label: (label.casefold(), label))
     if len(labels) < 2:
         raise InputError(f"{place}: is {labels[0]!r} for everyone; leave it out")
@@ -233,7 +317,7 @@ def _covariate(
     for label in labels:
         if (first := spellings.setdefault("".join(label.casefold().split()), label)) != label:
             warn(f"{place}: {first!r} and {label!r} are two groups; if they are one, spell it so")
-    for label, count in Counter(values).items():
+    for label, count in Counter(np.repeat(values, copies).tolist()).items():
         if count < FEWEST:
             warn(
                 table.about(values.index(label), name, f"is a group of only {count}; is it a slip?")
@@ -244,7 +328,7 @@ def _covariate(
             "check its spelling, or merge it with another label"
         )
     if reference is not None:
-        first = spelt_as(f"label of {name}", _code(reference), labels)
+        first = spelt_as(f"label of {name}", code(reference), labels)
         labels.sort(key=lambda label: label != first)
     return values, tuple(labels)
 

@@ -3,7 +3,12 @@
 from hepabm.report.plots.access import cumulative_incidence, fairness, gains
 from hepabm.report.plots.breakdowns import breakdown, breakdown_by_year, budget
 from hepabm.report.plots.checks import burn_in, calibration, running_means
-from hepabm.report.plots.curves import extrapolation, fitted_hazard, fitted_survival
+from hepabm.report.plots.curves import (
+    extrapolation,
+    fitted_hazard,
+    fitted_survival,
+    log_cumulative_hazard,
+)
 from hepabm.report.plots.outcomes import plane, spillover, waits, years
 from hepabm.report.plots.places import centres, distances
 from hepabm.report.plots.research import enbs, evsi
@@ -33,6 +38,7 @@ __all__ = [
     "fitted_survival",
     "gains",
     "incidence",
+    "log_cumulative_hazard",
     "plane",
     "running_means",
     "scatter",

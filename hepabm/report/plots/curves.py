@@ -64,6 +64,25 @@ def extrapolation(fit: SurvivalFit, ax: Axes | None = None) -> Axes:
     return style.finish(ax, title, f"Time ({fit.unit})", "share free of the event")
 
 
+def log_cumulative_hazard(fit: SurvivalFit, ax: Axes | None = None) -> Axes:
+    """Each group's observed log cumulative hazard, against log time.
+
+    Args:
+        fit: What `fit_survival` returned.
+        ax: Where to draw; by default, a new figure.
+
+    Returns:
+        The axes. Parallel curves suggest proportional hazards, and straight ones a Weibull.
+    """
+    ax, table = style.canvas(ax), fit.log_cumulative_hazards
+    for i, group in enumerate(list(fit.groups)[1:] or [EVERYONE]):
+        steps = table[table.group == group]
+        label = style.literal(group) * (group != EVERYONE)
+        ax.step(steps.log_time, steps.log_hazard, where="post", label=label, **style.line(i))
+    title = "Log cumulative hazards: parallel if proportional, and straight if Weibull"
+    return style.finish(ax, title, f"Log of time in {fit.unit}", "log cumulative hazard")
+
+
 def _followed(fit: SurvivalFit) -> dict[str, pd.DataFrame]:
     """The chosen model's curves during follow-up: by group, if there are groups."""
     curves, last = fit.curves, fit.patients.follow_up.time.max()

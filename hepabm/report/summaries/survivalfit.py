@@ -1,5 +1,7 @@
 """Fitted survival curves in brief."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hepabm.analysis.curves.outcome import SurvivalFit
@@ -22,9 +24,22 @@ def summary_of(fit: SurvivalFit) -> Summary:
             f" The curve is Kaplan-Meier's until {setting(fit.tail_from)}. Its tail is fitted to "
             f"the {fit.fitted.event.sum():,} events after that, with the clock restarted."
         )
+    if patients.weight is not None:
+        method += (
+            f" They are weighted, to an effective size of {patients.effective_weight.sum():,.1f}, "
+            "and the families' errors are robust ones."
+        )
+    if patients.margin is not None:
+        method += (
+            f" {np.count_nonzero(patients.margin):,} events are known only to an interval; "
+            "Kaplan-Meier and the Cox model put each in its middle."
+        )
     method += " Maximum likelihood; ± is a standard error."
-    title = f"Survival fitted to {fit.patients.origin}"
-    return Summary(title, method, _verdict(fit), [_comparison(fit), _estimates(fit)])
+    title = ", where ".join(filter(None, [fit.patients.origin, fit.patients.chosen]))
+    blocks = [_comparison(fit), _estimates(fit), _at_risk(fit), *_landmarks(fit)]
+    if len(fit.proportional_hazards):
+        blocks.append(_proportional_hazards(fit))
+    return Summary(f"Survival fitted to {title}", method, _verdict(fit), blocks)
 
 
 def _verdict(fit: SurvivalFit) -> list[str]:
@@ -48,6 +63,12 @@ def _verdict(fit: SurvivalFit) -> list[str]:
                 f"The {len(close)} models within {CLOSE} of that AIC give {low} to {high}."
             )
         lines.append("Neither says which is right beyond follow-up: look at the extrapolations.")
+    tests = fit.proportional_hazards
+    if len(tests) and tests.p.iloc[-1] < 0.05:
+        lines.append(
+            f"The hazards may not be proportional (p = {tests.p.iloc[-1]:.2g}): look at the log "
+            "cumulative hazards, and consider fitting each arm apart."
+        )
     return lines
 
 
@@ -74,3 +95,32 @@ def _estimates(fit: SurvivalFit) -> Block:
     against = [f"{name}={own[0]}" for name, own in fit.patients.covariates.items() if own]
     title = f"The estimates of {fit.family}" + f", against {', '.join(against)}" * bool(against)
     return Block(title, [row if ratio else row[:-1] for row in rows])
+
+
+def _shown_groups(fit: SurvivalFit) -> list[str]:
+    return list(fit.groups)[1:] or list(fit.groups)
+
+
+def _at_risk(fit: SurvivalFit) -> Block:
+    table = fit.at_risk
+    rows = [[fit.unit, *map(setting, table.time.unique())]]
+    for group in _shown_groups(fit):
+        rows.append([group, *(f"{n:,.0f}" for n in table.at_risk[table.group == group].abs())])
+    return Block("Numbers at risk", rows)
+
+
+def _landmarks(fit: SurvivalFit) -> Iterator[Block]:
+    for group in _shown_groups(fit):
+        table = fit.landmarks[fit.landmarks.group == group]
+        rows = [[fit.unit, *map(setting, table.time.unique())]]
+        for family, shares in table.groupby("family", sort=False).survival:
+            rows.append([str(family), *("-" if np.isnan(x) else f"{x:.1%}" for x in shares)])
+        yield Block("Landmark survival" + f", {group}" * (len(fit.groups) > 1), rows)
+
+
+def _proportional_hazards(fit: SurvivalFit) -> Block:
+    rows = [["term", "Cox hazard ratio (95%)", "chi-squared", "df", "p"]]
+    for row in fit.proportional_hazards.itertuples():
+        ratio = f"{row.hazard_ratio:.3g} ({row.low:.3g} to {row.high:.3g})" * (row.low >= 0)
+        rows.append([row.term, ratio, f"{row.chi_squared:.2f}", str(row.df), f"{row.p:.2g}"])
+    return Block("Proportional hazards: a small p is evidence against them", rows)

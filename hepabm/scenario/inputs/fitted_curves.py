@@ -2,7 +2,9 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import reduce
 from pathlib import Path
 from typing import Any
 from unicodedata import normalize
@@ -11,11 +13,14 @@ from pydantic import Field
 
 from hepabm.files.errors import unknown
 from hepabm.files.text import read_text
-from hepabm.scenario.changes import merge_each
-from hepabm.scenario.language.fields import Section, validate
+from hepabm.files.warnings import warn
+from hepabm.scenario.changes import merge, merge_each
+from hepabm.scenario.language.fields import Section, evaluate, validate
 
 MAX_BYTES = 20_000_000
+NEAR = 0.1  # of a covariate's range: a value this far outside it is no slip
 EFFECT = "effect"  # in a curve's formulas, the sum of its covariates' effects
+NAMING = ("fitted", "family", "covariates")
 WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
 
 
@@ -34,6 +39,31 @@ class CurveFile(Section):
     parameters: dict[str, dict[str, Any]] = Field(default_factory=dict)
     priors: dict[str, dict[str, Any]] = Field(default_factory=dict)
     observed: tuple[Observed, ...] = ()
+    family: str = ""
+    ranges: dict[str, tuple[float, float]] = Field(default_factory=dict)  # of numeric covariates
+    others: dict[str, "CurveFile"] = Field(default_factory=dict)  # the other families, by name
+
+    def of_family(self, family: Any, prefix: str) -> tuple["CurveFile", str]:
+        """That family's fit, and the prefix of its parameters' names."""
+        if family is None or family == self.family:
+            return self, prefix
+        if not self.others:
+            raise ValueError(
+                f"family: the file has no {family!r}; write it anew, with more families"
+            )
+        if not isinstance(family, str) or family not in self.others:
+            raise ValueError(unknown("fitted family", str(family), [self.family, *self.others]))
+        return self.others[family], f"{prefix}_{family}"
+
+    def extrapolations(self, covariates: Mapping[str, Any], parameters: Any) -> Iterator[str]:
+        """The covariates whose numbers nobody in the data came near."""
+        for name, (low, high) in self.ranges.items():
+            value = _worked_out(covariates.get(name), parameters)
+            if value is not None and abs(value - (low + high) / 2) > (0.5 + NEAR) * (high - low):
+                yield (
+                    f"covariates: {name} is {value:g}, but was from {low:g} to {high:g} in the "
+                    "data; check its coding and its unit"
+                )
 
     def at(self, given: Any, prefix: str) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
         """The distribution for these covariates, and the sections that a scenario must gain."""
@@ -94,35 +124,87 @@ def identifier(text: str) -> str:
 
 def with_curves_read(data: dict[str, Any], folder: Path) -> dict[str, Any]:
     """Replace each { fitted = "NAME.toml" }. Its parameters join the scenario's, as NAME_..."""
-    gained: dict[str, dict[str, Any]] = {"parameters": {}, "priors": {}}
-    files: dict[str, CurveFile] = {}
+    reader = CurveReader(folder, data.get("parameters"))
+    analyses = data.get("analyses")
+    scenario = reader.read({key: part for key, part in data.items() if key != "analyses"})
+    if not isinstance(analyses, dict):
+        return data | scenario
+    named, analyses = dict(reader.named), dict(analyses)
+    for name, changes in analyses.items():
+        if isinstance(changes, dict):
+            changes, place = dict(changes), ("analyses", str(name))
+            swaps = _swaps(changes.pop("families", {}), named, ".".join(place))
+            analyses[name] = reader.read(reduce(merge, [*swaps, changes]), place)
+    return data | scenario | {"analyses": analyses}
 
-    def read(part: Any, place: tuple[str, ...]) -> Any:
+
+class CurveReader:
+    """Reads the curves that one scenario names."""
+
+    def __init__(self, folder: Path, parameters: Any) -> None:
+        self._folder, self._parameters = folder, parameters
+        self._files: dict[str, CurveFile] = {}
+        self.named: dict[tuple[str, ...], dict[str, Any]] = {}  # how each place names its curve
+
+    def read(self, data: dict[str, Any], place: tuple[str, ...] = ()) -> dict[str, Any]:
+        """A scenario, or changes to one, with its curves and their parameters written out."""
+        gained: dict[str, dict[str, Any]] = {"parameters": {}, "priors": {}}
+        data = self._replaced(data, place, gained)
+        for section, entries in gained.items():
+            if entries and isinstance(written := data.get(section, {}), dict):
+                data[section] = dict.fromkeys(written) | merge_each(entries, written)
+        return data
+
+    def _replaced(self, part: Any, place: tuple[str, ...], gained: dict[str, Any]) -> Any:
         if not isinstance(part, dict):
             return part
-        part = {key: read(own, (*place, str(key))) for key, own in part.items()}
+        part = {key: self._replaced(x, (*place, str(key)), gained) for key, x in part.items()}
         if not (isinstance(name := part.get("fitted"), str) and name.lower().endswith(".toml")):
             return part
+        naming = self.named[place] = {key: part.pop(key) for key in NAMING if key in part}
         try:
-            file, prefix = _curve_file(folder / name), identifier(Path(name).stem)
-            if files.setdefault(prefix, file) != file:
+            file, prefix = _curve_file(self._folder / name), identifier(Path(name).stem)
+            if self._files.setdefault(prefix, file) != file:
                 raise ValueError(f"another curve's file is also called {prefix}; rename one")
-            curve, sections = file.at(part.pop("covariates", {}), prefix)
+            fit, prefix = file.of_family(naming.get("family"), prefix)
+            curve, sections = fit.at(covariates := naming.get("covariates", {}), prefix)
             for section, entries in sections.items():
                 for key, entry in entries.items():
                     if gained[section].setdefault(key, entry) != entry:
                         raise ValueError(f"another curve also has {key}; rename one's file")
         except ValueError as fault:
             raise ValueError(f"{'.'.join(place)}: {fault}") from None
+        for text in file.extrapolations(covariates, self._parameters):
+            warn(f"{'.'.join(place)}: {text}")
         for family in curve.keys() & part.keys():
             raise ValueError(f"{'.'.join(place)}: give fitted or {family}, not both")
-        return curve | {key: own for key, own in part.items() if key != "fitted"}
+        return curve | part
 
-    data = read(data, ())
-    for section, entries in gained.items():
-        if entries and isinstance(own := data.get(section, {}), dict):
-            data[section] = dict.fromkeys(own) | merge_each(entries, own)
-    return data
+
+def _swaps(families: Any, named: Mapping[tuple[str, ...], Any], place: str) -> Iterator[Any]:
+    """The changes that give another family to each curve from these files, in every strategy."""
+    if not isinstance(families, dict):
+        raise ValueError(f'{place}.families: give each file its family, as in {{ os = "weibull" }}')
+    stems = {where: Path(naming["fitted"]).stem for where, naming in named.items()}
+    for file, family in families.items():
+        if (stem := str(file).removesuffix(".toml")) not in stems.values():
+            cause = unknown("fitted curve", stem, sorted({*stems.values()}))
+            raise ValueError(f"{place}.families: {cause} (it must be named in this same file)")
+        for where in (where for where in stems if stems[where] == stem):
+            change = named[where] | {"family": family}
+            yield reduce(lambda inner, key: {key: inner}, reversed(where), change)
+
+
+def _worked_out(value: Any, parameters: Any) -> float | None:
+    """None, if it takes more than the plain numbers among the file's own parameters."""
+    with suppress(ValueError, AttributeError, KeyError):
+        if not isinstance(value, str):
+            return evaluate(value, {})
+        formulas = {
+            n: p["value"] if isinstance(p, dict) else p for n, p in (parameters or {}).items()
+        }
+        return evaluate(value, {n: x for n, x in formulas.items() if type(x) in (int, float)})
+    return None
 
 
 def _curve_file(path: Path) -> CurveFile:

@@ -218,10 +218,15 @@ class KaplanMeier(Family):
             raise ValueError(
                 f"has {len(times)} times and {len(shares)} survival; give one for each"
             )
-        if times[0] < 0 or (np.diff(times) <= 0).any():
-            raise ValueError("times: must be at least 0, and rise")
-        if (np.diff([1, *shares, 0]) > 0).any():
-            raise ValueError("survival: must be from 1 to 0 (write 95% as 0.95), and never rise")
+        # A digitised step has a point at its top and another at its foot, so a time may repeat.
+        for i in np.flatnonzero(np.diff([0, *times]) < 0):
+            cause = f"point {i + 1} is at {times[i]:g}" + f", after {times[i - 1]:g}" * bool(i)
+            raise ValueError(f"times: must be at least 0, and never fall, but {cause}")
+        for i in np.flatnonzero((np.diff([1, *shares]) > 0) | (np.array(shares) < 0)):
+            raise ValueError(
+                "survival: must be from 1 to 0 (write 95% as 0.95), and never rise, but is "
+                f"{shares[i]:g} at time {times[i]:g}"
+            )
         if tail := self.tail:
             if shares[-1] == 0:
                 raise ValueError("tail: nobody survives to reach it; end the steps sooner")
