@@ -120,9 +120,13 @@ def solve_in_full(data):
 @pytest.mark.parametrize("name", sorted(shipped().keys() - {"us"}))  # a country is too slow
 def test_damaged_scenarios(name):
     scenario = hepabm.load(name)
-    for rng in seeded(name, 8):
+    accepted = set()
+    for done, rng in enumerate(seeded(name, 40), 1):
         data = scenario.to_dict() | {"solver": rng.choice(list(SOLVERS[scenario.model]))}
-        survives(solve, damage_data(data, rng))
+        accepted.add(survives(solve, damage_data(data, rng)))
+        if len(accepted) == 2 and done >= 8 * int(os.environ.get("HEPABM_FUZZ", 1)):
+            break
+    assert accepted == {True, False}  # or no damaged scenario was ever solved
 
 
 @pytest.mark.slow

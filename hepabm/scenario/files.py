@@ -79,6 +79,7 @@ def _load(path: Path, descendants: tuple[Path, ...]) -> Scenario:
         except ValueError as fault:
             raise InputError(f"{path}: extends: {fault}") from None
     origin, noted = path.stem if path.parent == SHIPPED else str(path), heard()
+    noted += parent.noted if parent else ()
     with listening():  # a parent's own warnings may be settled by the file that extends it
         return Scenario(data, path.stem, origin, noted=noted, parent=parent, changes=changes)
 

@@ -52,6 +52,7 @@ class Scenario:
         self._origin = origin or name
         self._replaced: dict[str, float] = parent._replaced if parent else {}
         self._by_python: bool = parent._by_python if parent else False
+        self._python_copy: Scenario | None = None
         with listening() as said:
             self._read(data)
         noted = [*noted, *(f"{self._origin}: {warning}" for warning in said)]
@@ -119,6 +120,11 @@ class Scenario:
     def warnings(self) -> list[str]:
         """What it holds that was ignored or guessed at, or looks like a slip."""
         return list(dict.fromkeys(self._warnings))
+
+    @property
+    def noted(self) -> tuple[str, ...]:
+        """The warnings from reading its files, which outlast any change."""
+        return self._noted
 
     @property
     def title(self) -> str:
@@ -319,12 +325,12 @@ class Scenario:
 
     def for_python(self) -> "Scenario":
         """A copy to be run by a Mesa model of the user's, whose code may read any parameter."""
-        if self._by_python:
-            return self
-        copy = object.__new__(Scenario)
-        vars(copy).update(vars(self), _by_python=True)
-        copy._judge(self._lints.values(), self._noted)
-        return copy
+        if not (self._by_python or self._python_copy):  # kept, as plans are cached by identity
+            copy = object.__new__(Scenario)
+            vars(copy).update(vars(self), _by_python=True)
+            copy._judge(self._lints.values(), self._noted)
+            self._python_copy = copy
+        return self._python_copy or self
 
     def changes(self, strategy: str) -> list[Change]:
         """Return what a strategy really changes, as `hepabm check` shows it.
@@ -347,7 +353,7 @@ class Scenario:
     def _copy(self, data: dict[str, Any]) -> "Scenario":
         """Only what values can spoil is checked again."""
         copy = object.__new__(Scenario)
-        vars(copy).update(vars(self), _data=data)
+        vars(copy).update(vars(self), _data=data, _python_copy=None)
         with _blaming(self._origin):
             copy._header = validate(Header, part(data, Header))
         with listening() as said, remembering(self._checked):

@@ -171,8 +171,10 @@ def test_mesa_collects_and_batch_runs_it():
 
 
 def test_the_cores_records_are_freed_with_their_model():
+    scenario = hepabm.load("norway")  # once, or the cache of plans would fill with its copies
+
     def live():
-        model = TransplantModel("norway", rng=1, step_days=3000)
+        model = TransplantModel(scenario, rng=1, step_days=3000)
         model.step()
         model.release()
         del model

@@ -2,11 +2,12 @@
 
 import ast
 import re
+from collections.abc import Iterable
 from functools import lru_cache, reduce
 from itertools import pairwise
 from typing import Any
 
-from hepabm.files.errors import unknown
+from hepabm.files.errors import nearest, unknown
 from hepabm.scenario.language.syntax_tree import Node, Values, node
 from hepabm.scenario.language.usage import note
 
@@ -33,14 +34,23 @@ def calculate(text: str, values: Values) -> Any:
     tree = parse(text)
     if tree.op == "name" and tree.value in values:
         return values[tree.value]
+    # A scope of formulas knows more names than may stand here, and can say why not.
+    explain = getattr(values, "misplaced", lambda name: None)
+    for name in tree.called:
+        raise ValueError(explain(name) or no_function(name, ()))
     for name in sorted(tree.names):
         if name not in values:
-            # A scope of formulas knows more names than may stand here, and can say why not.
-            explain = getattr(values, "misplaced", lambda name: None)
             raise ValueError(explain(name) or unknown("parameter", name, values))
     if ("'" in text or '"' in text) and tree.labels({}):
         raise ValueError(f"{text} is a label, but must be a number; a name needs no quotes")
     return tree(values)
+
+
+def no_function(name: str, tables: Iterable[str]) -> str:
+    """Say that `name(...)` is neither a function nor one of these tables."""
+    meant = nearest(name, [*OF_ONE, *OF_MANY, *OF_CURVES, *tables])
+    hint = f"did you mean {meant!r}? " if meant and meant != name else ""
+    return f"cannot read {name}(...) as a function or a table: {hint}{GRAMMAR}"
 
 
 def parse(text: str) -> Node:
@@ -119,6 +129,8 @@ def _tree(syntax: ast.expr, depth: int, ours: bool) -> Node:
             return node("name", value=reading(function, curve, *map(_dotted, clock)))
         case ast.Call(ast.Name(function), arguments, []) if ours:
             return node(function, *each(*arguments))
+        case ast.Call(ast.Name(table), [argument], []):  # a Scope knows whether it is a table
+            return node("call", node("name", value=table), *each(argument))
     raise SyntaxError
 
 

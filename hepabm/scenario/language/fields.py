@@ -57,7 +57,8 @@ def bounded(allowed: Callable[[Any], Any], rule: str, *, time: bool = False) -> 
     """Make the validator of a finite number for which `allowed` holds; `rule` says so in words."""
 
     def validate(given: Any, info: ValidationInfo) -> Any:
-        value = given if type(given) is float else evaluate(given, info.context or {}, time=time)
+        values = {} if info.context is None else info.context  # a Scope may be empty
+        value = given if type(given) is float else evaluate(given, values, time=time)
         if type(value) is float and abs(value) <= LARGEST and allowed(value):
             return value
         for fine, need in (

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import PlainValidator, ValidationInfo, model_validator
 
 from hepabm.files.errors import unknown
-from hepabm.scenario.language.expressions import parse, template
+from hepabm.scenario.language.expressions import no_function, parse, template
 from hepabm.scenario.language.fields import (
     LARGEST,
     SUM_TOLERANCE,
@@ -28,7 +28,7 @@ _CONSTANT = node("name", value="")
 
 
 class AgeTable(Section):
-    """A value by age. Outside the table, the nearest value holds."""
+    """A value by age, or by the x of `name(x)`. Outside the table, the nearest value holds."""
 
     ages: Column
     values: Column
@@ -181,6 +181,10 @@ class Scope(dict[str, Any]):
             if not np.isfinite(value):
                 raise ValueError(f"is {value}, but must be a finite number")
         written = parse(str(given))
+        for name in written.called:
+            if not isinstance(self.named.get(name), AgeTable):
+                tables = (key for key, x in self.named.items() if isinstance(x, AgeTable))
+                raise ValueError(no_function(name, tables))
         numbers: dict[str, Any] = {}
         inner: dict[str, Node] = {}
         for name in sorted(written.names):

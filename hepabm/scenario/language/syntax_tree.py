@@ -72,7 +72,8 @@ class Node:
     """Made by `node`, so that equal parts of trees are one object, and are worked out once.
 
     `op` is one of OPERATIONS, or else "number", "label" or "name", which is then the `value`, or
-    "table", whose `value` is a function of the one operand.
+    "table", whose `value` is a function of the one operand. Until a Scope has looked up the name,
+    `name(x)` is a "call", whose operands are the name and x.
     """
 
     op: str
@@ -94,6 +95,11 @@ class Node:
     @cached_property
     def names(self) -> frozenset[str]:
         return frozenset(part.value for part in self.parts if part.op == "name")
+
+    @cached_property
+    def called(self) -> tuple[str, ...]:
+        """The names that are written as `name(x)`, and are none of our functions."""
+        return tuple(part.operands[0].value for part in self.parts if part.op == "call")
 
     @cached_property
     def _last_used_by(self) -> dict[Node, Node]:
@@ -122,6 +128,9 @@ class Node:
         for part in self.parts:
             if part.op == "name":
                 new[part] = trees.get(part.value, part)
+            elif part.op == "call":  # the name has become a table, read at age; read it here
+                table, at = (new[operand] for operand in part.operands)
+                new[part] = node("table", at, value=table.value)
             else:
                 new[part] = node(part.op, *[new[p] for p in part.operands], value=part.value)
         return new[self]

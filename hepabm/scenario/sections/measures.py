@@ -8,7 +8,7 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import PlainValidator
 
 from hepabm.files.errors import nearest, unknown
-from hepabm.scenario.language.expressions import parse
+from hepabm.scenario.language.expressions import no_function, parse
 
 MAX_MEASURES = 200
 # A formula of measures may read these outcomes without a measure being made of them.
@@ -57,7 +57,10 @@ def _measure(entry: Any) -> Measure:
         raise ValueError(f"has a formula and also `{min(keys)}`; give one or the other")
     for key in ("where", "per_where"):
         if key in keys:
-            parse(keys[key])
+            for name in parse(keys[key]).called:
+                raise ValueError(no_function(name, ()))
+    for name in parse(formula).called if not keys else ():
+        raise ValueError(no_function(name, ()))
     if not keys and parse(formula).labels({}):
         raise ValueError(f"{formula} is a label, but must be a number; a name needs no quotes")
     return Measure(keys, formula, label)

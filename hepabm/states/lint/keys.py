@@ -10,7 +10,8 @@ import numpy as np
 from hepabm.scenario.changes import MOVE_FORMS
 from hepabm.scenario.language.fields import SUM_TOLERANCE
 from hepabm.scenario.language.formulas import AgeTable, Formula
-from hepabm.scenario.lint import Layer, Lint, LintKind, found_at, gathered, has, leaves
+from hepabm.scenario.lint import Layer, Lint, LintKind, Place, found_at, gathered, has, leaves
+from hepabm.scenario.sections.distributions import Distribution
 from hepabm.scenario.side_effects import side_effects
 from hepabm.states.lint.timing import timing_lints, unit_lints
 from hepabm.states.schema.definition import Cohort, StateDefinition, cohort_part
@@ -85,8 +86,11 @@ def life_lints(cohort: Cohort, horizon: float = inf) -> Iterator[Lint]:
                 yield Lint((*place, "to", to, "hazard_ratio"), FIXED)
             start, end = (youngest, oldest) if move.survival_clock == "age" else (0, 0)
             yield from time_lints((*place, "to", to, "survival"), time, start, end + horizon, ages)
+            if move.survival_clock == "time":
+                yield from _other_ages((*place, "to", to, "survival"), time, cohort)
     for name, curve in cohort.curves.items():
         yield from time_lints(("curves", name), curve.from_age(youngest), 0, horizon)
+        yield from _other_ages(("curves", name), curve, cohort)
 
     for name, test in cohort.tests.items():
         place = "tests", name
@@ -101,6 +105,22 @@ def life_lints(cohort: Cohort, horizon: float = inf) -> Iterator[Lint]:
         if not test.clear:
             text = "has no effect without clear, the tested states that have nothing to find"
             yield Lint((*place, "specificity"), text)
+
+
+def _other_ages(place: Place, curve: Distribution, cohort: Cohort) -> Iterator[Lint]:
+    """Life tables that are read from time 0, at an age of their own that is not the cohort's."""
+    table, (youngest, oldest) = curve.life_table, _ages(cohort)
+    both = table and "age" in table.model_fields_set and "age" in cohort.model_fields_set
+    if table and both and not youngest - 1 <= table.age <= oldest + 1:
+        text = (
+            f"is read from age {table.age:g}, but the cohort's age is {youngest:g}"
+            f"{f' to {oldest:g}' * int(oldest > youngest)}; leave out the table's own age"
+        )
+        yield Lint((*place, "life_table"), text, LintKind.SLIP)
+    if curve.hazard_floor:
+        yield from _other_ages((*place, "hazard_floor"), curve.hazard_floor, cohort)
+    if curve.splice and curve.splice.how != "restart":
+        yield from _other_ages((*place, "splice", "then"), curve.splice.then, cohort)
 
 
 def _matrix_lints(model: StateDefinition, group: str, solver: str) -> Iterator[Lint]:
@@ -202,7 +222,8 @@ def _reads(state: State, table: AgeTable) -> bool:
     formulas = [state.cost, state.utility]
     for move in state.to.values():
         formulas += [value for _, value in move if isinstance(value, Formula)]
-    return any(part.value is table for formula in formulas for part in formula.tree.parts)
+    parts = (part for formula in formulas for part in formula.tree.parts)
+    return any(part.value is table and part.operands[0].value == "age" for part in parts)
 
 
 def _unread_settings(model: StateDefinition, solver: str) -> Iterator[Lint]:

@@ -45,14 +45,21 @@ def edges(formulas: Iterable[Formula]) -> dict[str, np.ndarray]:
             if clock != "age" and _may_be_steep(analysis.tree, clock):
                 found[clock].append(np.geomspace(1e-7, 1 / 16, 48))
         for part in formula.tree.parts if smooth or decisions else ():
-            if part.op == "table":
+            if _is_table_of_a_clock(part):
                 found.setdefault(part.operands[0].value, []).append(np.array(part.value.ages))
         for decision in decisions:
             variables = decision.names & formula.variables
-            for clock in variables.intersection(CLOCKS) if decision.op != "table" else ():
+            for clock in (
+                variables.intersection(CLOCKS) if not _is_table_of_a_clock(decision) else ()
+            ):
                 own = _jumps(decision, clock, formula) if len(variables) == 1 else _weeks()
                 found.setdefault(clock, []).append(own)
     return {clock: np.unique(np.concatenate(parts)) for clock, parts in found.items()}
+
+
+def _is_table_of_a_clock(part: Node) -> bool:
+    """Its rows are then edges as they stand."""
+    return part.op == "table" and part.operands[0].value in CLOCKS
 
 
 def _may_be_steep(tree: Node, clock: str) -> bool:
