@@ -106,11 +106,6 @@ def _of_match(programme: Programme, match: Match) -> Iterator[Lint]:
             elif (name, value) == ("organ.part", "second") and not match.split:
                 text = "asks for organ.part 'second', but no liver is split; give offers.split"
                 yield Lint(place, text, LintKind.OFF)
-            elif name == "time_in_state" and value > LONGEST_STAY:
-                text = (
-                    f"compares `{name}` with {value:g}, which is years; for days, divide by 365.25"
-                )
-                yield Lint(place, text, LintKind.SLIP)
             elif name == "state" and value not in active:
                 text = f"asks for the state {value!r}, but nobody in it is on a match list"
                 yield Lint(place, text, LintKind.OFF)
