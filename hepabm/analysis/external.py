@@ -13,6 +13,7 @@ from hepabm.files.errors import InputError, known_name
 from hepabm.files.tabular import AbsentColumn, Table, TableSource, read_table
 from hepabm.files.tabular.cells import is_missing, is_number
 from hepabm.files.tabular.headings import REMARKS, spelt_as
+from hepabm.files.tabular.unread import warn_of_unread_columns
 from hepabm.files.warnings import noting, warn
 from hepabm.results.psa import PSA, checked_wtp
 from hepabm.results.result import EVERYONE
@@ -33,11 +34,27 @@ def icers(
     """Rank the rows of a file or DataFrame with the columns strategy, cost and effect.
 
     If it has the columns perspective or measure, each of their values has a frontier of its own.
-    `columns` gives the file's own headings, as in {"effect": "Cases averted"}.
+
+    Args:
+        table: A file's path, or a DataFrame.
+        columns: The file's own headings, as in {"effect": "Cases averted"}.
+        sheet: The sheet of a workbook.
+        decimal: The decimal mark, "." or ",".
+        encoding: That of a text file which is not UTF-8.
+
+    Returns:
+        The strategies in order of cost, each with its ICER and status.
+
+    Example:
+        >>> import hepabm, pandas as pd
+        >>> table = pd.DataFrame({"strategy": ["old", "new"], "cost": [0, 900], "effect": [1, 4]})
+        >>> float(hepabm.icers(table).icer.iloc[1])
+        300.0
     """
     labels = {"perspective": EVERYONE, "measure": "effect"}
     how = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
     rows = _table(table, COLUMNS, [*labels], columns, how)
+    warn_of_unread_columns(rows, [*COLUMNS, *labels], {}, expected=read.DERIVED)
     names = rows.text("strategy")
     cost, effect = read.costs(rows, ["cost"])[:, 0], read.effects(rows, ["effect"])[:, 0]
     views = {key: rows.text(key) if key in rows else only for key, only in labels.items()}
@@ -67,7 +84,19 @@ def read_psa(
     Give a row for each draw, with columns cost_NAME and effect_NAME for each strategy; or a row
     for each draw and strategy, with columns draw, strategy, cost and effect, and perhaps
     perspective, whose headings `columns` may give. Every other column of numbers is taken for a
-    parameter. `strategies` names the only ones to compare.
+    parameter.
+
+    Args:
+        table: A file's path, or a DataFrame.
+        wtp: One willingness to pay, or several.
+        strategies: The only ones to compare.
+        columns: The file's own headings, where it has a row for each draw and strategy.
+        sheet: The sheet of a workbook.
+        decimal: The decimal mark, "." or ",".
+        encoding: That of a text file which is not UTF-8.
+
+    Returns:
+        The analysis, as `psa` would give it.
     """
     thresholds = checked_wtp(wtp)
     asked = [strategies] if isinstance(strategies, str) else [*map(str, strategies or ())]
@@ -141,6 +170,9 @@ def _long(rows: Table, wtp: tuple[float, ...]) -> PSA:
     shared = [name for name in inputs if not differs[name].any()]
     if slips := [name for name in inputs if 0 < differs[name].mean() <= 0.5]:
         _left_out(rows, slips, "they differ within a few draws")
+    outcomes = inputs.columns.difference([*shared, *slips])
+    used = [column for column in rows.columns if column not in outcomes]
+    warn_of_unread_columns(rows, used, {}, expected=read.DERIVED)
     inputs = inputs.iloc[order[:, 0, 0]][shared].reset_index(drop=True)
     return PSA(None, strategies, perspectives, wtp, cost, effect, inputs)
 

@@ -23,6 +23,14 @@ COST = "costs?"
 # The measures of health, of which the first that a table has is used.
 EFFECTS = ("effect(?:iveness|s)?", "qal[ye]s?|quality.?adjusted.?life.?years?", "lys?|life.?years?")
 HEALTH = rf"{'|'.join(EFFECTS)}|years?|gained|dalys? averted"
+# Between a measure and a strategy's name, whose own signs must stay: cost_<65, HER2-_cost.
+SEPARATOR = r"(?:\s+[-–—:|/=]+\s+|(?:[-–—:,;|/=#]|_+|\.+)\s*|\s+|(?=[<>≤≥+]))"
+# Columns that follow from costs and effects, or that only describe them.
+DERIVED = (
+    r"(.*_)?(icers?|icur|status|dominan\w+|dominated|frontier|rank|i?n[mh]b|net|benefit|inc|incr|"
+    r"incremental|delta|diff\w*|se|sd|ci|low|high|lower|upper|label|comparator|lys?|lyg|life_?years?)"
+    r"(_.*)?"
+)
 SYNONYMS = {
     "strategy": ["strategies|strategyname|(intervention|treatment|option|alternative|arm)s?"],
     "cost": [rf"({QUALIFIERS})*({COST})(in)?({MONEY}|k|m|000s?|thousands?|millions?)*"],
@@ -131,10 +139,13 @@ def strategy_columns(table: Table, asked: Sequence[str] | None) -> dict[str, tup
 
 def _named(table: Table, kind: str, freely: bool) -> dict[str, str]:
     """The columns of a kind, such as cost_old or "Cost (old)", with their strategies' names."""
-    layouts = [rf"(?:{kind}) ?[(\[]([^()\[\]]+)[)\]]", rf"(?:{kind})[\W_]+(.+)"]
+    layouts = [rf"(?:{kind}) ?[(\[]([^()\[\]]+)[)\]]", rf"(?:{kind}){SEPARATOR}(.+)"]
     if freely:
         total = rf"(?:(?:{QUALIFIERS})[\W_]+)*(?:{kind})"
-        layouts += [rf"{total}[\W_]+(.+)", rf"(.+?)[ _.:(-]+{total}\)?(?: ?[(\[].*)?"]
+        layouts += [
+            rf"{total}{SEPARATOR}(.+)",
+            rf"(.+?)(?:{SEPARATOR}| ?\(){total}\)?(?: ?[(\[].*)?",
+        ]
     columns: dict[str, str] = {}
     for column in table.columns:
         heading = table.heading(column)
@@ -162,7 +173,8 @@ def _paired(spent: dict[str, str], gained: dict[str, str]) -> dict[str, tuple[st
     """Match names as they are, or failing that without their case, spacing and brackets."""
 
     def loose(name: str) -> str:
-        return heading_key(BRACKETS.sub("", name))
+        bare = BRACKETS.sub("", name)
+        return heading_key(bare) + "".join(re.findall(r"[<>≤≥+]|^-|-$", bare))
 
     exact = {name: column for column, name in spent.items()}
     left = [name for name in exact if name not in gained.values()]

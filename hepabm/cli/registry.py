@@ -24,6 +24,10 @@ Formula = Annotated[
         metavar="NAME", help="meld, meld_na or meld_3: the newest that the columns allow."
     ),
 ]
+LeaveOut = Annotated[
+    list[str] | None,
+    typer.Option(metavar="HEADING", help="A column that is not needed. May be repeated."),
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
 
 
@@ -45,6 +49,7 @@ def replay(
         ),
     ] = "compatible",
     columns: tables.Columns = None,
+    leave_out: LeaveOut = None,
     day_first: DayFirst = None,
     units: Units = "conventional",
     formula: Formula = None,
@@ -64,7 +69,7 @@ def replay(
     from hepabm.files.writing import write_csv
 
     _check_outputs({out: (".csv",)}, [candidates, livers, updates], overwrite)
-    reading = _reading(columns, day_first, units, formula, sheet, decimal, encoding)
+    reading = _reading(columns, leave_out, day_first, units, formula, sheet, decimal, encoding)
     found = hepabm.replay(candidates, livers, updates, ranking=ranking, abo=abo, **reading)
     if out:
         write_csv(found.matches, out)
@@ -126,6 +131,7 @@ def fairness(
     threads: options.Threads = None,
     settings: options.Settings = None,
     columns: tables.Columns = None,
+    leave_out: LeaveOut = None,
     outcomes: Annotated[
         list[str] | None,
         typer.Option(
@@ -156,7 +162,7 @@ def fairness(
         raise InputError("give a scenario, or --extract FILE, or both")
     kinds = {plot: (".png", ".svg", ".pdf"), report: (".html", ".xlsx"), write_targets: (".csv",)}
     _check_outputs(kinds, [extract], overwrite)
-    how = _reading(columns, day_first, units, formula, sheet, decimal, encoding)
+    how = _reading(columns, leave_out, day_first, units, formula, sheet, decimal, encoding)
     how |= {"outcomes": tables.pairs("--outcome", outcomes), "end": end}
     how |= {"days": _numbers("--days", days), "where": where}
     named = tables.pairs("--bands", [x if "=" in x else f"score={x}" for x in bands or ()])
@@ -191,6 +197,7 @@ def fairness(
 
 def _reading(
     columns: list[str] | None,
+    leave_out: list[str] | None,
     day_first: bool | None,
     units: str,
     formula: str | None,
@@ -200,6 +207,7 @@ def _reading(
 ) -> dict[str, Any]:
     layout: dict[str, Any] = {
         "columns": tables.pairs("--column", columns),
+        "leave_out": leave_out or [],
         "sheet": sheet,
         "decimal": decimal,
     }

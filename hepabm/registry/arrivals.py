@@ -1,5 +1,6 @@
 """Read candidates, livers and score updates, and turn them into a scenario's recorded arrivals."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from hepabm.scenario.language.units import DAYS_PER_YEAR
 CANDIDATES = ("id", "listed", "blood", "urgent", "removed", "outcome", *SCORE_COLUMNS)
 LIVERS = ("id", "date", "blood")
 UPDATES = ("id", "date", *SCORE_COLUMNS)
+BESIDE_UPDATES = "blood|name|cent(re|er)"  # columns that may repeat what the candidates' file says
 # The core lets a patient leave before a liver that comes at the same instant, so they leave later.
 MOMENT = 0.5 / read.SECONDS_PER_DAY
 
@@ -34,8 +36,11 @@ def _in_order(table: Table, formula: str | None = None, **columns: Any) -> Rows:
     return Rows(table, pd.DataFrame(columns).sort_values("time", kind="stable"), formula)
 
 
-def read_candidates(source: TableSource, reading: Reading, calendar: Calendar) -> Rows:
-    table = reading.table(source, "candidates", CANDIDATES, required=CANDIDATES[:3])
+def read_candidates(
+    source: TableSource, reading: Reading, calendar: Calendar, also: Sequence[str] = ()
+) -> Rows:
+    """`also` are further columns to look for, which the caller reads."""
+    table = reading.table(source, "candidates", (*CANDIDATES, *also), required=CANDIDATES[:3])
     listed, removed = read.stays(table, calendar)
     score, formula = read.read_scores(table, reading)
     facts = {"blood": read.blood_groups(table), "urgent": read.flags(table, "urgent")}
@@ -44,27 +49,37 @@ def read_candidates(source: TableSource, reading: Reading, calendar: Calendar) -
     )
 
 
-def read_livers(source: TableSource, reading: Reading, calendar: Calendar) -> Rows:
-    table = reading.table(source, "livers", LIVERS, required=LIVERS)
+def read_livers(
+    source: TableSource, reading: Reading, calendar: Calendar, also: Sequence[str] = ()
+) -> Rows:
+    table = reading.table(source, "livers", (*LIVERS, *also), required=LIVERS)
     time = calendar.days(table, "date")
     return _in_order(table, id=read.ids(table), time=time, blood=read.blood_groups(table))
 
 
 def read_updates(
-    source: TableSource, reading: Reading, calendar: Calendar, candidates: Rows
+    source: TableSource,
+    reading: Reading,
+    calendar: Calendar,
+    candidates: Rows,
+    states: bool = False,
 ) -> Rows:
+    """With `states`, a row may have a state in place of a score."""
     if candidates.formula:  # so that a patient's score never moves by a change of formula
         reading = reading.model_copy(update={"formula": candidates.formula})
-    try:
-        table = reading.table(source, "updates", UPDATES, ("id", "date", "score"))
-    except AbsentColumn as fault:
+    names, faults = (*UPDATES, "state") if states else UPDATES, []
+    for needed in [("score",), read.BASIC_LABS, ("state",)][: 2 + states]:
         try:
-            table = reading.table(source, "updates", UPDATES, ("id", "date", *read.BASIC_LABS))
-        except AbsentColumn:
-            raise fault from None
+            table = reading.table(source, "updates", names, ("id", "date", *needed))
+            break
+        except AbsentColumn as fault:
+            faults.append(fault)
+    else:
+        raise faults[0]
     score, formula = read.read_scores(table, reading)
-    cause = "has no score, nor all the values to make one; fill them in, or delete the row"
-    read.refuse(table, "id", np.isnan(score), cause)
+    if not (states and "state" in table):
+        cause = "has no score, nor all the values to make one; fill them in, or delete the row"
+        read.refuse(table, "id", np.isnan(score), cause)
     known = pd.Index(candidates.frame.id, dtype=object)
     places = known.get_indexer(pd.Index(table.text("id"), dtype=object))
     read.refuse(table, "id", places < 0, f"is not among the ids in {candidates.table.grid.origin}")
@@ -91,7 +106,7 @@ def on_one_clock(file: Rows, calendar: Calendar) -> Rows:
 def in_force(candidates: Rows, updates: Rows | None) -> pd.DataFrame:
     """The updates to patients then on the list, with `patient`, their place among the candidates.
 
-    A candidate with no score takes their last update up to the time of listing.
+    A candidate with no score, or no state, takes their last update up to the time of listing.
     """
     people = candidates.frame
     if updates is None:
@@ -99,8 +114,9 @@ def in_force(candidates: Rows, updates: Rows | None) -> pd.DataFrame:
     rows = updates.frame.assign(patient=people.index.get_indexer(updates.frame.whose))
     rows = rows[rows.patient >= 0]
     listed, stops = (people[name].to_numpy()[rows.patient] for name in ("time", "stops"))
-    earlier = rows[rows.time <= listed].groupby("whose").score.last()
-    people["score"] = people.score.fillna(earlier)
+    for name in {"score", "state"} & set(rows):
+        earlier = rows[rows.time <= listed].groupby("whose")[name].last()
+        people[name] = people[name].fillna(earlier)
     return rows[(rows.time >= listed) & ~(rows.time > stops)]
 
 
@@ -124,12 +140,19 @@ def recorded_patients(people: pd.DataFrame, updates: pd.DataFrame, start: float)
     columns: dict[str, Any] = {name: people[name].tolist() for name in ("blood", "urgent", "died")}
     columns["listed"] = _years(people.time, start)
     columns["stops"] = _years(people.stops + MOMENT, start)
-    if len(updates) or people.score.notna().any():
+    if updates.score.notna().any() or people.score.notna().any():
         columns["score"] = people.score.fillna(0).tolist()
-    if len(updates):
-        own = {name: updates[name].tolist() for name in ("patient", "score")}
-        columns["updates"] = {"time": _years(updates.time, start), **own}
-    return columns
+    if "state" in people and people.state.notna().any():
+        columns["state"] = people.state.fillna("").tolist()
+    if not len(updates):
+        return columns
+    changes = {"time": _years(updates.time, start), "patient": updates.patient.tolist()}
+    if "score" in columns:  # an update with no score keeps the one before
+        first = pd.Series(np.array(columns["score"])[updates.patient], updates.index)
+        changes["score"] = updates.groupby("patient").score.ffill().fillna(first).tolist()
+    if "state" in updates:
+        changes["state"] = updates.state.fillna("").tolist()
+    return columns | {"updates": changes}
 
 
 def _years(days: pd.Series, start: float) -> list[float]:

@@ -11,9 +11,10 @@ from pydantic import StrictInt
 from hepabm.files.errors import InputError, nearest, unknown
 from hepabm.files.tabular import Table, read_table, units
 from hepabm.files.tabular.headings import heading_key, remark
+from hepabm.files.tabular.unread import name_of
 from hepabm.files.warnings import warn
 from hepabm.registry.reading import refuse
-from hepabm.registry.trait_columns import TraitsFile, holds_dates, name_of
+from hepabm.registry.trait_columns import TraitsFile, holds_dates
 from hepabm.scenario.changes import merge_each
 from hepabm.scenario.language.fields import validate
 from hepabm.transplant.schema.variables import within
@@ -91,9 +92,6 @@ class CentresFile(TraitsFile):
                 cause = "is over dates, which are no trait; it is left out, as `leave_out` does"
                 warn(table.about_heading(column, cause))
                 continue
-            if meant := nearest(trait, [w for w in WEIGHTS if w not in centres[0]]):
-                cause = f"is read as a trait; if it is a weight, say columns.{meant} = {column!r}"
-                warn(table.about_heading(column, cause))
             found = self.values(table, column)
             labels = [value for value in found if isinstance(value, str)]
             if labels and all(re.fullmatch(r"[\d\s.+*/()-]+", label) for label in labels):
@@ -161,7 +159,11 @@ class CentresFile(TraitsFile):
 
 
 def _amounts(table: Table, column: str) -> list[float]:
-    amounts = table.numbers(column, missing=True)
+    texts = table.text(column, missing=True)
+    if all(text.endswith("%") for text in texts):  # only their ratios matter
+        amounts = table.numbers(column)
+    else:
+        amounts = units.as_written(table, column, missing=True)
     refuse(table, column, np.isnan(amounts), "is missing; write 0 for a place that has none")
     refuse(table, column, amounts < 0, "must be at least 0")
     return amounts.tolist()

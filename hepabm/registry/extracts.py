@@ -18,6 +18,7 @@ def read_extract(source: TableSource, reading: OutcomeReading) -> pd.DataFrame:
     reading.check_columns({"extract": COLUMNS})
     table = reading.table(source, "extract", COLUMNS, required=["outcome"])
     reading.check_found([table])
+    reading.warn_of_unread(table, COLUMNS, ("blood", "score", "diagnosis"))
     days, outcome = _by_days(table, reading) if "days" in table else _by_dates(table, reading)
     extract = pd.DataFrame({"days": days, "outcome": outcome})
     if "blood" in table:

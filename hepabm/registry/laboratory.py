@@ -60,7 +60,10 @@ def measurements(table: Table, name: str, system: str) -> np.ndarray:
     values = table.numbers(name, missing=True, bounds=True)
     _warn_of_bounds(table, name)
     heading, measure = _heading(table, name), scores.MEASURES[name]
-    factor, _ = units.factor_in(heading, UNITS[name])
+    if name == "age":
+        factor = _years_in_unit(table)
+    else:
+        factor = units.sole_factor(table, name, heading, UNITS[name])
     rest = units.factor_in(remark(heading), UNITS[name])[1]
     if factor is None:
         factor = units.factor_in(heading, {"si": 1 / measure.si_factor, "conventional": 1})[0]
@@ -88,8 +91,12 @@ def measurements(table: Table, name: str, system: str) -> np.ndarray:
 
 def years(table: Table) -> np.ndarray:
     """The ages, however young."""
-    factor, _ = units.factor_in(_heading(table, "age"), UNITS["age"])
-    return table.numbers("age", missing=True, bounds=True) * (factor or 1)
+    return table.numbers("age", missing=True, bounds=True) * (_years_in_unit(table) or 1)
+
+
+def _years_in_unit(table: Table) -> float | None:
+    days = units.days_in(table, "age")
+    return days * (1 / 365.25) if days else units.factor_in(_heading(table, "age"), UNITS["age"])[0]
 
 
 def _heading(table: Table, name: str) -> str:

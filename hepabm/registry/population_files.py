@@ -1,6 +1,5 @@
 """A population, where a scenario names a file of people or livers in place of its columns."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
@@ -9,26 +8,21 @@ import numpy as np
 from pydantic import Field
 
 from hepabm.files.errors import InputError
-from hepabm.files.tabular import Table, read_table, units
-from hepabm.files.tabular.headings import remark
+from hepabm.files.tabular import Table, read_table
+from hepabm.files.tabular.unread import name_of
 from hepabm.files.warnings import warn
 from hepabm.registry import laboratory, reading, scores
 from hepabm.registry.trait_columns import (
     TraitsFile,
+    ages,
     column_meant,
-    holds_dates,
-    is_gap,
-    like,
-    name_of,
+    with_gaps,
 )
 from hepabm.transplant.schema.formula_context import COLUMNS
-from hepabm.transplant.schema.traits import MAX_OPTIONS
 from hepabm.transplant.schema.variables import BUILT_IN
 
 OWN = ("blood", "centre", "score", "age")  # these set what everyone has
 SYNONYMS = laboratory.SYNONYMS | {"blood": ["ab[o0]|blood(group|type)"], "centre": ["center"]}
-IDENTIFIER = re.compile(r"(.*_)?(id|identifier)|(patient|donor|record)_?(id|no|number)|id_.*")
-MANY_ROWS = 30  # from which labels that never repeat are taken for names
 
 
 class PopulationFile(TraitsFile):
@@ -48,7 +42,7 @@ class PopulationFile(TraitsFile):
         wanted = self.wanted(table)
         table, chosen_by = self._chosen(table)
         own = self._own(table, wanted)
-        others = [c for c in wanted if c not in (*OWN, *chosen_by) and self._tells(table, c)]
+        others = [c for c in wanted if c not in (*OWN, *chosen_by) and self.can_be_trait(table, c)]
         names = self.names(table, others, (*BUILT_IN, *COLUMNS))
         columns = own | {name: self.values(table, column) for name, column in names.items()}
         if not columns:
@@ -64,27 +58,6 @@ class PopulationFile(TraitsFile):
                 raise InputError(f"{table.grid.origin}: no row has {column} {wanted}")
         return table, columns
 
-    def _tells(self, table: Table, column: str) -> bool:
-        """Whether a column can be a trait. If not, say why."""
-        labels = [cell for cell in table.cells(column) if not is_gap(cell)]
-        kinds = len(set(labels))
-        if not labels:
-            cause = "has nothing under it"
-        elif holds_dates(table, column):
-            cause = "is over dates, which are no trait: arrivals come at the rate `per_year`"
-        elif IDENTIFIER.fullmatch(name_of(column)) and kinds > len(labels) / 2:
-            cause = "is over identifiers"
-        elif (kinds > MAX_OPTIONS or kinds == len(labels) >= MANY_ROWS) and any(
-            isinstance(value, str) for value in self.values(table, column)
-        ):
-            cause = f"is over {kinds:,} different labels, which look like names or notes"
-        else:
-            return True
-        warn(
-            table.about_heading(column, f"{cause}; it is left out, as `leave_out` does in silence")
-        )
-        return False
-
     def _own(self, table: Table, wanted: list[str]) -> dict[str, list[Any]]:
         own: dict[str, list[Any]] = {}
         if "blood" in wanted:
@@ -92,17 +65,9 @@ class PopulationFile(TraitsFile):
         if "centre" in wanted:
             own["centre"] = [name or None for name in table.text("centre", missing=True)]
         if "age" in wanted:
-            words = units.words_of(remark(table.heading("age")))
-            rest = units.factor_in(words, units.DAYS_IN)[1]
-            units.warn_of_unread(table, "age", rest, "listing|arrival", "it is the age on arrival")
-            ages = laboratory.years(table)
-            reading.refuse(table, "age", (ages < 0) | (ages > 125), "must be from 0 to 125 years")
-            own["age"] = _listed(ages)
+            own["age"] = ages(table)
         if not np.isnan(given := self._scores(table, wanted)).all():
-            own["score"] = _listed(given)
-        elif meant := like("^(lab)?[mp]eld", wanted):
-            cause = f"does not set the score; if it should, say columns.score = {meant[0]!r}"
-            warn(table.about_heading(meant[0], cause))
+            own["score"] = with_gaps(given)
         return own
 
     def _scores(self, table: Table, wanted: list[str]) -> np.ndarray:
@@ -128,7 +93,15 @@ class PopulationFile(TraitsFile):
                 'column in `leave_out`, or leave those rows out with missing = "drop"'
             )
             raise table.error(row, column, cause)
-        warn(f"{table.grid.origin}: {count}, and are left out")
+        by_column = ", ".join(
+            f"{missing:,} in {names.get(name, name)!r}"
+            for name, missing in zip(columns, gaps.sum(axis=1), strict=True)
+            if missing
+        )
+        warn(
+            f"{table.grid.origin}: {count}, and are left out: {by_column}; to keep the rows, "
+            "name any column that is not needed in `leave_out`"
+        )
         return {name: [cells[i] for i in np.flatnonzero(whole)] for name, cells in columns.items()}
 
 
@@ -139,7 +112,3 @@ class LiverPopulationFile(PopulationFile):
             cause = "is for patients; name it otherwise, as in columns = { quality = 'score' }"
             raise InputError(table.about_heading("score", cause))
         return np.full(len(table), np.nan)
-
-
-def _listed(numbers: np.ndarray) -> list[float | None]:
-    return [None if x != x else x for x in numbers.tolist()]

@@ -1,9 +1,9 @@
 """Read the columns that registry files share, as people type them."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any, Literal, Self, TypeVar
 from unicodedata import normalize
@@ -11,12 +11,23 @@ from unicodedata import normalize
 import numpy as np
 from pydantic import Field, StrictBool
 
-from hepabm.files.errors import InputError, known_name
+from hepabm.files.errors import InputError, known_name, unknown
 from hepabm.files.tabular import AbsentColumn, Table, TableSource, cells, dates, read_table, units
 from hepabm.files.tabular.headings import heading_key, remark
+from hepabm.files.tabular.unread import (
+    BLOOD_GROUPS,
+    DATES,
+    EMPTY,
+    NUMBERS,
+    Role,
+    blood_group,
+    name_of,
+    warn_of_unread_columns,
+)
 from hepabm.files.warnings import warn
 from hepabm.registry import laboratory, scores
 from hepabm.scenario.language.fields import Section, validate
+from hepabm.transplant.schema.recorded import MAX_SCORE, MIN_SCORE
 
 T = TypeVar("T")
 Outcome = Literal["transplant", "death", "removal", "censored"]
@@ -24,7 +35,6 @@ Outcome = Literal["transplant", "death", "removal", "censored"]
 SECONDS_PER_DAY = 86_400
 MAX_DAYS = 4_000_000
 NEVER = np.datetime64("9999-01-01").astype(int)  # databases write 9999-12-31 for an open end
-MAX_SCORE = 100
 BASIC_LABS = ("bilirubin", "inr", "creatinine")
 FORMULAS: dict[str, tuple[Callable[..., Any], tuple[str, ...]]] = {  # the newest first
     "meld_3": (scores.meld_3, (*BASIC_LABS, "sodium", "albumin", "sex")),
@@ -32,10 +42,6 @@ FORMULAS: dict[str, tuple[Callable[..., Any], tuple[str, ...]]] = {  # the newes
     "meld": (scores.meld, BASIC_LABS),
 }
 SCORE_COLUMNS = ("score", *FORMULAS["meld_3"][1], "age", "dialysis")
-BLOOD = re.compile(
-    r"(?:blood)?(?:group|type)?(a[12]?b|a[12]?|b|o|0)(?:rh)?d?(?:[+\-−–](?:ve)?|pos|neg|"
-    r"positive|negative)?"
-)
 # Eight digits are a date, as in 20241231.
 DAY_NUMBER = re.compile(r"[-−+]?(\d{1,7}|\d{1,3}[\s,.]\d{3})([.,]\d+)?([eE][-+]?\d+)?")
 YES = dict.fromkeys(["1", "1.0", "true", "t", "yes", "y", "x", "urgent"], True)
@@ -61,6 +67,22 @@ LIKE_INPUTS = {
     "sex": r"sex|gender|female",
     "dialysis": r"dialy|rrt\b",
 }
+_NO_CHANGES = "updates change only the score, unless a scenario maps a column `state` by `states`"
+# Optional columns that change the results, and the headings that may be meant for them.
+ROLES = {
+    "blood": Role("", (BLOOD_GROUPS,)),
+    "removed": Role(
+        r"\brem(?!ark)|delist|\bleft\b|exit|^end|death|died|\bdate",
+        (DATES, NUMBERS, EMPTY),
+        so=", so nobody leaves without a liver",
+    ),
+    "urgent": Role(r"urg|status|priority|acute|^hu$", so=", so nobody is urgent"),
+    "score": Role(r"[mp]eld|score", (NUMBERS,)),
+    "diagnosis": Role(r"diag|disease|a?etiolog|indication|^dx$"),
+    "state": Role(r"urg|stat(e|us)|active|suspen|^hu$", cure=_NO_CHANGES),
+}
+# One file may serve a replay, an extract and a scenario, each of which reads only some of these.
+SHARED_COLUMNS = "outcome|cent(re|er)|diagnosis|group|urgent|listed|removed|days|name"
 OUTCOME_WORDS = {
     "transplant": ("transplant", "transplanted", "transplantation", "ltx", "tx", "grafted"),
     "death": ("death", "died", "dead", "deceased"),
@@ -79,6 +101,7 @@ class Reading(Section):
     sheet: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    leave_out: list[str] = Field(default_factory=list)  # headings
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> Self:
@@ -99,6 +122,13 @@ class Reading(Section):
     ) -> Table:
         """Read a file, which may have any of `names`."""
         table = self._table(source, file, names, required)
+        unwanted = set(map(heading_key, self.leave_out))
+        kept = {
+            column: position
+            for column, position in table.positions.items()
+            if column in required or heading_key(table.heading(column)) not in unwanted
+        }
+        table = replace(table, positions=kept)
         given = {heading_key(heading) for heading in self.columns.values()}
         for name, harmless in HARMLESS.items():
             if name in table and heading_key(heading := table.heading(name)) not in given:
@@ -116,7 +146,7 @@ class Reading(Section):
         }
         how: dict[str, Any] = {"sheet": self.sheet, "decimal": self.decimal}
         how |= {"encoding": self.encoding, "may_be_empty": file == "updates"}
-        how["synonyms"] = laboratory.SYNONYMS
+        how["synonyms"] = laboratory.SYNONYMS | {"centre": ["center"], "state": ["status"]}
         optional = [name for name in names if name not in required]
         try:
             return read_table(source, required, optional, columns=headings, **how)
@@ -133,8 +163,29 @@ class Reading(Section):
             return read_table(source, required, optional, columns=headings | usual, **how)
         raise AbsentColumn(hint)
 
+    def warn_of_unread(
+        self,
+        table: Table,
+        read: Collection[str],
+        roles: Sequence[str],
+        expected: str = SHARED_COLUMNS,
+    ) -> None:
+        """Name the columns that are not among those `read`. Each of `roles` is one of ROLES."""
+        warn_of_unread_columns(
+            table,
+            [column for column in read if column in table],
+            {name: ROLES[name] for name in roles},
+            expected=expected,
+            leave_out=self.leave_out,
+        )
+
     def check_found(self, tables: Sequence[Table]) -> None:
-        """A heading that was given for every file must be in one of them."""
+        """A heading that was given for every file, or left out, must be in one of them."""
+        headings = [str(cell) for table in tables for cell in table.grid.rows[table.header] if cell]
+        keys = {heading_key(text) for heading in headings for text in (heading, name_of(heading))}
+        for heading in self.leave_out:
+            if heading_key(heading) not in keys:
+                raise InputError("leave_out: " + unknown("column", heading, headings))
         for name, heading in self.columns.items():
             found = [table.heading(name) for table in tables if name in table]
             if found and not any(
@@ -211,8 +262,7 @@ class Calendar:
 def durations(table: Table, column: str, missing: bool = False) -> np.ndarray:
     """Numbers of days, from the weeks, months or years that a heading may name."""
     heading = units.words_of(table.heading(column))
-    factor, rest = units.factor_in(remark(heading), units.DAYS_IN)
-    factor = factor or units.factor_in(heading, units.DAYS_IN)[0]
+    factor, rest = units.days_in(table, column), units.factor_in(remark(heading), units.DAYS_IN)[1]
     units.warn_of_unread(table, column, rest, TIMES, f"each 1 is read as {factor or 1:g} days")
     return np.clip(table.numbers(column, missing=missing), -1e30, 1e30) * (factor or 1)
 
@@ -254,12 +304,6 @@ def ids(table: Table) -> list[str]:
     return labels
 
 
-def blood_group(label: str) -> str | None:
-    """The ABO group that a label such as 0, a+ or "AB neg" names, if any."""
-    found = BLOOD.fullmatch(re.sub(r"[\s()]", "", word_of(label)))
-    return found and re.sub("[12]", "", found[1]).replace("0", "o").upper()
-
-
 def blood_groups(table: Table, missing: bool = False) -> list[str]:
     """Rhesus and the subgroups of A are dropped. `missing` allows gaps, as ""."""
 
@@ -295,7 +339,12 @@ def read_scores(table: Table, reading: Reading) -> tuple[np.ndarray, str | None]
     given = np.full(len(table), np.nan)
     if "score" in table:
         given = table.numbers("score", missing=True)
-        refuse(table, "score", (given < 0) | (given > MAX_SCORE), f"must be from 0 to {MAX_SCORE}")
+        refuse(
+            table,
+            "score",
+            (given < MIN_SCORE) | (given > MAX_SCORE),
+            f"must be from {MIN_SCORE} to {MAX_SCORE}",
+        )
     possible = [name for name, (_, needs) in FORMULAS.items() if all(n in table for n in needs)]
     asked = reading.formula and any(name in table for name in BASIC_LABS)
     if not np.isnan(given).any() or not (possible or asked):

@@ -1,6 +1,5 @@
 """Run an allocation policy over recorded arrivals, in the simulation's own event loop."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, get_args
@@ -14,7 +13,7 @@ from hepabm.files.tabular import TableSource
 from hepabm.files.warnings import noting, warn
 from hepabm.registry import arrivals
 from hepabm.registry.arrivals import UNUSED, Match, Rows
-from hepabm.registry.reading import Calendar, Reading
+from hepabm.registry.reading import SHARED_COLUMNS, Calendar, Reading
 from hepabm.results.findings import Findings
 from hepabm.results.result import EVERYONE
 from hepabm.scenario.language.units import DAYS_PER_YEAR
@@ -23,15 +22,6 @@ from hepabm.transplant.plan import build
 from hepabm.transplant.schema.blood import BLOOD_GROUPS, Rule
 
 FILES = {"candidates": arrivals.CANDIDATES, "livers": arrivals.LIVERS, "updates": arrivals.UPDATES}
-
-# Optional columns that change the matches: what their absence means, and headings that may be them.
-OVERLOOKED = {
-    "removed": (
-        "nobody leaves without a liver",
-        "rem(?!ark)|delist|left|exit|^end|death|died|date",
-    ),
-    "urgent": ("nobody is urgent", "urg|status|priority|acute"),
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,8 +74,26 @@ def replay(
 
     On one day, listings come first, then updates, then livers, then removals. A `policy` is given
     each organ and its suitable patients, in the order that `ranking` and `abo` put them in.
-    `reading` may give `columns`, `day_first`, `units`, `formula`, `sheet`, `decimal` and
-    `encoding`.
+
+    Args:
+        candidates: The columns id, listed and blood; perhaps score, urgent and removed.
+        livers: The columns id, date and blood.
+        updates: The columns id, date and score.
+        ranking: "waiting_time" or "score".
+        abo: "compatible", "identical", "identical_first" or "restricted_o".
+        policy: A function of an organ and its suitable patients, which returns the recipient.
+        **reading: `columns`, `leave_out`, `day_first`, `units`, `formula`, `sheet`, `decimal`
+            and `encoding`.
+
+    Returns:
+        Who got each liver, and what became of each candidate.
+
+    Example:
+        >>> import hepabm, pandas as pd
+        >>> people = pd.DataFrame({"id": ["P1", "P2"], "listed": [0, 1], "blood": ["A", "O"]})
+        >>> livers = pd.DataFrame({"id": ["L1"], "date": [5], "blood": ["O"]})
+        >>> list(hepabm.replay(people, livers, abo="identical").matches.patient)
+        ['P2']
     """
     known_name("ranking", ranking, ("waiting_time", "score"))
     known_name("blood-group rule", abo, get_args(Rule))
@@ -110,6 +118,12 @@ def _replay(
     changes = None if updates is None else arrivals.read_updates(updates, how, calendar, people)
     files = [file for file in (people, organs, changes) if file]
     how.check_found([file.table for file in files])
+    # A policy in Python may read any column, from its agents' records.
+    expected = SHARED_COLUMNS if policy is None else ".*"
+    how.warn_of_unread(people.table, arrivals.CANDIDATES, ("removed", "urgent", "score"), expected)
+    how.warn_of_unread(organs.table, arrivals.LIVERS, (), expected)
+    if changes:
+        how.warn_of_unread(changes.table, arrivals.UPDATES, ("state",), arrivals.BESIDE_UPDATES)
     if calendar.dated and not _all_timed(files):
         arrivals.drop_times_of_day(*files)
     elif calendar.dated:
@@ -216,14 +230,6 @@ def _tables(
 
 def _warnings(people: Rows, livers: Rows, ignored: int, abo: str) -> list[str]:
     lines = []
-    for name, (effect, hint) in OVERLOOKED.items():
-        spare = (column for column in people.table.columns if column not in arrivals.CANDIDATES)
-        likely = [column for column in spare if re.search(hint, column, re.IGNORECASE)]
-        if likely and name not in people.table:
-            lines.append(
-                f"The candidates have no column `{name}`, so {effect}. If it is "
-                f"{' or '.join(likely[:12])}, say so with --column {name}=HEADING."
-            )
     if ignored:
         lines.append(f"Updates dated before a listing or after a removal: {ignored:,}.")
     frame = people.frame

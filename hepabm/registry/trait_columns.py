@@ -1,20 +1,24 @@
 """Read the columns of a table as traits: numbers or labels, under names that formulas can use."""
 
 import keyword
-import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
+import numpy as np
 from pydantic import Field
 
 from hepabm.files.errors import InputError, unknown
 from hepabm.files.tabular import Table, cells, dates, units
-from hepabm.files.tabular.headings import BRACKETS, heading_key
+from hepabm.files.tabular.headings import heading_key, remark
+from hepabm.files.tabular.unread import IDENTIFIER, name_of
 from hepabm.files.warnings import warn
-from hepabm.registry.reading import word_of
+from hepabm.registry import laboratory
+from hepabm.registry.reading import refuse, word_of
 from hepabm.scenario.language.fields import Section
 from hepabm.scenario.sections.parameters import ParameterName
+from hepabm.transplant.schema.traits import MAX_OPTIONS
 
+MANY_ROWS = 30  # from which labels that never repeat are taken for names
 ANSWERS = {"yes": 1, "y": 1, "true": 1, "no": 0, "n": 0, "false": 0}
 
 
@@ -46,6 +50,27 @@ class TraitsFile(Section):
             else _numbers(table, column)
         )
 
+    def can_be_trait(self, table: Table, column: str) -> bool:
+        """Whether a column can be a trait. If not, a warning says why."""
+        labels = [cell for cell in table.cells(column) if not is_gap(cell)]
+        kinds = len(set(labels))
+        if not labels:
+            cause = "has nothing under it"
+        elif holds_dates(table, column):
+            cause = "is over dates, which are no trait"
+        elif IDENTIFIER.fullmatch(name_of(column)) and kinds > len(labels) / 2:
+            cause = "is over identifiers"
+        elif (kinds > MAX_OPTIONS or kinds == len(labels) >= MANY_ROWS) and any(
+            isinstance(value, str) for value in self.values(table, column)
+        ):
+            cause = f"is over {kinds:,} different labels, which look like names or notes"
+        else:
+            return True
+        warn(
+            table.about_heading(column, f"{cause}; it is left out, as `leave_out` does in silence")
+        )
+        return False
+
     def names(
         self, table: Table, columns: Iterable[str], taken: Collection[str] = ()
     ) -> dict[str, str]:
@@ -65,10 +90,18 @@ class TraitsFile(Section):
         return named
 
 
-def name_of(heading: str) -> str:
-    """Body weight (kg) is body_weight."""
-    words = units.words_of(BRACKETS.sub("", heading) or heading)
-    return "_".join(re.findall(r"[^\W_]+", words))
+def ages(table: Table) -> list[float | None]:
+    """The column `age`, in years."""
+    words = units.words_of(remark(table.heading("age")))
+    rest = units.factor_in(words, units.DAYS_IN)[1]
+    units.warn_of_unread(table, "age", rest, "listing|arrival", "it is the age on arrival")
+    years = laboratory.years(table)
+    refuse(table, "age", (years < 0) | (years > 125), "must be from 0 to 125 years")
+    return with_gaps(years)
+
+
+def with_gaps(numbers: np.ndarray) -> list[float | None]:
+    return [None if x != x else x for x in numbers.tolist()]
 
 
 def column_meant(table: Table, key: str, given: str) -> str:
@@ -100,7 +133,7 @@ def _numeric(table: Table, column: str) -> bool:
 
 def _numbers(table: Table, column: str) -> list[Any]:
     try:
-        numbers = table.numbers(column, missing=True).tolist()
+        numbers = units.as_written(table, column, missing=True).tolist()
     except InputError as fault:
         hint = "; if the column holds codes, name it in `labels`"
         raise InputError(f"{fault}{hint * str(fault).endswith('not a number')}") from None
@@ -116,7 +149,3 @@ def _labels(table: Table, column: str, coded: bool) -> list[Any]:
         # HCC and hcc are one, spelt as it first was.
         meanings = {word: label for label, word in reversed(words.items())}
     return [meanings[words[label]] if label in words else None for label in labels]
-
-
-def like(pattern: str, columns: Iterable[str]) -> list[str]:
-    return [column for column in columns if re.search(pattern, heading_key(column))]

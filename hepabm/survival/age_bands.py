@@ -1,5 +1,6 @@
 """Ages and bands of age as tables write them: 50, 1-4, <1 year, 85 and over."""
 
+import html
 import math
 import re
 from datetime import date
@@ -38,7 +39,8 @@ class Band(NamedTuple):
 
 def band(cell: Any, unit: str = "years") -> Band | None:
     """Read an age, which is in `unit` unless it names its own."""
-    text = PADDING.sub("", re.sub("[–—−‐‑]", "-", " ".join(cells.as_text(cell).lower().split())))
+    text = html.unescape(cells.as_text(cell)).lower()  # WHO's exports say &lt;1 year
+    text = PADDING.sub("", re.sub("[–—−‐‑]", "-", " ".join(text.split())))
     for form, pattern in FORMS.items():
         if not (found := pattern.fullmatch(text)):
             continue

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -22,6 +22,7 @@ from hepabm.survival.age_layouts import AGE_UNITS, Layout, find_layout
 
 OLDEST = 200
 NOTES = 50  # rows after a table that are searched for its units
+A_PERCENTAGE = re.compile(r"\b\d\d?(\.\d+)?[ -]?per ?cent", re.IGNORECASE)  # as of interest
 ALL_AGES = re.compile(r"all( ages)?|(age )?(unknown|not stated)", re.IGNORECASE)
 
 
@@ -50,7 +51,7 @@ class Column:
         closing = [row for row in rows[max(data) + 1 :][:NOTES] if not any(map(is_number, row))]
         texts = [*self.layout.titles, *(" ".join(map(str, row)) for row in closing)]
         texts += [c for c in rows[data[0]] if isinstance(c, str) and not is_number(c)]
-        return [*map(Heading.of, texts)]
+        return [Heading.of(A_PERCENTAGE.sub(" ", text)) for text in texts]
 
     def about(self, cause: str) -> str:
         return self.table.about_heading(self.name, cause)
@@ -194,12 +195,22 @@ def _by_age(table: Table, column: str) -> tuple[Table, np.ndarray, np.ndarray]:
 
 
 def _choice_of_tables(table: Table, ages: str, before: float) -> str:
-    counts = {name: len(set(table.text(name, missing=True))) for name in table.columns}
-    labels = [name for name in counts if name != ages and 1 < counts[name] < len(table)]
+    """Advise the `where` that picks one table. A label such as a year comes with most ages."""
+    columns = {name: table.text(name, missing=True) for name in table.columns}
+    keys: list[Any] = columns.pop(ages)
+    age_count, settings = len(set(keys)), []
+    labels = [
+        name
+        for name, texts in columns.items()
+        if 2 * len(set(zip(keys, texts, strict=True))) > age_count * len(set(texts))
+    ]
+    for name in sorted(labels, key=lambda name: len(set(columns[name]))):
+        finer = list(zip(keys, columns[name], strict=True))
+        if len(set(finer)) > len(set(keys)) and len(set(columns[name])) < len(table):
+            key = name if re.fullmatch(r"[\w-]+", name, re.ASCII) else f'"{name}"'
+            keys = finer
+            settings.append(f'{key} = "{columns[name][-1]}"')
     fault = f"follows {before:g}, but ages must rise; if the file holds several tables, "
-    if not labels:
+    if not settings:
         return fault + "save each by itself"
-    key = min(labels, key=counts.__getitem__)
-    value = table.text(key, missing=True)[-1]
-    key = key if re.fullmatch(r"[\w-]+", key, re.ASCII) else f'"{key}"'
-    return fault + f'choose one, as in where = {{ {key} = "{value}" }}'
+    return fault + f"choose one, as in where = {{ {', '.join(settings)} }}"

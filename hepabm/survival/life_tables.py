@@ -1,5 +1,7 @@
 """Turn a column of a published life table into death rates."""
 
+from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +36,38 @@ class LifeTableFile(ColumnFile):
 
     def read(self, folder: Path) -> dict[str, Any]:
         column = self.find(folder, PREFERRED)
+        if not (other := self._sounder(column)):
+            return self._rates(column)
+        if self.per not in (None, 1) and np.nanmax(_in_its_scale(other)) <= 1:
+            warn(other.about(f"is read in place of {column.name!r}, without `per`; remove that"))
+            return self.model_copy(update={"per": None})._rates(other)
+        return self._rates(other)
+
+    def _sounder(self, column: Column) -> Column | None:
+        """The column to read in place of an mx that was not asked for, and is no death rate."""
+        if "mx" not in column.heading.words - words(self.column or "") or self.holds == "rates":
+            return None
+        dying = _beside(column, {"qx"})
+        if _is_commutation(column):
+            if other := dying or _beside(column, {"lx"}):
+                return other
+            cause = "falls with age, as an actuary's M(x) does and no death rate; choose a column"
+            raise InputError(column.about(cause))
+        if not dying:
+            return None
+        rates, chances = _in_its_scale(column)[:-1], _in_its_scale(dying)[:-1]
+        both = (rates > 0) & (chances > 0)
+        if not both.any():
+            return None
+        # Either may be for a year or for its band, and `per` may be meant for one or for both.
+        ratio = np.median(rates[both] / chances[both])
+        spans = product((1, np.median(np.diff(column.starts))), (1, self.per or 1))
+        if any(2 / 3 < ratio * years / per < 3 / 2 for years, per in spans):
+            return None
+        warn(column.about(f"disagrees with {dying.name!r}, which is read instead; choose a column"))
+        return dying
+
+    def _rates(self, column: Column) -> dict[str, Any]:
         heading = column.heading
         if len(heading.periods) > 1 or 0 in heading.periods:
             said = " and ".join(map(repr, heading.periods.values()))
@@ -141,6 +175,8 @@ def _from_survivors(column: Column, alive: np.ndarray) -> np.ndarray:
 
 def _from_probabilities(column: Column, dying: np.ndarray) -> np.ndarray:
     dying = _sound(column, dying, np.nextafter(1, 2), "a probability")
+    while len(dying) > 2 and dying[-2:].tolist() == [1, 1]:  # rows that nobody reaches
+        dying = dying[:-1]
     closed = dying[-1] == 1
     own = dying[: len(dying) - closed]
     last = _last_rate(column, len(dying) - 1) if closed else []
@@ -149,7 +185,7 @@ def _from_probabilities(column: Column, dying: np.ndarray) -> np.ndarray:
             row, column.name, "leaves nobody alive; end the table there, after an earlier age"
         )
     rates = -np.log1p(-own) / _periods(column, len(own))
-    if closed and not last:
+    if closed and not last and column.starts[len(own)] < LAST_AGE:
         warn(
             column.table.about(
                 len(own),
@@ -182,23 +218,39 @@ def _periods(column: Column, count: int) -> np.ndarray:
     return widths
 
 
+def _beside(column: Column, symbols: set[str]) -> Column | None:
+    """The one other column for the same people whose heading has any of the `symbols`."""
+    layout, plain = column.layout, {"lx", "no", "number"}
+    people = column.heading.labels - plain, layout.ages_of(column.position)
+    fitting = [
+        replace(column, name=name)
+        for p, name in layout.names.items()
+        if (heading := Heading.of(layout.heading(p))).words & symbols
+        and (heading.labels - plain, layout.ages_of(p)) == people
+        and p != column.position
+        and not ("lx" in symbols and heading.measure != "survivors")
+    ]
+    return fitting[0] if len(fitting) == 1 else None
+
+
+def _in_its_scale(column: Column) -> np.ndarray:
+    return column.numbers(max(column.heading.scales, default=1), missing=True)
+
+
+def _is_commutation(column: Column) -> bool:
+    """An actuary's M(x) sums the discounted deaths to come, so it falls where a rate would rise."""
+    if "mx" not in column.heading.words:
+        return False
+    steps = np.diff(_in_its_scale(column)[column.starts >= 40])
+    return len(steps) >= 3 and not (steps > 0).any() and (steps < 0).mean() > 0.5
+
+
 def _last_rate(column: Column, row: int) -> list[float]:
     """The rate in a last band in which all die: mx, or 1 / ex, from the same people's columns."""
-    layout, labels = column.layout, column.heading.labels - {"lx", "no", "number"}
-    ages = layout.ages_of(column.position)
     for symbols in ({"mx"}, EXPECTANCY):
-        fitting = [
-            (name, heading)
-            for p, name in layout.names.items()
-            if (heading := Heading.of(layout.heading(p))).words & symbols
-            and (heading.labels, layout.ages_of(p)) == (labels, ages)
-            and p != column.position
-        ]
-        if len(fitting) == 1:
-            name, heading = fitting[0]
-            value = column.table.numbers(name, missing=True)[row] / max(heading.scales, default=1)
-            if value > 0:
-                return [value if "mx" in symbols else 1 / value]
+        other = _beside(column, symbols)
+        if other and not _is_commutation(other) and (value := _in_its_scale(other)[row]) > 0:
+            return [value if "mx" in symbols else 1 / value]
     return []
 
 

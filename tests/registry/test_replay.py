@@ -256,7 +256,7 @@ ONE = "id,listed,blood / P,2024-01-01,O"
         (ONE + " / P,2024-01-02,A", {}, "'P' is in row 2 too"),
         ("id,listed,blood,removed / P,2024-01-02,O,2024-01-01", {}, "before this patient was"),
         ("id,listed,blood,urgent / P,2024-01-01,O,maybe", {}, "yes or no"),
-        ("id,listed,blood,score / P,2024-01-01,O,-1", {}, "from 0 to 100"),
+        ("id,listed,blood,score / P,2024-01-01,O,-100", {}, "from -99 to 100"),
         ("id,listed,blood,bilirubin,inr,creatinine / P,2024-01-01,O,70,1,160", {}, '"si"'),
         ("id,listed,blood,bilirubin,inr / P,2024-01-01,O,7,1", {"formula": "meld"}, "creatinine"),
         (ONE, {"ranking": "score"}, "'P' has no score when listed"),

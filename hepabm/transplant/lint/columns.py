@@ -101,12 +101,12 @@ def _roles(source: Group | Livers, programme: Programme) -> dict[str, Any]:
     if isinstance(source, Group):
         if not source.scores_given:
             roles["score"] = Role(r"[mp]eld|\bscore\b", (NUMBERS,))
-        if not (recorded and any(recorded.urgent or ())):
+        if not (source.recorded and any(source.recorded.urgent or ())):
             cure = "" if recorded else "urgency comes from the group's `urgent`, or from `start`"
             roles["urgent"] = Role(r"urgen|^hu$|status ?1", (FLAGS,), cure)
     if "age" in source.traits or getattr(source, "age", None) is not None:
         roles["age"] = Role(r"\bage\b", (NUMBERS,))
-    if recorded and isinstance(source, Group) and not recorded.names_states:
+    if isinstance(source, Group) and source.recorded and not source.recorded.names_states:
         cure = "a group with states reads it by `columns.state` and `states`"
         roles["state"] = Role(r"\bstat(us)?\b|active", cure=cure)
     if not recorded:
