@@ -16,6 +16,8 @@ from hepabm.report.summaries import summary_of
 MAX_ROWS = 1_048_575  # Excel's, less the heading
 MAX_COLUMNS, MAX_CHARACTERS = 16_384, 32_767
 CUT = " [cut: a cell holds no more]"
+WIDEST = 100  # characters, of a column
+READ_BY_EYE = 300  # rows: a longer table's numbers are not formatted, which would be slow
 SHEETS = {"history": "search_history"}  # Excel keeps "History" for itself
 
 
@@ -25,7 +27,7 @@ def workbook(findings: Any) -> bytes:
     except ImportError:
         raise InputError("a workbook needs openpyxl: install hepabm's extra `excel`") from None
     brief, tables = summary_of(findings), findings.frames()
-    if (scenario := findings.scenario) and "parameters_and_priors" not in tables:
+    if (scenario := findings.scenario) and not brief.chapters:
         values, labels = scenario.input_values, scenario.labels.parameters
         rows = [(n, values[n], p.basis, p.source, labels[n]) for n, p in scenario.inputs.items()]
         columns = ["parameter", "value", "basis", "source", "label"]
@@ -42,14 +44,15 @@ def workbook(findings: Any) -> bytes:
 
     book = Workbook(write_only=True)
     book.properties.creator = "hepabm"
-    lines = filter(None, [*brief.verdict, brief.caveat, *brief.warnings, brief.method, *notes])
-    _add_sheet(
-        book, "decision", [brief.title], [[x] for line in lines for x in _parts(line)], width=120
-    )
+    said = [*brief.verdict, brief.caveat, *brief.warnings, brief.method, *notes]
+    for part in (chapter.summary for chapter in brief.chapters):
+        said.append(" ".join([f"{part.title}.", *part.verdict, part.method]))
+    lines = filter(None, said)
+    _add_sheet(book, "decision", [brief.title], [[x] for line in lines for x in _parts(line)])
     for name, table in tables.items():
         if name not in left_out:
             rows = table.astype(object).where(table.notna(), None).to_numpy().tolist()
-            _add_sheet(book, SHEETS.get(name, name)[:31], table.columns, rows, width=20)
+            _add_sheet(book, SHEETS.get(name, name)[:31], table.columns, rows)
     book.save(file := BytesIO())
     return file.getvalue()
 
@@ -71,28 +74,34 @@ def _fitting(text: str) -> str:
     return kept.decode("utf-16-le", "ignore") + CUT
 
 
-def _add_sheet(
-    book: Any, name: str, headings: Iterable[str], rows: Iterable[Iterable[Any]], width: int
-) -> None:
+def _add_sheet(book: Any, name: str, headings: Iterable[str], rows: list[list[Any]]) -> None:
     from openpyxl.cell import WriteOnlyCell
-    from openpyxl.styles import Font
+    from openpyxl.styles import Alignment, Font
     from openpyxl.utils import get_column_letter
 
     def cell(value: Any) -> Any:
         if isinstance(value, float) and not math.isfinite(value):
             return None
-        if not isinstance(value, str):
+        if isinstance(value, str):
+            styled = WriteOnlyCell(sheet, _fitting(printable(value)))
+            styled.data_type = "s"
+            if len(value) > WIDEST:
+                styled.alignment = Alignment(wrap_text=True, vertical="top")
+        elif isinstance(value, float) and len(rows) <= READ_BY_EYE and abs(value) >= 0.01:
+            styled = WriteOnlyCell(sheet, value)  # it is shown rounded, and keeps every digit
+            styled.number_format = "#,##0" if abs(value) >= 1e4 else "#,##0.0###"
+        else:
             return value
-        text = WriteOnlyCell(sheet, _fitting(printable(value)))
-        text.data_type = "s"
-        return text
+        return styled
 
     sheet = book.create_sheet(name)
     sheet.freeze_panes = "A2"
-    top = [cell(heading) for heading in headings]
-    for column, heading in enumerate(top, 1):
+    top = [cell(str(heading)) for heading in headings]
+    for i, heading in enumerate(top):
         heading.font = Font(bold=True)
-        sheet.column_dimensions[get_column_letter(column)].width = width
+        texts = [heading.value, *(row[i] for row in rows[:READ_BY_EYE] if isinstance(row[i], str))]
+        width = min(max(12, *map(len, texts)), WIDEST) + 2
+        sheet.column_dimensions[get_column_letter(i + 1)].width = width
     sheet.append(top)
     for row in rows:
         sheet.append([cell(value) for value in row])

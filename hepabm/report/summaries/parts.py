@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from html import escape
 from importlib.resources import files
 from textwrap import fill, wrap
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -40,6 +40,14 @@ class Block:
         return f"<figure>{element('figcaption', self.title)}<table>\n{rows}</table></figure>"
 
 
+class Chapter(NamedTuple):
+    """A part of a long report, which has findings and plots of its own."""
+
+    summary: "Summary"
+    findings: Any
+    plots: Sequence[tuple[str, dict[str, Any]]]  # each one's name in `hepabm.plots`, and keywords
+
+
 @dataclass(frozen=True)
 class Summary:
     title: str
@@ -48,6 +56,7 @@ class Summary:
     blocks: list[Block]
     warnings: Sequence[str] = ()
     caveat: str = ""  # the scenario's own, which goes wherever the verdict does
+    chapters: Sequence[Chapter] = ()
 
     def as_text(self) -> str:
         caveat = wrap(printable(self.caveat), WIDTH, break_on_hyphens=False)
@@ -57,6 +66,7 @@ class Summary:
             "\n".join(fill(printable(line), WIDTH) for line in (self.title, self.method)),
             "\n".join(fill(printable(line), WIDTH) for line in verdict),
             *(block.as_text() for block in blocks),
+            *(f"{'-' * WIDTH}\n{chapter.summary.as_text()}" for chapter in self.chapters),
             "\n".join(f"Warning: {printable(warning)}" for warning in self.warnings),
         ]
         return "\n\n".join(filter(None, sections))
@@ -64,6 +74,7 @@ class Summary:
     def as_html(self) -> str:
         """For a notebook, whose MathJax would otherwise take what lies between two $ for TeX."""
         content = element("p", self.title, "title") + self.body()
+        content += "".join(element("h2", c.summary.title) + c.summary.body() for c in self.chapters)
         return f'{style()}<div class="hepabm tex2jax_ignore mathjax_ignore">{content}</div>'
 
     def body(self, images: Sequence[str] = ()) -> str:
@@ -136,6 +147,13 @@ def icer_cell(icer: float, status: str, se: float = 0.0) -> str:
     if pd.isna(icer):
         return "cheapest" if status == FRONTIER else status.replace("_", " ")
     return f"{icer:,.0f} ± {se:,.0f}" if icer >= 1e3 and se >= 1 else figure(icer, se)
+
+
+def pairwise_cell(icer: float, quadrant: str, se: float = 0.0) -> str:
+    """An ICER between two strategies, which reads the other way if health is given up."""
+    return icer_cell(icer, quadrant, se) + " saved per QALY lost" * (
+        quadrant == "worse and cheaper"
+    )
 
 
 def with_errors(findings: Any) -> pd.DataFrame:

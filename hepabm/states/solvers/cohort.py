@@ -85,12 +85,16 @@ class CohortSolver(ChainSolver):
     def solve_draws(self, known: Mapping[str, np.ndarray]) -> np.ndarray:
         """Totals by draw, strategy, group and outcome, for arrays of parameter values."""
         count = len(next(iter(known.values())))
-        batch = max(NUMBERS_AT_ONCE // max(map(self._table_size, self.models)), 1)
+        batch = self.draws_at_once()
         parts = [
             self._solve_batch({name: draws[first : first + batch] for name, draws in known.items()})
             for first in range(0, count, batch)
         ]
         return np.concatenate(parts)
+
+    def draws_at_once(self) -> int:
+        """How many draws' tables fit in memory together."""
+        return max(NUMBERS_AT_ONCE // max(map(self._table_size, self.models)), 1)
 
     def _solve_batch(self, known: Mapping[str, Any]) -> np.ndarray:
         resolved, count = self.scenario.resolve(known), np.size(next(iter(known.values())))
