@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import stat
 import sys
 from collections.abc import Collection
 from pathlib import Path
@@ -89,17 +90,19 @@ MAX_VALUES = 100_000
 
 
 def show(findings: Findings, as_json: bool) -> None:
-    """Print findings. Their warnings go to standard error, and stay with a redirected summary."""
+    """Print findings. Their warnings go to standard error, and stay with a summary in a file."""
     text = findings.to_json() if as_json else str(findings)
-    print(text.partition("\n\nWarning: ")[0] if _one_stream() and not as_json else text)
+    print(text if as_json or _saved_apart() else text.partition("\n\nWarning: ")[0])
     warn(*findings.warnings)
 
 
-def _one_stream() -> bool:
+def _saved_apart() -> bool:
+    """Whether standard output is a file of its own. A pipe often ends on the same screen."""
     try:
-        return os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno())
+        out, errors = sys.stdout.fileno(), sys.stderr.fileno()
+        return stat.S_ISREG(os.fstat(out).st_mode) and not os.path.sameopenfile(out, errors)
     except (OSError, ValueError):
-        return False
+        return True
 
 
 def varied(option: str, settings: list[str] | None) -> dict[str, Any]:

@@ -1,11 +1,14 @@
 """The plots that go with each kind of findings, drawn without a window."""
 
+from base64 import b64encode
 from collections.abc import Callable, Iterator
 from functools import partial
+from html import escape
 from io import BytesIO
 from typing import Any
 from warnings import catch_warnings, filterwarnings
 
+import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -13,18 +16,25 @@ from matplotlib.figure import Figure
 from hepabm.analysis.curves.outcome import SurvivalFit
 from hepabm.experiments.base.budgets import BudgetImpact
 from hepabm.experiments.base.diagnostics import Diagnostics
+from hepabm.experiments.base.runs import run
 from hepabm.experiments.calibration.outcome import Calibration
 from hepabm.experiments.fairness.fairness import Fairness
+from hepabm.experiments.search.outcome import Search
 from hepabm.experiments.sensitivity.sweeps import Sweep
 from hepabm.experiments.sensitivity.thresholds import Threshold
 from hepabm.experiments.sensitivity.tornadoes import Tornado
+from hepabm.files.warnings import listening
 from hepabm.report import plots
 from hepabm.report.plots.style import SIZE
+from hepabm.report.summaries.parts import populated
 from hepabm.results.psa import PSA
 from hepabm.results.result import Result
+from hepabm.results.solver import solver_for
+from hepabm.scenario.scenario import Scenario
 
 MAX_CURVES = 14
 MAX_MAPS = 4
+REDONE_CHUNKS, MAX_REDONE = 4, 200
 
 Plot = Callable[..., Axes]
 
@@ -34,15 +44,13 @@ def plots_for(found: Any) -> Iterator[Plot]:
         case Result():
             if len(found.strategies) > 1 and found.health_measures:
                 yield plots.plane
-                if len(found.groups) > 1:
+                if len(populated(found)) > 2:
                     yield partial(plots.spillover, outcome=f"{found.health_measures[0]}_discounted")
             if "waits" in found.tables and found.waits.patients.any():
                 yield plots.waits
             if "years" in found.tables:
                 yield from (plots.years, partial(plots.years, outcome="waitlist_deaths"))
-            if "spells" in found.tables and found.spells.distance.max() > 0:
-                yield from _maps(found)
-                yield plots.distances
+            yield from travel_plots(found)
             if "trace" in found.tables:
                 yield from (partial(plots.trace, strategy=name) for name in found.strategies[:4])
                 yield plots.incidence
@@ -83,10 +91,38 @@ def plots_for(found: Any) -> Iterator[Plot]:
                     yield partial(plots.gains, by=by)
             if len(found.gains) and (found.gains.by == "centre").any():
                 yield from _maps(found)
+        case Search():
+            yield from (plots.front, plots.effects)[: 1 + bool(found.predictions)]
         case Calibration():
             yield plots.calibration
         case SurvivalFit():
             yield from (plots.fitted_survival, plots.fitted_hazard, plots.extrapolation)
+
+
+def travel_plots(result: Result) -> Iterator[Plot]:
+    if "spells" in result.tables and result.spells.distance.max() > 0:
+        yield from _maps(result)
+        yield plots.distances
+
+
+def replications_to_redo(scenario: Scenario, most: int) -> int:
+    """How many a report may simulate for itself: fewer for a larger model, so that it is prompt."""
+    return min(most, max(REDONE_CHUNKS * solver_for(scenario).chunk, 4), MAX_REDONE)
+
+
+def with_spells(result: Result) -> Result | None:
+    """The first replications of a run with centres again, with the spells that it did not keep."""
+    scenario = result.scenario
+    places = [getattr(model, "centres", None) or () for model in scenario.definitions.values()]
+    if "spells" in result.tables or max(map(len, places)) < 2:
+        return None
+    with listening():  # the run has given these warnings
+        count = replications_to_redo(scenario, result.replications)
+        again = run(scenario, count, result.seed, spells=True, breakdown=False)
+    # They differ if a user's own Mesa model made the run, or if a fault has been mended since.
+    totals = result.totals[:count]
+    same = again.totals.shape == totals.shape and np.allclose(again.totals, totals)
+    return again if same and again.spells.distance.max() > 0 else None
 
 
 def _maps(found: Any) -> Iterator[Plot]:
@@ -106,7 +142,7 @@ def _breakdowns(result: Result) -> Iterator[Plot]:
 
 def picture(plot: Plot, found: Any, kind: str) -> tuple[str, bytes]:
     """A plot's title, and its image as "svg", "png" or "pdf"."""
-    figure, image = Figure(SIZE, layout="constrained"), BytesIO()
+    figure, file = Figure(SIZE, layout="constrained"), BytesIO()
     # As text, an SVG's letters come from the reader's fonts, which have every script.
     settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "hepabm"}
     with rc_context(settings), catch_warnings():
@@ -114,5 +150,13 @@ def picture(plot: Plot, found: Any, kind: str) -> tuple[str, bytes]:
         ax = plot(found, ax=figure.subplots())
         if (rows := len(ax.get_yticks())) > 14:
             figure.set_figheight(1.2 + 0.23 * rows)
-        figure.savefig(image, format=kind, dpi=150)
-    return ax.get_title("left").replace(r"\$", "$"), image.getvalue()
+        figure.savefig(file, format=kind, dpi=150)
+    title = ax.get_title("left") or figure.get_suptitle()
+    return title.replace(r"\$", "$"), file.getvalue()
+
+
+def image(plot: Plot, findings: Any, kind: str = "") -> str:
+    """A plot as an element of a page. `kind` is its class in the style sheet."""
+    title, svg = picture(plot, findings, "svg")
+    source = f"data:image/svg+xml;base64,{b64encode(svg).decode()}"
+    return f'<img alt="{escape(title)}" src="{source}"' + f' class="{kind}"' * bool(kind) + ">"

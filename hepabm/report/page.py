@@ -1,48 +1,67 @@
-"""One self-contained HTML page. It has no scripts, and all of a scenario's text is escaped."""
+"""One self-contained HTML page. A scenario's text is escaped, and only our own script runs."""
 
 from base64 import b64encode
 from contextlib import suppress
-from html import escape
+from hashlib import sha256
+from importlib.resources import files
 from typing import Any
 
 from hepabm import __version__
+from hepabm.experiments.search.outcome import Search
 from hepabm.files.errors import InputError
-from hepabm.report.gallery import picture, plots_for
-from hepabm.report.summaries import summary_of
-from hepabm.report.summaries.parts import Block, element, style
+from hepabm.report.committee import sections as committee
+from hepabm.report.gallery import image, plots_for, travel_plots, with_spells
+from hepabm.report.summaries import programme, summary_of
+from hepabm.report.summaries.parts import Block, counted, element, style
+from hepabm.results.result import Result
 from hepabm.scenario.scenario import Scenario
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 def page(findings: Any) -> str:
-    brief = summary_of(findings)
-    images = [_image(*picture(plot, findings, "svg")) for plot in plots_for(findings)]
+    brief, policy, script = summary_of(findings), POLICY, ""
+    scenario = findings.scenario
+    if isinstance(findings, Search):
+        body, scenario = committee.body(findings), findings.searched
+        code = files("hepabm.report.committee").joinpath("page.js").read_text("utf-8")
+        policy += f"; script-src 'sha256-{b64encode(sha256(code.encode()).digest()).decode()}'"
+        script = f"<script>{code}</script>"
+    else:
+        body = brief.body([image(plot, findings) for plot in plots_for(findings)])
+        body += _travel(findings) if isinstance(findings, Result) else ""
     parts = [
         '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
-        f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">',
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         element("title", brief.title),
         f'{style()}\n</head>\n<body class="hepabm">',
         element("h1", brief.title),
-        brief.body(images),
-        *(_inputs(findings.scenario) if findings.scenario else []),
+        body,
+        *(_inputs(scenario) if scenario else []),
         element("footer", f"hepabm {__version__}"),
     ]
-    return "\n".join([*parts, "</body>\n</html>\n"])
+    return "\n".join([*parts, f"{script}</body>\n</html>\n"])
 
 
-def _image(title: str, svg: bytes) -> str:
-    return f'<img alt="{escape(title)}" src="data:image/svg+xml;base64,{b64encode(svg).decode()}">'
+def _travel(result: Result) -> str:
+    """The distances and the map, for a run that kept no spells."""
+    if (again := with_spells(result)) is None:
+        return ""
+    some = f"From the first {counted(again.replications, 'replication')}."
+    parts = [element("h2", "Where the livers go")]
+    parts += [element("p", some, "method")] * (again.replications < result.replications)
+    parts += [programme.travel(again).as_html(), *(image(p, again) for p in travel_plots(again))]
+    return "\n".join(parts)
 
 
 def _inputs(scenario: Scenario) -> list[str]:
     parts = [element("p", scenario.description)] if scenario.description else []
     values, labels = scenario.input_values, scenario.labels.parameters
     rows = [["parameter", "basis", "source", "value"]]
-    for name, own in scenario.inputs.items():
+    for name, parameter in scenario.inputs.items():
         both = "\n".join(dict.fromkeys([labels[name], name]))
-        rows.append([both, own.basis or "", own.source, f"{values[name]:,.10g}"])
+        rows.append([both, parameter.basis or "", parameter.source, f"{values[name]:,.10g}"])
     if scenario.inputs:
         parts.append(Block("Inputs", rows, 3).as_html())
     with suppress(InputError):  # one that holds a Python function has no file form

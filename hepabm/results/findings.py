@@ -18,7 +18,7 @@ class Findings:
 
     @property
     def warnings(self) -> list[str]:
-        """Every doubt: about the scenario, about other input, and about these findings."""
+        """Every warning: about the scenario, about other input, and about these findings."""
         given = getattr(getattr(self, "scenario", None), "warnings", ())
         return list(dict.fromkeys([*given, *self.noted, *self.extra_warnings()]))
 
@@ -29,6 +29,10 @@ class Findings:
     def frames(self) -> dict[str, pd.DataFrame]:
         """Every table, by name."""
         raise NotImplementedError
+
+    def texts(self) -> dict[str, str]:
+        """The files that a saved run has beside its tables, by name."""
+        return {}
 
     def facts(self) -> dict[str, Any]:
         """What is not a table."""

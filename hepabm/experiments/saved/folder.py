@@ -104,8 +104,9 @@ class RunFolder:
 
     def _begin(self, overwrite: bool) -> None:
         old, self._own = self._old_run()
-        tables = EXPERIMENTS[self._manifest["experiment"]].tables.split()
-        names = [MANIFEST, SCENARIO, ARRAYS, *map(table_file, tables)]
+        experiment = EXPERIMENTS[self._manifest["experiment"]]
+        tables = map(table_file, experiment.tables.split())
+        names = [MANIFEST, SCENARIO, ARRAYS, *tables, *experiment.texts]
         self._check_names(names if self._own else [*names, JOURNAL, INVENTORY])
         if not (self._own or overwrite) and any(f.name[0] != "." for f in self.path.iterdir()):
             raise InputError(
@@ -184,15 +185,18 @@ class RunFolder:
             raise unwritable(self.path, fault) from None
 
     def _write(self, findings: Any) -> None:
-        frames = findings.frames()
-        names = [*map(table_file, frames), ARRAYS, MANIFEST]
+        frames, texts = findings.frames(), findings.texts()
+        names = [*map(table_file, frames), *texts, ARRAYS, MANIFEST]
         self._check_names(names, begun=True)
         before = dict(self._own)
         self._claim(dict.fromkeys(names))
         for name, frame in frames.items():
             write_csv(frame, self.path / table_file(name))
+        for name, text in texts.items():
+            with atomic(self.path / name) as file:
+                file.write(text.encode())
         fields = {f.name: getattr(findings, f.name) for f in dataclasses.fields(findings)}
-        del fields["scenario"]
+        fields = {name: x for name, x in fields.items() if not isinstance(x, Scenario)}
         arrays: dict = {n: field for n, field in fields.items() if isinstance(field, np.ndarray)}
         write_arrays(arrays, self.path / ARRAYS)
         # The tables' checksums are on the disk before the run is called complete.

@@ -18,6 +18,7 @@ class Experiment(NamedTuple):
     function: str
     findings: str  # the class of what it returns
     tables: str  # those that are known before it runs; a model may add its own
+    texts: tuple[str, ...] = ()  # the other files that it writes
 
 
 RESULT = "results.result:Result", "summary differences icers increments net_benefit"
@@ -58,6 +59,12 @@ EXPERIMENTS = {
         "experiments.calibration.fitting:calibrate",
         "experiments.calibration.outcome:Calibration",
         "parameters targets history",
+    ),
+    "search": Experiment(
+        "experiments.search.searching:search",
+        "experiments.search.outcome:Search",
+        "front tried base limits leads parameters",
+        ("finalists.toml",),
     ),
 }
 

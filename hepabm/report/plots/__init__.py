@@ -12,6 +12,7 @@ from hepabm.report.plots.curves import (
 from hepabm.report.plots.outcomes import plane, spillover, waits, years
 from hepabm.report.plots.places import centres, distances
 from hepabm.report.plots.research import enbs, evsi
+from hepabm.report.plots.searches import effects, front
 from hepabm.report.plots.sensitivity import sweep, threshold, tornado
 from hepabm.report.plots.states import density, incidence, trace
 from hepabm.report.plots.uncertainty import acceptability, evpi, evppi, expected_loss, scatter
@@ -27,6 +28,7 @@ __all__ = [
     "cumulative_incidence",
     "density",
     "distances",
+    "effects",
     "enbs",
     "evpi",
     "evppi",
@@ -36,6 +38,7 @@ __all__ = [
     "fairness",
     "fitted_hazard",
     "fitted_survival",
+    "front",
     "gains",
     "incidence",
     "log_cumulative_hazard",

@@ -13,6 +13,7 @@ from hepabm.economics.icers import FRONTIER
 from hepabm.files.errors import InputError, known_name
 from hepabm.report.numbers import figure
 from hepabm.report.plots import style
+from hepabm.report.summaries.parts import distinct, populated
 from hepabm.results.result import EVERYONE, Result
 
 
@@ -71,12 +72,13 @@ def spillover(result: Result, outcome: str = "qalys_discounted", ax: Axes | None
     first, *others = (style.strategy(result, name) for name in result.strategies)
     if not others:
         raise InputError("a spillover is a difference between strategies, and there is only one")
-    estimates = [result.estimate(result.contrasts(outcome, g)) for g in result.perspectives]
+    groups = distinct(populated(result))
+    estimates = [result.estimate(result.contrasts(outcome, g)) for g in groups]
     means, errors = np.array(estimates).transpose(1, 2, 0)
     ax = style.canvas(ax)
     bars(
         ax,
-        [fill(result.scenario.labels.groups[group], 18) for group in result.perspectives],
+        [fill(result.scenario.labels.groups[group], 18) for group in groups],
         dict(enumerate(others, 1)),
         means,
         margin(errors, result.replications),

@@ -82,7 +82,7 @@ def _name(ax: Axes, table: pd.DataFrame) -> None:
             taken.append((x, y))
             change = f"{mean:+,.0f}" if abs(mean) >= 10 else f"{mean:+.2g}"
             text = style.literal(f"{name}{'*' * remote} {change.replace('-', '−')}")
-            label = ax.annotate(text, (x, y), (7, 3), textcoords="offset points", size="x-small")
+            label = ax.annotate(text, (x, y), (7, 3), textcoords="offset points", size="small")
             label.set_bbox({"facecolor": "white", "alpha": 0.7, "lw": 0, "pad": 0.5})
 
 

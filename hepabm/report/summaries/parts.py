@@ -1,5 +1,6 @@
-"""The parts of a digest, and the phrases that digests share."""
+"""The parts of a summary, and the phrases that summaries share."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from html import escape
@@ -77,11 +78,12 @@ class Summary:
         content += "".join(element("h2", c.summary.title) + c.summary.body() for c in self.chapters)
         return f'{style()}<div class="hepabm tex2jax_ignore mathjax_ignore">{content}</div>'
 
-    def body(self, images: Sequence[str] = ()) -> str:
-        """All but the title, in HTML. The first of the images goes above the tables."""
+    def body(self, images: Sequence[str] = (), lead: Block | None = None) -> str:
+        """All but the title, in HTML. A `lead` follows the verdict; one image, the method."""
         verdict = "".join(element("p", sentence) for sentence in self.verdict)
         verdict += self.caveat and element("p", self.caveat, "caveat")
         parts = [f'<div class="verdict">{verdict}</div>'] if verdict else []
+        parts += [lead.as_html()] if lead else []
         parts += [element("p", f"Warning: {warning}", "warning") for warning in self.warnings]
         parts.append(element("p", self.method, "method"))
         return "\n".join([*parts, *images[:1], *map(Block.as_html, self.blocks), *images[1:]])
@@ -89,7 +91,10 @@ class Summary:
 
 def element(tag: str, text: str, kind: str = "") -> str:
     opening = f'{tag} class="{kind}"' if kind else tag
-    return f"<{opening}>{escape(text)}</{tag}>"
+    content = escape(text)
+    if tag in ("figcaption", "p"):  # a terminal shows a command between backticks
+        content = re.sub(r"`([^`]+)`", r"<code>\1</code>", content)
+    return f"<{opening}>{content}</{tag}>"
 
 
 def style() -> str:
@@ -135,11 +140,18 @@ def distinct(perspectives: Sequence[str]) -> list[str]:
     return list(perspectives) if len(perspectives) > 2 else [EVERYONE]
 
 
+def populated(result: Any) -> list[str]:
+    """A run's perspectives, without any group of which nobody is counted."""
+    means = result.summary.groupby("group")["mean"]
+    return [name for name in result.perspectives if name == EVERYONE or means.get_group(name).any()]
+
+
 def deciding(icers: pd.DataFrame, first: str) -> list[str]:
     """Everyone, then the groups for which some strategy buys health: only those have an ICER."""
     effects = icers.pivot(index="perspective", columns="strategy", values="effect")
     gains = effects.max(axis=1) - effects[first] > 1e-9 * effects[first].abs()
-    groups = distinct(icers.perspective.unique())
+    anyone = icers[(icers.cost != 0) | (icers.effect != 0)]
+    groups = distinct(anyone.perspective.unique())
     return [EVERYONE, *(group for group in groups if group != EVERYONE and gains[group])]
 
 

@@ -1,4 +1,4 @@
-"""What a run's digest adds for a programme: how waits end, its livers, and its years."""
+"""What a run's summary adds for a programme: how waits end, its livers, and its years."""
 
 import numpy as np
 
@@ -40,7 +40,7 @@ def livers(result: Result) -> Block:
         rows.append([label, *(figure(row[n], row[f"{n}_se"]) for n in shown)])
     places = result.scenario.definitions[result.strategies[0]].centres or ()
     untold = len(places) > 1 and "spells" not in result.tables
-    more = "; `--spells` adds how far they went" * untold
+    more = "; a report, or `--spells`, adds how far they went" * untold
     return Block(f"Livers that came in the counted years{more}", rows)
 
 

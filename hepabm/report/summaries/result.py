@@ -102,7 +102,7 @@ def _figures(result: Result, strategy: str, group: str, outcomes: list[str]) -> 
 
 def _touched(result: Result, strategy: str, outcomes: list[str]) -> list[str]:
     """Each group that a strategy makes any difference to."""
-    groups = parts.distinct(result.perspectives)[:-1]
+    groups = parts.distinct(parts.populated(result))[:-1]
     if len(result.strategies) > 1:
         own = result.differences
         own = own[(own.strategy == strategy) & own.outcome.isin(outcomes)]
@@ -156,7 +156,7 @@ def _waits(result: Result) -> Block:
 
 
 def _deaths(result: Result) -> Block:
-    labels, groups = result.scenario.labels, parts.distinct(result.perspectives)[:-1]
+    labels, groups = result.scenario.labels, parts.distinct(parts.populated(result))[:-1]
     groups = [EVERYONE, *(g for g in groups if result.samples("waitlist_deaths", g).any())]
     rows = [["", *(labels.strategies[name] for name in result.strategies)]]
     for group in groups:

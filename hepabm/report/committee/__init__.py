@@ -1,0 +1,1 @@
+"""The page on which a committee reads the findings of a search."""
