@@ -97,6 +97,7 @@ def plots_for(found: Any) -> Iterator[Plot]:
             yield plots.calibration
         case SurvivalFit():
             yield from (plots.fitted_survival, plots.fitted_hazard, plots.extrapolation)
+            yield plots.log_cumulative_hazard
 
 
 def travel_plots(result: Result) -> Iterator[Plot]:

@@ -2,6 +2,7 @@
 
 from base64 import b64encode
 from contextlib import suppress
+from functools import partial
 from hashlib import sha256
 from importlib.resources import files
 from typing import Any
@@ -9,10 +10,11 @@ from typing import Any
 from hepabm import __version__
 from hepabm.experiments.search.outcome import Search
 from hepabm.files.errors import InputError
+from hepabm.report import plots
 from hepabm.report.committee import sections as committee
 from hepabm.report.gallery import image, plots_for, travel_plots, with_spells
 from hepabm.report.summaries import programme, summary_of
-from hepabm.report.summaries.parts import Block, counted, element, style
+from hepabm.report.summaries.parts import Block, Chapter, counted, element, style
 from hepabm.results.result import Result
 from hepabm.scenario.scenario import Scenario
 
@@ -38,7 +40,8 @@ def page(findings: Any) -> str:
         f'{style()}\n</head>\n<body class="hepabm">',
         element("h1", brief.title),
         body,
-        *(_inputs(scenario) if scenario else []),
+        *map(_chapter, brief.chapters),
+        *(_inputs(scenario, not brief.chapters) if scenario else []),
         element("footer", f"hepabm {__version__}"),
     ]
     return "\n".join([*parts, f"{script}</body>\n</html>\n"])
@@ -55,14 +58,21 @@ def _travel(result: Result) -> str:
     return "\n".join(parts)
 
 
-def _inputs(scenario: Scenario) -> list[str]:
-    parts = [element("p", scenario.description)] if scenario.description else []
+def _chapter(chapter: Chapter) -> str:
+    drawn = (partial(getattr(plots, name), **keywords) for name, keywords in chapter.plots)
+    images = [image(plot, chapter.findings) for plot in drawn]
+    return "\n".join([element("h2", chapter.summary.title), chapter.summary.body(), *images])
+
+
+def _inputs(scenario: Scenario, listed: bool) -> list[str]:
+    """The whole scenario, after its description and parameters if those are to be `listed`."""
+    parts = [element("p", scenario.description)] if scenario.description and listed else []
     values, labels = scenario.input_values, scenario.labels.parameters
     rows = [["parameter", "basis", "source", "value"]]
     for name, parameter in scenario.inputs.items():
         both = "\n".join(dict.fromkeys([labels[name], name]))
         rows.append([both, parameter.basis or "", parameter.source, f"{values[name]:,.10g}"])
-    if scenario.inputs:
+    if scenario.inputs and listed:
         parts.append(Block("Inputs", rows, 3).as_html())
     with suppress(InputError):  # one that holds a Python function has no file form
         whole = element("pre", scenario.to_toml())

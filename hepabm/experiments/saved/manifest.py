@@ -35,6 +35,11 @@ EXPERIMENTS = {
         "experiments.sensitivity.tornadoes:Tornado",
         "base ends",
     ),
+    "analyses": Experiment(
+        "experiments.sensitivity.analyses:analyses",
+        "experiments.sensitivity.analyses:Analyses",
+        "comparisons icers",
+    ),
     "threshold": Experiment(
         "experiments.sensitivity.thresholds:threshold",
         "experiments.sensitivity.thresholds:Threshold",

@@ -118,6 +118,8 @@ def psa(
             noise = noise + part["noise"] / draws
             job.advance(len(part["means"]))
         cost, effect = np.split(np.concatenate(means), 2, axis=2)
+        if hasattr(solver, "warn_of_draws"):
+            solver.warn_of_draws(inputs)
         shares = {}
         for category in scenario.categories if split else ():
             solve = partial(_solve_category, simulator, replications, measure)
