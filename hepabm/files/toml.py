@@ -34,8 +34,8 @@ def _key(key: str) -> str:
 
 def _inline(value: Any) -> str:
     if isinstance(value, Mapping):
-        pairs = ", ".join(f"{_key(key)} = {_inline(own)}" for key, own in value.items())
+        pairs = ", ".join(f"{_key(key)} = {_inline(entry)}" for key, entry in value.items())
         return f"{{ {pairs} }}" if pairs else "{}"
-    if isinstance(value, list) and any(isinstance(own, Mapping) for own in value):
-        return "[\n" + "".join(f"    {_inline(own)},\n" for own in value) + "]"
+    if isinstance(value, list) and any(isinstance(entry, Mapping) for entry in value):
+        return "[\n" + "".join(f"    {_inline(entry)},\n" for entry in value) + "]"
     return tomli_w.dumps({"v": value}).removeprefix("v = ").removesuffix("\n")

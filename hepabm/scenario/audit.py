@@ -5,11 +5,10 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from operator import itemgetter
 from pkgutil import resolve_name
 from typing import Any
 
-from hepabm.scenario.differences import differences
+from hepabm.scenario.between_strategies import different_years, head_starts, twins
 from hepabm.scenario.language.expressions import parse
 from hepabm.scenario.language.usage import recording
 from hepabm.scenario.lint import (
@@ -22,20 +21,18 @@ from hepabm.scenario.lint import (
     found_at,
     gathered,
     has,
+    leaves,
     near_misses,
     texts,
     with_hint,
 )
-from hepabm.scenario.sections.kinds import HEAD_STARTS, LINTS
+from hepabm.scenario.sections.kinds import LINTS
 from hepabm.scenario.sections.parameters import Parameter
 from hepabm.scenario.sections.priors import Priors
 from hepabm.scenario.side_effects import side_effects
 from hepabm.scenario.variants import UNUSED, Variant, reached
 
-# Totals are sums over the years that these keys mark out.
-SPAN = ("horizon", "burn_in", "counted_years", "count_existing")
 NUMBER = {"number", "negative"}  # all that the tree of a bare number holds
-TWINS = "is the same model as"
 
 
 @dataclass(frozen=True)
@@ -90,9 +87,24 @@ class Audit:
 
     def between_strategies(self, lints: Collection[Lint]) -> Iterator[Lint]:
         """The lints that compare one strategy with another, given all the other `lints`."""
-        yield from self._twins({lint.place[1] for lint in lints if lint.place[0] == "strategies"})
-        yield from self._head_starts()
-        yield from self._different_years()
+        explained = {lint.place[1] for lint in lints if lint.place[0] == "strategies"}
+        for lint in twins(self.variants, self.body, self.parameters):
+            if lint.place[1] not in explained:
+                yield lint
+        yield from head_starts(self.variants, self.past, self.data["model"])
+        yield from different_years(self.variants)
+
+    def overridden(self, changes: Mapping[str, Any]) -> Iterator[Lint]:
+        """The keys of `changes` that reach no result, as every strategy has its own."""
+        text = "has no effect, as every strategy has its own; change it under strategies"
+        models = [*self.variants.values(), *filter(None, [self.past])]
+        for place in leaves({key: changes[key] for key in changes if key in self.body}):
+            lost = all(has(each.changes, place) or not has(each.body, place) for each in models)
+            if lost and has(self.body, place):
+                yield Lint(place, text, LintKind.SIDE_EFFECT)
+        for name in changes.get("parameters", ()):
+            if all(name in each.overrides for each in models) and name not in self._bearing:
+                yield Lint(("parameters", name), text, LintKind.SIDE_EFFECT)
 
     def news(self, parent: "Audit", known: Mapping[Any, Lint]) -> Iterator[Lint]:
         """The lints after a change to `parent`, of which some were `known` before.
@@ -130,15 +142,15 @@ class Audit:
         """Where a `change` to these inputs is lost. Some may be `felt` outside the model."""
         felt = self._bearing.union(felt, self._remainders(names))
         for name in names:
-            strategy, _, own = name.rpartition(".")
+            strategy, _, parameter = name.rpartition(".")
             if strategy:
-                if own not in self.variants[strategy].used and not self.by_python:
+                if parameter not in self.variants[strategy].used and not self.by_python:
                     yield f"{name}: nothing in that strategy uses it, so {change} has no effect"
                 continue
             setters = [
                 strategy
                 for strategy, variant in self.variants.items()
-                if name in variant.own and name in variant.used
+                if name in variant.overrides and name in variant.used
                 if f"{strategy}.{name}" not in names
                 # One that follows other parameters, as in hr = "hr_drug", has a handle of its own.
                 if not reached([name], variant.meanings).intersection(names) - {name}
@@ -155,7 +167,7 @@ class Audit:
     def _bearing(self) -> set[str]:
         """The scenario's own parameters that bear on some result."""
         shared = reached(self.read, self._meanings).union(self.past.used if self.past else ())
-        return shared.union(*(each.used - each.own.keys() for each in self.variants.values()))
+        return shared.union(*(each.used - each.overrides.keys() for each in self.variants.values()))
 
     @property
     def in_priors(self) -> set[str]:
@@ -190,65 +202,11 @@ class Audit:
                 text = f"has no effect, as it serves only {users[name]}, which nothing uses"
             yield Lint(("parameters", name), text)
 
-    def _twins(self, explained: Collection[str]) -> Iterator[Lint]:
-        """Strategies that are one model, whatever an experiment does to the parameters."""
-        if any(variant.definition.needs_agents for variant in self.variants.values()):
-            return
-        first_with: dict[str, str] = {}
-        for name, variant in self.variants.items():
-            changes = [
-                (place, after)
-                for place, _, after in differences(self.body, variant.body)
-                if place[-1] not in ("life_strategy", "label", "description")
-            ]
-            for key, parameter in variant.own.items():
-                if parameter.range or parameter.prior:
-                    changes.append((("parameters", key), name))
-                elif parameter.value != self.parameters[key].value:
-                    changes.append((("parameters", key), parameter.value))
-            signature = repr((sorted(changes, key=itemgetter(0)), variant.starts))
-            if (twin := first_with.setdefault(signature, name)) != name and name not in explained:
-                text = f"{TWINS} {twin!r}, so their results will be alike; see `hepabm check`"
-                yield Lint(("strategies", name), text, LintKind.UNREAD, ("strategies", twin))
-
-    def _head_starts(self) -> Iterator[Lint]:
-        """Strategies that differ in the burn-in reach the present with different people."""
-        burn_ins = {
-            name: (self.past if self.past and variant.starts is not None else variant).definition
-            for name, variant in self.variants.items()
-        }
-        (first, usual), *others = burn_ins.items()
-        if not (getattr(usual, "count_existing", False) and getattr(usual, "burn_in", 0)):
-            return
-        for name, other in others:
-            if place := resolve_name(HEAD_STARTS[self.data["model"]])(usual, other):
-                text = (
-                    f"differs from {first!r} in {'.'.join(place)} during the burn-in too, so with "
-                    "count_existing they count different people, and the costs of the head start "
-                    "are left out; to begin a strategy at the present, give it starts = 0"
-                )
-                yield Lint(("strategies", name), text, LintKind.SLIP, ("strategies", first))
-
-    def _different_years(self) -> Iterator[Lint]:
-        (first, usual), *others = self.variants.items()
-        for key in filter(self.keys.__contains__, SPAN):
-            for name, variant in others:
-                ours, theirs = (getattr(v.definition, key, None) for v in (variant, usual))
-                if ours != theirs and not (ours and theirs and abs(ours - theirs) < 1e-9):
-                    a, b = ("not given" if x is None else f"{x:g}" for x in (ours, theirs))
-                    text = (
-                        f"is {a}, but {b} under {first!r}, so their totals are over different "
-                        "years and cannot be compared; give it once, for all the strategies"
-                    )
-                    yield Lint(
-                        ("strategies", name, key), text, LintKind.SLIP, ("strategies", first)
-                    )
-
 
 def python_may_settle(lint: Lint) -> bool:
     """Whether it says that nothing reads something, which a model's Python code may do."""
     unread = "parameters" in lint.place[-2:-1] or "traits" in lint.place[-2:-1]
-    return TWINS in lint.text or (unread and lint.kind in (LintKind.IDLE, LintKind.HIDDEN))
+    return lint.kind is LintKind.TWIN or (unread and lint.kind in (LintKind.IDLE, LintKind.HIDDEN))
 
 
 def _constant_conditions(data: Mapping[str, Any]) -> Iterator[Lint]:

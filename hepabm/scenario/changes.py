@@ -24,17 +24,17 @@ SOURCES = {"recorded": "per_year", "per_year": "recorded"}  # likewise, of arriv
 MOVE_FORMS = {"rate": (), "probability": ("per",), "survival": ("clock",), "rest": ()}
 
 
-def plain(given: Any, depth: int = 0) -> Any:
+def plain(written: Any, depth: int = 0) -> Any:
     """Copy as dictionaries, lists and Python numbers, out of reach of the caller's later edits."""
     if depth > MAX_NESTING:
         raise ValueError(f"tables and lists may nest {MAX_NESTING} deep; flatten them")
-    if isinstance(given, Mapping):
-        return {key: plain(value, depth + 1) for key, value in given.items()}
-    if isinstance(given, list | tuple):
-        if depth < MAX_NESTING and set(map(type, given)) <= {float, int, str, bool}:
-            return list(given)  # a column of data may be long
-        return [plain(value, depth + 1) for value in given]
-    return given.tolist() if isinstance(given, np.generic | np.ndarray) else given
+    if isinstance(written, Mapping):
+        return {key: plain(value, depth + 1) for key, value in written.items()}
+    if isinstance(written, list | tuple):
+        if depth < MAX_NESTING and set(map(type, written)) <= {float, int, str, bool}:
+            return list(written)  # a column of data may be long
+        return [plain(value, depth + 1) for value in written]
+    return written.tolist() if isinstance(written, np.generic | np.ndarray) else written
 
 
 def merge(base: Any, changes: Any) -> Any:
@@ -91,7 +91,9 @@ def _displaced(move: Any, change: Any) -> Any:
         isinstance(move, Mapping) and isinstance(change, Mapping) and change.keys() & MOVE_FORMS
     ):
         return move
-    old = {key for form, own in MOVE_FORMS.items() if form not in change for key in (form, *own)}
+    old = {
+        key for form, extras in MOVE_FORMS.items() if form not in change for key in (form, *extras)
+    }
     return {key: value for key, value in move.items() if key not in old}
 
 
@@ -123,11 +125,11 @@ def placed(parameters: Mapping[str, Any]) -> dict[str, Any]:
     """Changes to parameters, where they belong: "new.price" is the strategy new's own price."""
     changes: dict[str, Any] = {}
     for name, change in parameters.items():
-        strategy, _, own = name.rpartition(".")
+        strategy, _, parameter = name.rpartition(".")
         owner = (
             changes.setdefault("strategies", {}).setdefault(strategy, {}) if strategy else changes
         )
-        owner.setdefault("parameters", {})[own] = change
+        owner.setdefault("parameters", {})[parameter] = change
     return changes
 
 

@@ -17,9 +17,9 @@ class Wording(dict[str, str]):
         return name
 
     @classmethod
-    def of(cls, given: Mapping[str, str]) -> "Wording":
+    def of(cls, written: Mapping[str, str]) -> "Wording":
         """Two that would read alike are told apart by their names."""
-        labels = {name: " ".join(label.split()) or name for name, label in given.items()}
+        labels = {name: " ".join(label.split()) or name for name, label in written.items()}
         uses = Counter(labels.values())
         return cls({n: x if uses[x] == 1 or x == n else f"{x} ({n})" for n, x in labels.items()})
 
@@ -33,14 +33,14 @@ class Labels:
 
     @classmethod
     def of(cls, header: Header, variants: Mapping[str, Variant]) -> "Labels":
-        given = {name: own.get("label") for name, own in header.strategies.items()}
-        strategies = Wording.of({n: x if isinstance(x, str) else "" for n, x in given.items()})
-        parameters = {name: own.label for name, own in header.parameters.items()}
+        written = {name: entry.get("label") for name, entry in header.strategies.items()}
+        strategies = Wording.of({n: x if isinstance(x, str) else "" for n, x in written.items()})
+        parameters = {name: entry.label for name, entry in header.parameters.items()}
         groups = {"all": "everyone"}
         for strategy, variant in variants.items():
-            for name, own in variant.own.items():
+            for name, entry in variant.overrides.items():
                 shared = parameters[name] and f"{parameters[name]}, under {strategies[strategy]}"
-                parameters[f"{strategy}.{name}"] = own.label or shared
+                parameters[f"{strategy}.{name}"] = entry.label or shared
             for name, label in _of_groups(variant.definition):
                 if groups.setdefault(name, label) != label:
                     warn(

@@ -35,6 +35,7 @@ class LintKind(Enum):
     IDLE = auto()  # it has no effect; a change may leave it so on purpose
     OFF = auto()  # likewise, and a change may touch it just to switch it off
     HIDDEN = auto()  # it has none on some people, which only matters if a strategy changes it
+    TWIN = auto()  # a strategy that is the same model as another
     UNREAD = auto()  # it has none, and that is worth saying whoever wrote it
 
 

@@ -65,8 +65,10 @@ def resolve(
         try:
             apart = {"parameters": changes.pop("parameters", {})}
             changes = dict(kind.inherit(name, {**kind.expand(changes, body), **apart}, body))
-            places = validate(_Heading, {"remove": heading.pop("remove", [])}).remove
-            base = removed(body, [*changes.pop("remove", ()), *_in_full(places, body)])
+            base = removed(body, changes.pop("remove", []))  # what comes with a life's strategy
+            if "remove" in heading:
+                places = validate(_Heading, {"remove": heading["remove"]}).remove
+                base = removed(base, list(_in_full(places, body)))
             overrides = _overrides(changes.pop("parameters"), formulas)
             new_values = _values_under(name, overrides, formulas, known) if overrides else values
             new_body = merge(base, changes)

@@ -17,7 +17,7 @@ from hepabm.scenario.sections.costs import counted_categories
 
 
 class Checked(NamedTuple):
-    given: Any  # held, so that no other table takes its identity
+    written: Any  # held, so that no other table takes its identity
     names: frozenset[str]
     values: list[Any]
     said: tuple[str, ...]
@@ -50,22 +50,22 @@ def reused() -> WrapValidator:
     """Mark a type whose validation depends only on its table and on parameters."""
     kind = object()
 
-    def validate(given: Any, check: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+    def validate(written: Any, check: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
         memories, values = _memories.get(), info.context
         if memories is None or type(values) is not dict:  # a scope of formulas holds more
-            return check(given)
-        key = kind, id(given), counted_categories()
+            return check(written)
+        key = kind, id(written), counted_categories()
         for memory in memories:
-            if (found := memory.get(key)) and found.holds_at(values):
+            if (checked := memory.get(key)) and checked.holds_at(values):
                 break
         else:
             with recording() as read, listening() as said:
-                section = check(given)
+                section = check(written)
             names = frozenset(read)
-            found = Checked(given, names, [*map(values.get, names)], tuple(said), section)
-        memories[0][key] = found
-        note(found.names)
-        warn(*found.said)
-        return found.section
+            checked = Checked(written, names, [*map(values.get, names)], tuple(said), section)
+        memories[0][key] = checked
+        note(checked.names)
+        warn(*checked.said)
+        return checked.section
 
     return WrapValidator(validate)

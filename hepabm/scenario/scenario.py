@@ -11,7 +11,7 @@ import numpy as np
 from hepabm.files import toml
 from hepabm.files.errors import InputError, known_name, unknown
 from hepabm.files.warnings import listening, warn
-from hepabm.scenario.audit import TWINS, Audit, python_may_settle
+from hepabm.scenario.audit import Audit, python_may_settle
 from hepabm.scenario.changes import changed, placed, plain, removed
 from hepabm.scenario.comparing import Change, changes_of
 from hepabm.scenario.inputs.table_files import with_tables_read
@@ -51,6 +51,7 @@ class Scenario:
         self._name = name
         self._origin = origin or name
         self._replaced: dict[str, float] = parent._replaced if parent else {}
+        self._revised: dict[str, float] = dict(parent._revised) if parent else {}
         self._by_python: bool = parent._by_python if parent else False
         self._python_copy: Scenario | None = None
         with listening() as said:
@@ -62,6 +63,12 @@ class Scenario:
             base = removed(parent._data, changes.get("remove", []))
             effects = side_effects(base, changes, self._data, self.values)
             lints += (lint._replace(kind=LintKind.SIDE_EFFECT) for lint in effects)
+            lints += audit.overridden(changes)
+            for name in changes.get("parameters", {}).keys() & parent.parameters.keys():
+                if parent.parameters[name].prior == self.parameters[name].prior:
+                    self._revised.setdefault(name, parent.values[name])
+                else:
+                    self._revised.pop(name, None)
         self._judge(lints, noted)
         warn(*(new for new in self._warnings if not parent or new not in parent._warnings))
 
@@ -93,8 +100,16 @@ class Scenario:
     def _audit(self) -> Audit:
         resolved, body = self._resolved, part(self._data, self._definition)
         return Audit(
-            *(self._data, body, self._keys, self.solver, self.parameters, resolved.variants),
-            *(resolved.read, self._first_priors, resolved.past, self._by_python),
+            data=self._data,
+            body=body,
+            keys=self._keys,
+            solver=self.solver,
+            parameters=self.parameters,
+            variants=resolved.variants,
+            read=resolved.read,
+            priors=self._first_priors,
+            past=resolved.past,
+            by_python=self._by_python,
         )
 
     def _judge(self, lints: Iterable[Lint], noted: Iterable[str]) -> None:
@@ -104,8 +119,8 @@ class Scenario:
             if not (self._by_python and python_may_settle(lint)):
                 self._lints.setdefault((lint.place, lint.kind), lint)
         self._noted = tuple(noted)
-        found = (f"{self._origin}: {text}" for text in (*self._said, *self._lints.values()))
-        self._warnings = (*self._noted, *found)
+        current = (f"{self._origin}: {text}" for text in (*self._said, *self._lints.values()))
+        self._warnings = (*self._noted, *current)
 
     @property
     def name(self) -> str:
@@ -198,18 +213,20 @@ class Scenario:
     @property
     def inputs(self) -> Mapping[str, Parameter]:
         """The parameters, then those that strategies set themselves, as "strategy.parameter"."""
-        own = {
+        overrides = {
             f"{strategy}.{name}": parameter
             for strategy, variant in self._resolved.variants.items()
-            for name, parameter in variant.own.items()
+            for name, parameter in variant.overrides.items()
         }
-        return {**self.parameters, **own}
+        return {**self.parameters, **overrides}
 
     @property
     def input_values(self) -> Mapping[str, float]:
         variants = self._resolved.variants.items()
-        own = {f"{s}.{name}": each.values[name] for s, each in variants for name in each.own}
-        return {**self.values, **own}
+        overrides = {
+            f"{s}.{name}": each.values[name] for s, each in variants for name in each.overrides
+        }
+        return {**self.values, **overrides}
 
     @property
     def joint_priors(self) -> Mapping[str, tuple[str, ...]]:
@@ -229,7 +246,7 @@ class Scenario:
         with _blaming(self._origin):
             priors = Priors(single(self.parameters), self._header.priors, self.values)
             for strategy, variant in self._resolved.variants.items():
-                priors.add_own(strategy, single(variant.own), variant.values)
+                priors.add_own(strategy, single(variant.overrides), variant.values)
         return priors
 
     @property
@@ -266,11 +283,8 @@ class Scenario:
         audit = copy._audit()
         lost = audit.misses(values, "its new value", felt=audit.in_priors)
         missed = [f"{self._origin}: {text}" for text in lost]
-        lints = (
-            x
-            for x in audit.news(audit, self._lints)
-            if TWINS not in x.text or x in self._lints.values()
-        )
+        lints = audit.news(audit, self._lints)  # new values may make twins on purpose
+        lints = (x for x in lints if x.kind is not LintKind.TWIN or x in self._lints.values())
         copy._judge(lints, [*self._noted, *missed])
         warn(*(new for new in copy._warnings if new not in self._warnings))
         return copy
@@ -391,6 +405,11 @@ class Scenario:
         """The values that `with_values` has replaced."""
         return self._replaced
 
+    @property
+    def former_values(self) -> Mapping[str, float]:
+        """Those, and the values that `extends` or `with_changes` replaced under the same prior."""
+        return self._replaced | self._revised
+
     def to_dict(self) -> dict[str, Any]:
         return plain(self._data)
 
@@ -419,7 +438,7 @@ class Scenario:
     def __reduce__(self) -> tuple[Any, ...]:
         kept = {
             key: vars(self)[key]
-            for key in ("_warnings", "_noted", "_lints", "_replaced", "_by_python")
+            for key in ("_warnings", "_noted", "_lints", "_replaced", "_revised", "_by_python")
         }
         return _restored, (self._data, self._name, self._origin), kept
 

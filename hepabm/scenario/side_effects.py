@@ -137,7 +137,7 @@ def _kept_bound(
         before, after = (_cut_off(bound, form, trait, values) for trait in (base, merged))
         cuts, matters = f", which cuts off {after:.0%} of it", after > before + MUCH
     except (ValueError, KeyError):  # it differs from person to person
-        cuts, matters = "", len(changes[form]) >= len(base[form])
+        cuts, matters = "", len(changes[form]) >= len(base.get(form, ()))
     if matters:
         yield (
             f"has a new {form}, but keeps {_listed([bound], base)}{cuts}; "

@@ -19,7 +19,7 @@ class Variant:
     changes: Mapping[str, Any]  # to the model's sections, with any shorthand spelt out
     base: Mapping[str, Any]  # those sections, less what the strategy removes
     body: Mapping[str, Any]  # and once changed
-    own: Mapping[str, Parameter]  # the parameters that the strategy sets itself
+    overrides: Mapping[str, Parameter]  # the parameters that the strategy sets itself
     parameters: Mapping[str, Parameter]  # those, and the scenario's others
     values: Values
     definition: Definition
@@ -35,19 +35,19 @@ class Variant:
 
     @property
     def meanings(self) -> dict[str, Any]:
-        given = {name: parameter.value for name, parameter in self.parameters.items()}
+        parameters = {name: parameter.value for name, parameter in self.parameters.items()}
         local: dict[str, list[Any]] = {}  # groups may each give a name their own meaning
         for group in (self.body.get("groups") or {}).values():
             for name, formula in (group.get("formulas") or {}).items():
                 local.setdefault(name, []).append(formula)
-        return given | dict(self.body.get("formulas") or {}) | local
+        return parameters | dict(self.body.get("formulas") or {}) | local
 
     def unused(self) -> Iterator[Lint]:
         """The strategy's own parameters, and the formulas, tables and covariates, that are idle."""
         sections: list[Place] = [("formulas",), ("tables",)]
         for group in self.body.get("groups") or ():
             sections += [("groups", group, key) for key in ("formulas", "tables", "covariates")]
-        places: list[Place] = [("parameters", name) for name in self.own]
+        places: list[Place] = [("parameters", name) for name in self.overrides]
         places += [(*part, name) for part in sections for name in found_at(part, self.body) or ()]
         fine = self.used | self.definition.spare
         yield from (Lint(place, UNUSED) for place in places if place[-1] not in fine)
@@ -60,11 +60,11 @@ class Variant:
 
 def reached(names: Iterable[str], meanings: Mapping[str, Any]) -> set[str]:
     """These names, and those in their `meanings`, and so on."""
-    found, todo = set(), list(names)
+    seen, todo = set(), list(names)
     while todo:
-        if (name := todo.pop()) not in found:
-            found.add(name)
+        if (name := todo.pop()) not in seen:
+            seen.add(name)
             meaning = meanings.get(name)
             for text in meaning if isinstance(meaning, list) else [meaning]:
                 todo += parse(text).names if isinstance(text, str) else ()
-    return found
+    return seen

@@ -66,9 +66,9 @@ class TreeSolver:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         models = scenario.definitions.values()
-        given = {key for m in models for _, b, _ in m.branches() for key in b.model_fields_set}
+        keys = {key for m in models for _, b, _ in m.branches() for key in b.model_fields_set}
         # A measure of health that nothing pays would make every strategy look alike.
-        health = [key for key in PAID[:2] if key in given] or ["qalys"]
+        health = [key for key in PAID[:2] if key in keys] or ["qalys"]
         self._paid = [*health, "cost"]
         self.lines = tuple(dict.fromkeys(path.state for m in models for path in m.paths))
         payoffs = (f"{key}{ending}" for ending in ("", "_discounted") for key in self._paid)

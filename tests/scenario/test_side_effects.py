@@ -166,6 +166,12 @@ def test_a_new_rate_that_misses_health_is_named():
     assert says(as_change("curves", "discounting.rate = 0"), "does not reach health")
 
 
+def test_a_change_that_every_strategy_overrides_is_named():
+    both = {name: {"states": {"ill": {"cost": cost}}} for name, cost in [("a", 1), ("b", 2)]}
+    scenario = build("states", strategies=both).with_changes({"states": {"ill": {"cost": 9}}})
+    assert says(scenario, "states.ill.cost: has no effect, as every strategy has its own")
+
+
 def test_a_group_is_laid_over_the_model_by_the_same_rule():
     groups = {"a": {"share": 0.5}, "b": tomllib.loads(f"{WORSE}.exponential.rate = 0.2")}
     assert says(build("states", groups=groups), "groups.b.states ~ keeps unit")

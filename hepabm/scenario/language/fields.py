@@ -38,17 +38,17 @@ def holds(condition: Any) -> bool:
     return bool(condition.all() if isinstance(condition, np.ndarray) else condition)
 
 
-def evaluate(given: Any, values: Values, *, time: bool = False) -> Any:
+def evaluate(written: Any, values: Values, *, time: bool = False) -> Any:
     """Work out a number or an expression. A `time` may end in a unit, and is returned in years."""
-    if isinstance(given, str):
-        if time and (parts := WITH_UNIT.fullmatch(given)):
+    if isinstance(written, str):
+        if time and (parts := WITH_UNIT.fullmatch(written)):
             return evaluate(parts[1], values) * YEARS_IN[parts[2]]
-        value = calculate(given, values)
+        value = calculate(written, values)
         return value if isinstance(value, np.ndarray) else float(value)
-    if isinstance(given, bool) or not isinstance(given, float | int | Real):
-        raise ValueError(f"is {brief(given)}, but must be a number or arithmetic on parameters")
+    if isinstance(written, bool) or not isinstance(written, float | int | Real):
+        raise ValueError(f"is {brief(written)}, but must be a number or arithmetic on parameters")
     try:
-        return float(given)
+        return float(written)
     except OverflowError:
         return math.inf
 
@@ -56,9 +56,9 @@ def evaluate(given: Any, values: Values, *, time: bool = False) -> Any:
 def bounded(allowed: Callable[[Any], Any], rule: str, *, time: bool = False) -> PlainValidator:
     """Make the validator of a finite number for which `allowed` holds; `rule` says so in words."""
 
-    def validate(given: Any, info: ValidationInfo) -> Any:
+    def validate(written: Any, info: ValidationInfo) -> Any:
         values = {} if info.context is None else info.context  # a Scope may be empty
-        value = given if type(given) is float else evaluate(given, values, time=time)
+        value = written if type(written) is float else evaluate(written, values, time=time)
         if type(value) is float and abs(value) <= LARGEST and allowed(value):
             return value
         for fine, need in (
@@ -67,7 +67,7 @@ def bounded(allowed: Callable[[Any], Any], rule: str, *, time: bool = False) -> 
         ):
             if not holds(fine):
                 culprit = np.extract(np.logical_not(fine), value)[0]
-                origin = f"{given!r} " if isinstance(given, str) else ""
+                origin = f"{written!r} " if isinstance(written, str) else ""
                 raise ValueError(f"{origin}is {culprit:g}, but must be {need}")
         return value
 
@@ -80,13 +80,13 @@ def checked_name(name: str) -> str:
     return name
 
 
-def column(given: Any) -> tuple[float, ...]:
-    if not (isinstance(given, list | tuple) and given):
-        raise ValueError(f"is {brief(given)}, but must be a list of numbers")
-    for entry in given:
+def column(written: Any) -> tuple[float, ...]:
+    if not (isinstance(written, list | tuple) and written):
+        raise ValueError(f"is {brief(written)}, but must be a list of numbers")
+    for entry in written:
         if type(entry) not in (int, float) or not abs(entry) <= LARGEST:
             raise ValueError(f"has {brief(entry)}, but must have only plain, finite numbers")
-    return tuple(map(float, given))
+    return tuple(map(float, written))
 
 
 Column = Annotated[tuple[float, ...], PlainValidator(column)]  # data, so never arithmetic
@@ -108,21 +108,21 @@ class Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, given: Any) -> Any:
-        given = cls.spell_out(given)
-        if not isinstance(given, Mapping):
+    def _known_keys(cls, written: Any) -> Any:
+        written = cls.spell_out(written)
+        if not isinstance(written, Mapping):
             keys = ", ".join(cls.model_fields)
-            raise ValueError(f"is {brief(given)}, but must be a table, with keys from {keys}")
+            raise ValueError(f"is {brief(written)}, but must be a table, with keys from {keys}")
         fields = cls.model_fields
-        for key in given:
+        for key in written:
             if key not in fields:
                 raise ValueError(unknown("key", key, fields))
-        return given
+        return written
 
     @classmethod
-    def spell_out(cls, given: Any) -> Any:
+    def spell_out(cls, written: Any) -> Any:
         """Turn a section's short form, if it has one, into its table."""
-        return given
+        return written
 
     def worked_out(self) -> dict[str, Any]:
         """Its values by key, as the model will use them."""
@@ -136,10 +136,10 @@ class Steps(Section):
     values: tuple[Number, ...]
 
     @classmethod
-    def spell_out(cls, given: Any) -> Any:
-        if isinstance(given, list | tuple):
+    def spell_out(cls, written: Any) -> Any:
+        if isinstance(written, list | tuple):
             raise ValueError("write steps as { starts = [0, ...], values = [...] }")
-        return given if isinstance(given, Mapping) else {"starts": [0], "values": [given]}
+        return written if isinstance(written, Mapping) else {"starts": [0], "values": [written]}
 
     @model_validator(mode="after")
     def _in_step(self) -> Self:
@@ -174,10 +174,10 @@ def check_shares(shares: Mapping[str, float]) -> None:
 S = TypeVar("S", bound=Section)
 
 
-def validate(section: type[S], given: Any, values: Values | None = None) -> S:
+def validate(section: type[S], written: Any, values: Values | None = None) -> S:
     """Build a section, or raise ValueError with the dotted place and the cause of a fault."""
     try:
-        return section.model_validate(given, context=values)
+        return section.model_validate(written, context=values)
     except ValidationError as faults:
         fault = faults.errors(include_url=False)[0]
     if fault["type"] == "value_error":

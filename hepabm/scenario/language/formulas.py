@@ -171,23 +171,23 @@ class Scope(dict[str, Any]):
         return f"is one fixed number, so it can use parameters but cannot follow `{name}`"
 
     def formula(
-        self, given: Any, low: float = -LARGEST, high: float = LARGEST, *, label: bool = False
+        self, written: Any, low: float = -LARGEST, high: float = LARGEST, *, label: bool = False
     ) -> Formula:
         """Its value must be a number from `low` to `high`, or where allowed, a `label`."""
-        if not isinstance(given, str):
-            value = evaluate(given, {})
+        if not isinstance(written, str):
+            value = evaluate(written, {})
             if low <= value <= high:
                 return Formula.constant(value)
             if not np.isfinite(value):
                 raise ValueError(f"is {value}, but must be a finite number")
-        written = parse(str(given))
-        for name in written.called:
+        parsed = parse(str(written))
+        for name in parsed.called:
             if not isinstance(self.named.get(name), AgeTable):
                 tables = (key for key, x in self.named.items() if isinstance(x, AgeTable))
                 raise ValueError(no_function(name, tables))
         numbers: dict[str, Any] = {}
         inner: dict[str, Node] = {}
-        for name in sorted(written.names):
+        for name in sorted(parsed.names):
             meaning = self.named.get(name)
             match meaning() if isinstance(meaning, partial) else meaning:
                 case AgeTable() as table:
@@ -208,19 +208,19 @@ class Scope(dict[str, Any]):
                     if any(name in labels for labels in self.variables.values()):
                         raise ValueError(f"{name} is a label, so write it in quotes: '{name}'")
                     raise ValueError(unknown("name", name, [*self, *self.named, *self.variables]))
-        tree = written.replacing(inner)
+        tree = parsed.replacing(inner)
         labels = tree.labels(self.variables)
         if labels and not label:
-            raise ValueError(f"{given} is a label, but must be a number or a comparison")
+            raise ValueError(f"{written} is a label, but must be a number or a comparison")
         variables = tree.names.difference(numbers)
-        formula = Formula(str(given), tree, numbers, variables, labels, low, high)
+        formula = Formula(str(written), tree, numbers, variables, labels, low, high)
         return formula if variables or labels else Formula.constant(formula({}))
 
 
 def _within(low: float, high: float) -> PlainValidator:
-    def validate(given: Any, info: ValidationInfo) -> Formula:
+    def validate(written: Any, info: ValidationInfo) -> Formula:
         assert isinstance(info.context, Scope)
-        return info.context.formula(given, low, high)
+        return info.context.formula(written, low, high)
 
     return PlainValidator(validate)
 

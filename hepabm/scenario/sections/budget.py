@@ -16,11 +16,11 @@ Course = Formula | tuple[Formula, ...]  # a formula of `time`, or one for each y
 
 
 def _course(high: float) -> PlainValidator:
-    def validate(given: Any, info: ValidationInfo) -> Course:
+    def validate(written: Any, info: ValidationInfo) -> Course:
         scope = Scope(info.context or {}, {"time": frozenset()})
-        if not isinstance(given, list | tuple):
-            return scope.formula(given, 0, high)
-        return tuple(scope.formula(each, 0, high) for each in given)
+        if not isinstance(written, list | tuple):
+            return scope.formula(written, 0, high)
+        return tuple(scope.formula(each, 0, high) for each in written)
 
     return PlainValidator(validate)
 

@@ -54,24 +54,26 @@ def counted_categories() -> frozenset[str] | None:
 
 
 def _summed(read: Callable[[Any, Any], Any], add: Callable[[Parts, Any], Any]) -> PlainValidator:
-    def validate(given: Any, info: ValidationInfo) -> Any:
+    def validate(written: Any, info: ValidationInfo) -> Any:
         named, counted = _named.get(), _counted.get()
-        if not isinstance(given, Mapping) or (read is _steps and given.keys() & Steps.model_fields):
-            whole = read(given, info)
-            if named is not None and given != 0:
+        if not isinstance(written, Mapping) or (
+            read is _steps and written.keys() & Steps.model_fields
+        ):
+            whole = read(written, info)
+            if named is not None and written != 0:
                 named[OTHER] = None
-            return whole if counted is None else add([(OTHER in counted, given)], info)
-        if not 1 <= len(given) <= MAX_CATEGORIES:
+            return whole if counted is None else add([(OTHER in counted, written)], info)
+        if not 1 <= len(written) <= MAX_CATEGORIES:
             raise ValueError(f"give a cost, or from 1 to {MAX_CATEGORIES} categories of it")
-        for category, part in given.items():
+        for category, part in written.items():
             try:
                 _check_category(category)
                 read(part, info)
             except ValueError as fault:
                 raise ValueError(f"{category}: {fault}") from None
         if named is not None:
-            named.update(dict.fromkeys(given))
-        return add([(counted is None or name in counted, given[name]) for name in given], info)
+            named.update(dict.fromkeys(written))
+        return add([(counted is None or name in counted, written[name]) for name in written], info)
 
     return PlainValidator(validate)
 
@@ -89,12 +91,12 @@ def _check_category(name: Any) -> None:
 _number: Any = bounded(lambda x: True, "a number").func
 
 
-def _formula(given: Any, info: Any) -> Formula:
-    return info.context.formula(given)
+def _formula(written: Any, info: Any) -> Formula:
+    return info.context.formula(written)
 
 
-def _steps(given: Any, info: Any) -> Steps:
-    return validate(Steps, given, info.context)
+def _steps(written: Any, info: Any) -> Steps:
+    return validate(Steps, written, info.context)
 
 
 def _add_numbers(parts: Parts, info: Any) -> Any:

@@ -20,11 +20,11 @@ def _usable(name: str) -> str:
     return name
 
 
-def _formula_or_number(given: Any) -> float | str:
-    if not isinstance(given, str):
-        return evaluate(given, {})
-    parse(given)
-    return given
+def _formula_or_number(written: Any) -> float | str:
+    if not isinstance(written, str):
+        return evaluate(written, {})
+    parse(written)
+    return written
 
 
 ParameterName = Annotated[str, AfterValidator(_usable)]
@@ -40,8 +40,8 @@ class Parameter(Section):
     description: str = ""
 
     @classmethod
-    def spell_out(cls, given: Any) -> Any:
-        return given if isinstance(given, Mapping) else {"value": given}
+    def spell_out(cls, written: Any) -> Any:
+        return written if isinstance(written, Mapping) else {"value": written}
 
     @model_validator(mode="after")
     def _range_in_order(self) -> Self:

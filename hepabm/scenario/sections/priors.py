@@ -35,11 +35,11 @@ class Form(Section):
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        given = self.model_fields_set - {"parameters"}
+        keys = self.model_fields_set - {"parameters"}
         forms = [set(form.split(", ")) for form in self.FORMS]
-        if given not in forms and given | {"mean"} not in forms:
+        if keys not in forms and keys | {"mean"} not in forms:
             choices = " or ".join(f"{{ {form} }}" for form in self.FORMS)
-            raise ValueError(f"has {{ {', '.join(sorted(given))} }}, but must have {choices}")
+            raise ValueError(f"has {{ {', '.join(sorted(keys))} }}, but must have {choices}")
         return self
 
 
@@ -211,10 +211,11 @@ class Draws(Form):
     def sample(self, rng: np.random.Generator, count: int, values: Any) -> np.ndarray:
         """Whole rows, shuffled, since a chain's neighbours are alike. None recurs till all have."""
         rows = np.array(self.columns).T
-        for name, value, own in zip(self.parameters, np.ravel(values), rows.T, strict=True):
-            if not own.min() <= value <= own.max():
+        for name, value, column in zip(self.parameters, np.ravel(values), rows.T, strict=True):
+            if not column.min() <= value <= column.max():
                 warn(
-                    f"{name} is {value:g}, but its draws run from {own.min():g} to {own.max():g}; "
+                    f"{name} is {value:g}, but its draws run "
+                    f"from {column.min():g} to {column.max():g}; "
                     "check that they are on its scale"
                 )
         if count > len(rows):
@@ -281,12 +282,12 @@ class Priors:
         self.read: set[str] = set()  # the parameters that the priors' own numbers follow
         self._families: dict[str, tuple[tuple[str, ...], Any]] = {}
         self.joint: dict[str, tuple[str, ...]] = {}
-        for name, given in single.items():
+        for name, written in single.items():
             place = f"parameters.{name}.prior"
-            self._families[place] = (name,), self._family(place, Prior, given, values)
-        for label, given in joint.items():
+            self._families[place] = (name,), self._family(place, Prior, written, values)
+        for label, written in joint.items():
             place = f"priors.{label}"
-            family = self._family(place, JointPrior, given, values)
+            family = self._family(place, JointPrior, written, values)
             for name in family.parameters:
                 if name not in values:
                     raise ValueError(f"{place}: {unknown('parameter', name, values)}")
@@ -297,9 +298,9 @@ class Priors:
 
     def add_own(self, strategy: str, single: Mapping[str, Any], values: Values) -> None:
         """A strategy's own priors, on its own `values`. Each is named strategy.parameter."""
-        for name, given in single.items():
+        for name, written in single.items():
             place, label = f"strategies.{strategy}.parameters.{name}.prior", f"{strategy}.{name}"
-            self._families[place] = (label,), self._family(place, Prior, given, values)
+            self._families[place] = (label,), self._family(place, Prior, written, values)
             self._values[label] = values[name]
 
     @property
@@ -325,10 +326,10 @@ class Priors:
             draws |= dict(zip(names, sample.reshape(count, len(names)).T.copy(), strict=True))
         return draws
 
-    def _family(self, place: str, choice: type[Choice], given: Any, values: Values) -> Any:
+    def _family(self, place: str, choice: type[Choice], written: Any, values: Values) -> Any:
         try:
             with recording() as read:
-                family = validate(choice, given, values).family
+                family = validate(choice, written, values).family
         except ValueError as fault:
             raise ValueError(f"{place}: {fault}") from None
         self.read |= read

@@ -34,14 +34,14 @@ def lints(
     yield from _unread_settings(model, solver)
     layers = []
     for name, cohort in model.cohorts.items():
-        own = [*life_lints(cohort, model.horizon), *_unread_rules(cohort, solver)]
-        own += timing_lints(model, cohort, solver)
-        own += [*_matrix_lints(model, name, solver), *more(model, cohort)]
+        of_group = [*life_lints(cohort, model.horizon), *_unread_rules(cohort, solver)]
+        of_group += timing_lints(model, cohort, solver)
+        of_group += [*_matrix_lints(model, name, solver), *more(model, cohort)]
         changes = cohort_part(model.groups[name]) if model.groups else {}
         yield from side_effects(
             cohort_part(model), changes, model.body_of(name), {}, ("groups", name)
         )
-        layers.append(Layer(("groups", name), changes, model.body_of(name), own))
+        layers.append(Layer(("groups", name), changes, model.body_of(name), of_group))
         for table_name, table in model.tables.items():
             for text in table_gaps(table, cohort, model.horizon):
                 yield Lint(("tables", table_name), text, LintKind.SLIP)
@@ -149,8 +149,8 @@ def _matrix_lints(model: StateDefinition, group: str, solver: str) -> Iterator[L
             text = f"has no row for {name}, so nobody leaves it; add one"
             yield Lint(("matrix",), text, LintKind.OFF)
         for to, entry in matrix.probabilities.get(name, {}).items():
-            own = found_at((name, "to", to), written) or {}
-            if own.keys() & MOVE_FORMS and (entry.text or entry({})):
+            move = found_at((name, "to", to), written) or {}
+            if move.keys() & MOVE_FORMS and (entry.text or entry({})):
                 text = f"has no effect, as states.{name}.to.{to} gives that move itself"
                 yield Lint(("matrix", "probabilities", name, to), text)
 

@@ -100,7 +100,7 @@ def _instants(state: State) -> Iterator[Lint]:
 
 
 def never_made(state: State, horizon: float) -> Iterator[Lint]:
-    own, order = endings(state), list(state.to).index
+    due, order = endings(state), list(state.to).index
 
     def waits_for(move: Move, time: float) -> bool:
         return bool(move.survival and move.survival.cumulative_hazard(time * JUST_BEFORE) == 0)
@@ -110,13 +110,13 @@ def never_made(state: State, horizon: float) -> Iterator[Lint]:
         if state.to[rival].ratio_clocks or state.to[rival].survival_clock != clock:
             return False
         if order(rival) < order(to):
-            return own[rival] < own[to] + SAME_TIME
+            return due[rival] < due[to] + SAME_TIME
         # On any other clock, whoever enters after both endings makes the first move listed.
-        return clock == STAY and own[rival] < own[to] - SAME_TIME
+        return clock == STAY and due[rival] < due[to] - SAME_TIME
 
-    for to in own:
+    for to in due:
         move = state.to[to]
-        if rivals := [rival for rival in own if beats(rival, to) and waits_for(move, own[rival])]:
+        if rivals := [rival for rival in due if beats(rival, to) and waits_for(move, due[rival])]:
             text = f"is never made, as the move to {rivals[0]} always comes first; check its time"
             yield Lint(("to", to), text, LintKind.SLIP)
         elif move.survival_clock != "age" and horizon < np.inf and waits_for(move, horizon):

@@ -44,8 +44,8 @@ class Cohort(Section):
 
     def exits(self, name: str) -> list[str]:
         """The states to which one leads."""
-        found = (test.finds[name].to for test in self.tests.values() if name in test.finds)
-        return [*self.states[name].to, *found]
+        diagnosed = (test.finds[name].to for test in self.tests.values() if name in test.finds)
+        return [*self.states[name].to, *diagnosed]
 
     @model_validator(mode="after")
     def _connected(self) -> Self:
@@ -207,7 +207,7 @@ class StateDefinition(Definition):
 
     def timing(self) -> Iterator[Any]:
         """The numbers that lay out the time grid, which draws must share to be solved together."""
-        yield from (self.horizon, self.cycle, *self.weights.own)
+        yield from (self.horizon, self.cycle, *self.weights.custom)
         for cohort in self.cohorts.values():
             yield from (state.tunnel for state in cohort.states.values())
             for test in cohort.tests.values():

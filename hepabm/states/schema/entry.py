@@ -53,10 +53,10 @@ class Ages(Section):
     normal: NormalAges | None = None
 
     @classmethod
-    def spell_out(cls, given: Any) -> Any:
-        if isinstance(given, Mapping):
-            return given
-        return {"ages": given if isinstance(given, list) else [given]}
+    def spell_out(cls, written: Any) -> Any:
+        if isinstance(written, Mapping):
+            return written
+        return {"ages": written if isinstance(written, list) else [written]}
 
     @model_validator(mode="after")
     def _weighable(self) -> Self:
@@ -83,8 +83,8 @@ def _stacked(numbers: Any) -> np.ndarray:
     return np.array(np.broadcast_arrays(*numbers)).reshape(len(numbers), -1)
 
 
-def _branches(given: Any) -> Any:
-    return {given: {}} if isinstance(given, str) else given
+def _branches(written: Any) -> Any:
+    return {written: {}} if isinstance(written, str) else written
 
 
 class Branch(Section):
@@ -97,8 +97,8 @@ class Branch(Section):
     then: "Tree | None" = None
 
     @classmethod
-    def spell_out(cls, given: Any) -> Any:
-        return given if isinstance(given, Mapping) else {"share": given}
+    def spell_out(cls, written: Any) -> Any:
+        return written if isinstance(written, Mapping) else {"share": written}
 
 
 Tree = Annotated[dict[Name, Branch], BeforeValidator(_branches)]

@@ -28,11 +28,11 @@ class Matrix(Section):
     counts: None = None  # they have become parameters by now
 
     @classmethod
-    def spell_out(cls, given: Any) -> Any:
-        if not (isinstance(given, Mapping) and "probabilities" in given):
-            return given
-        rows = {name: _with_rest(name, row) for name, row in given["probabilities"].items()}
-        return {**given, "probabilities": rows}
+    def spell_out(cls, written: Any) -> Any:
+        if not (isinstance(written, Mapping) and "probabilities" in written):
+            return written
+        rows = {name: _with_rest(name, row) for name, row in written["probabilities"].items()}
+        return {**written, "probabilities": rows}
 
     def misses(self, clocks: Mapping[str, Any]) -> Iterator[tuple[str, float]]:
         """Each row that gives the chance of staying too, and its sum where furthest from 1."""
@@ -109,15 +109,15 @@ def _name_rows(matrix: Any, place: Place, data: Data) -> None:
             raise ValueError(f"counts.{name}: {fault}") from None
 
 
-def _by_name(given: Any, order: list[str], place: str, noun: str) -> Data:
-    if isinstance(given, dict):
-        return given
-    if not (isinstance(given, list) and len(given) == len(order)):
-        size = f"has {len(given)} {noun}" if isinstance(given, list) else f"is {given!r}"
+def _by_name(written: Any, order: list[str], place: str, noun: str) -> Data:
+    if isinstance(written, dict):
+        return written
+    if not (isinstance(written, list) and len(written) == len(order)):
+        size = f"has {len(written)} {noun}" if isinstance(written, list) else f"is {written!r}"
         raise ValueError(
             f"{place}: {size}; give a list with one for each of {', '.join(order)}, or name them"
         )
-    return dict(zip(order, given, strict=True))
+    return dict(zip(order, written, strict=True))
 
 
 def _from_counts(name: str, counts: Data, stem: str, data: Data) -> Data:

@@ -50,21 +50,21 @@ class Move(Section):
     _terms: list[tuple[Any, Formula]]  # each coefficient, with its covariate
 
     @classmethod
-    def spell_out(cls, given: Any) -> Any:
-        if not isinstance(given, Mapping):
+    def spell_out(cls, written: Any) -> Any:
+        if not isinstance(written, Mapping):
             raise ValueError(
-                f"is {given!r}; say what that is: {{ rate = ... }} "
+                f"is {written!r}; say what that is: {{ rate = ... }} "
                 'or { probability = ..., per = "1 year" }'
             )
-        if "hazard_floor" in given:  # it means the same beside the curve as inside it
-            if not isinstance(curve := given.get("survival"), Mapping):
+        if "hazard_floor" in written:  # it means the same beside the curve as inside it
+            if not isinstance(curve := written.get("survival"), Mapping):
                 raise ValueError("hazard_floor: goes with survival; in a rate, write max(...)")
             if "hazard_floor" in curve:
                 raise ValueError("hazard_floor: is given inside survival too; keep one")
-            move = dict(given)
+            move = dict(written)
             move["survival"] = {**curve, "hazard_floor": move.pop("hazard_floor")}
             return move
-        return given
+        return written
 
     @model_validator(mode="after")
     def _one_form(self, info: Any) -> Self:
@@ -128,8 +128,8 @@ class Move(Section):
     @property
     def clocks(self) -> set[str]:
         """Everything that the move's chance or its payoffs depend on."""
-        own = self.rate, self.probability, self.multiplier, self.rest, self.cost, self.qalys
-        varying = [one for one in (*own, *self.ratio_formulas) if one and one.variables]
+        formulas = self.rate, self.probability, self.multiplier, self.rest, self.cost, self.qalys
+        varying = [one for one in (*formulas, *self.ratio_formulas) if one and one.variables]
         used = {clock for formula in varying for clock in formula.clocks}
         curve, clock = self.survival, self.survival_clock
         return used | curve.clocks(clock) if curve and clock else used

@@ -18,19 +18,19 @@ class Weights(Section):
     last: tuple[NonNegative, ...] = ()
 
     @classmethod
-    def spell_out(cls, given: Any) -> Any:
-        if isinstance(given, Mapping):
-            return given
-        return {"first" if isinstance(given, list) else "rule": given}
+    def spell_out(cls, written: Any) -> Any:
+        if isinstance(written, Mapping):
+            return written
+        return {"first" if isinstance(written, list) else "rule": written}
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        if bool(self.rule) == bool(self.own):
+        if bool(self.rule) == bool(self.custom):
             raise ValueError("give either a rule's name or your own weights")
         return self
 
     @property
-    def own(self) -> tuple[float, ...]:
+    def custom(self) -> tuple[float, ...]:
         return (*self.first, *self.repeat, *self.last)
 
     def over(self, cycles: int) -> np.ndarray:

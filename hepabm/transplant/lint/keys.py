@@ -15,7 +15,7 @@ from hepabm.states.schema.entry import Ages
 from hepabm.survival.lint import time_lints
 from hepabm.transplant.lint.columns import column_lints
 from hepabm.transplant.schema.clock_bands import LONGEST_LIFE
-from hepabm.transplant.schema.groups import Group, LifeGroup, Prognosis
+from hepabm.transplant.schema.groups import ClockGroup, Group, LifeGroup, Prognosis
 from hepabm.transplant.schema.keys import Livers
 from hepabm.transplant.schema.programme import Programme
 from hepabm.transplant.schema.rates import as_steps
@@ -48,19 +48,19 @@ def lints(programme: Programme, solver: str) -> Iterator[Lint]:
 
 def _of_diagnoses(place: Place, programme: Programme, group: Group) -> Iterator[Lint]:
     """A group's own key is idle if it is so for every diagnosis that takes it."""
-    given = {name: own.model_fields_set for name, own in group.diagnoses.items()} or {"": set()}
+    keys_of = {name: part.model_fields_set for name, part in group.diagnoses.items()} or {"": set()}
     causes = {}
-    for name, own in given.items():
-        idle = list(_of_prognosis(programme, group, group.model_fields_set | own))
+    for name, part in keys_of.items():
+        idle = list(_of_prognosis(programme, group, group.model_fields_set | part))
         yield from _placed((*place, "diagnoses", name), idle)
         causes[name] = {key: cause for keys, cause in idle for key in keys.split()}
     for key in Prognosis.model_fields:
-        takers = [name for name, own in given.items() if key not in own]
+        takers = [name for name, part in keys_of.items() if key not in part]
         if all(key in causes[name] for name in takers):
             cause = causes[takers[0]][key] if takers else "each diagnosis has its own"
             yield from _placed(place, [(key, cause)])
             continue
-        for name in given:
+        for name in keys_of:
             if name not in takers:
                 by = *place, "diagnoses", name, key
                 text = f"does not reach {name!r}, which has its own; change {'.'.join(by)}"
@@ -111,9 +111,9 @@ def _late_steps(programme: Programme) -> Iterator[Lint]:
     steps |= {("groups", name, "per_year"): g.per_year for name, g in programme.groups.items()}
     end = programme.arrivals_end - programme.burn_in
     for key in ("referrals", "livers"):  # a table gives every centre the same steps, so name one
-        own = {name: getattr(centre, key) for name, centre in (programme.centres or {}).items()}
-        late = [name for name, weight in own.items() if as_steps(weight).starts[-1] >= end]
-        steps |= {("centres", name, key): own[name] for name in late[:1]}
+        weights = {name: getattr(centre, key) for name, centre in (programme.centres or {}).items()}
+        late = [name for name, weight in weights.items() if as_steps(weight).starts[-1] >= end]
+        steps |= {("centres", name, key): weights[name] for name in late[:1]}
     for place, rate in steps.items():
         if (last := as_steps(rate).starts[-1]) >= end:
             text = f"has a step in year {last:g}, but the run ends by year {end:g}; years count "
@@ -157,7 +157,7 @@ def _of_life(name: str, group: LifeGroup, programme: Programme) -> Iterator[Lint
         yield from _placed(place, [("severity", "no state is on the list")])
 
 
-def _of_group(group: Group) -> Idle:
+def _of_group(group: ClockGroup) -> Idle:
     never = group.pathway == "never_listed"
     if group.recorded:
         yield "severity.scores", "recorded patients have their own"
@@ -180,23 +180,23 @@ def _of_group(group: Group) -> Idle:
             yield "payoffs.unlisted", "everyone is listed: there is no dropout"
 
 
-def _of_prognosis(programme: Programme, group: Group, given: set[str]) -> Idle:
-    """`given` has the keys that are written for one diagnosis, or for its group."""
+def _of_prognosis(programme: Programme, group: Group, written: set[str]) -> Idle:
+    """`written` has the keys that are written for one diagnosis, or for its group."""
     allocation = programme.allocation
     if group.recorded:
         yield "urgent", "recorded patients have their own"
         yield "dropout dropout_clock", "recorded patients do not drop out"
-        if group.recorded.died and all(group.recorded.died) and "graft_failure" not in given:
+        if group.recorded.died and all(group.recorded.died) and "graft_failure" not in written:
             yield "death_clock", "every record ends in a death"
-    elif "dropout" not in given:
+    elif "dropout" not in written:
         yield "dropout_clock", "no dropout is given"
     if group.pathway == "never_listed":
         keys = "urgent surgical_death graft_failure exception_points relisted_clock graft_survival"
         yield keys, "the group is never listed"
-        if "dropout_clock" not in given:
+        if "dropout_clock" not in written:
             yield "dropout", "the group is never listed"
         return
-    if "graft_failure" not in given:
+    if "graft_failure" not in written:
         yield "relisted_clock", "no graft_failure is given"
     if group.pathway == "living_donor":
         yield "urgent", "a living donor's patient waits in no queue"

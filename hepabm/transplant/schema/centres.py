@@ -29,10 +29,10 @@ class Centre(Section):
 
     @field_validator("at", mode="before")
     @classmethod
-    def _a_pair(cls, given: Any) -> Any:
-        if not (isinstance(given, list | tuple) and len(given) == 2):
+    def _a_pair(cls, written: Any) -> Any:
+        if not (isinstance(written, list | tuple) and len(written) == 2):
             raise ValueError("write it as [latitude, longitude], in degrees")
-        return given
+        return written
 
     def has(self, weight: str) -> bool:
         return any(as_steps(getattr(self, weight)).values)
@@ -43,11 +43,11 @@ NOWHERE = {"": Centre.model_construct(at=(0.0, 0.0))}  # stands in where a scena
 
 def centre_traits(centres: Mapping[str, Centre], parameters: Any) -> dict[str, dict[str, Any]]:
     """By trait and centre. A trait is numbers, or arithmetic on parameters, or else labels."""
-    given: dict[str, dict[str, Any]] = {}
+    by_trait: dict[str, dict[str, Any]] = {}
     for name, centre in centres.items():
         for trait, value in centre.traits.items():
-            given.setdefault(trait, {})[name] = value
-    return {trait: _of_one_kind(trait, values, parameters) for trait, values in given.items()}
+            by_trait.setdefault(trait, {})[name] = value
+    return {trait: _of_one_kind(trait, values, parameters) for trait, values in by_trait.items()}
 
 
 def _of_one_kind(trait: str, values: dict[str, Any], parameters: Any) -> dict[str, Any]:
@@ -70,15 +70,17 @@ def _of_one_kind(trait: str, values: dict[str, Any], parameters: Any) -> dict[st
 def weights(centres: Mapping[str, Centre]) -> tuple[np.ndarray, np.ndarray]:
     """When each period starts, and the weights by referrals or livers, period and centre."""
     steps = [[as_steps(getattr(c, w)) for c in centres.values()] for w in ("referrals", "livers")]
-    starts = np.array(sorted({start for kind in steps for own in kind for start in own.starts}))
+    starts = np.array(
+        sorted({start for kind in steps for weight in kind for start in weight.starts})
+    )
     if len(starts) > MAX_PERIODS:
         raise ValueError(f"centres: their weights may change on {MAX_PERIODS:,} dates at most")
     table = np.empty((2, len(starts), len(centres)))
     for k, kind in enumerate(steps):
-        for c, own in enumerate(kind):
-            later = len(own.starts) > 1
-            rows = np.searchsorted(own.starts, starts, "right") - 1 if later else 0
-            table[k, :, c] = np.array(own.values)[rows]
+        for c, weight in enumerate(kind):
+            later = len(weight.starts) > 1
+            rows = np.searchsorted(weight.starts, starts, "right") - 1 if later else 0
+            table[k, :, c] = np.array(weight.values)[rows]
     return starts, table
 
 

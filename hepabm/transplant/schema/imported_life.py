@@ -30,7 +30,7 @@ def with_life_strategies(
         taken[name] = dict(life["strategies"].get(chosen, {}))
         settings[name] = taken[name].pop("parameters", {})
         places += [f"groups.{name}.{place}" for place in taken[name].pop("remove", ())]
-    parameters = {key: value for own in settings.values() for key, value in own.items()}
+    parameters = {key: value for of_life in settings.values() for key, value in of_life.items()}
     for name, life in lives.items():
         for key in sorted(parameters.keys() & {*life.get("parameters", ())}):
             if settings[name].get(key) != parameters[key]:

@@ -54,7 +54,8 @@ def with_lives_copied(data: Data) -> Data:
         whole["groups"] |= parts
         if name not in parts:
             whole["strategies"] = {
-                key: _for_each(own, name, [*parts]) for key, own in whole["strategies"].items()
+                key: _for_each(changes, name, [*parts])
+                for key, changes in whole["strategies"].items()
             }
     return whole
 
@@ -66,7 +67,9 @@ def _source(group: Data) -> Scenario:
     if source.model != "states":
         kind = "programme" if source.model == "transplant" else f"{source.model} model"
         raise ValueError(f'{source.origin} is a {kind}; name a scenario with model = "states"')
-    if any(own.matrix for model in source.definitions.values() for own in model.cohorts.values()):
+    if any(
+        cohort.matrix for model in source.definitions.values() for cohort in model.cohorts.values()
+    ):
         raise ValueError(
             f"{source.origin} has a matrix, which needs cycles; give its moves as rates"
         )
@@ -90,8 +93,8 @@ def _shared(data: Data, lives: Mapping[str, Scenario]) -> Data:
                         f"{'.'.join(place)}; give it in the programme, to hold for both"
                     )
                 section[place[-1]] = {}  # neither's range or prior is the other's
-    own = _only(data, ["parameters", "priors"])
-    shared = changed(taken, own) | {key: data[key] for key in DEFAULTS if key in data}
+    of_programme = _only(data, ["parameters", "priors"])
+    shared = changed(taken, of_programme) | {key: data[key] for key in DEFAULTS if key in data}
     if isinstance(ours := data.get("discounting"), dict) and "rate" not in ours:
         shared["discounting"] = taken.get("discounting", {}) | ours  # for cost or health alone
     if caveats := [source.caveat for source in lives.values() if source.caveat]:
@@ -108,13 +111,13 @@ def _shared(data: Data, lives: Mapping[str, Scenario]) -> Data:
 def _strategies(lives: Mapping[str, Scenario]) -> Data:
     """A programme that names none compares those of the life that has most."""
     most = max(lives.values(), key=lambda source: len(source.strategies))
-    given = most.to_dict().get("strategies", {"base": {}})
-    return {name: _only(own, ["label", "description"]) for name, own in given.items()}
+    written = most.to_dict().get("strategies", {"base": {}})
+    return {name: _only(strategy, ["label", "description"]) for name, strategy in written.items()}
 
 
 def _parts(name: str, group: Data, source: Scenario, programme: Data) -> dict[str, Data]:
     """The group, or one for each of the life's own."""
-    theirs, own = source.to_dict(), {key: group[key] for key in group if key != "life"}
+    theirs, overlay = source.to_dict(), {key: group[key] for key in group if key != "life"}
     strategies = theirs.get("strategies", {"base": {}})
     subgroups = theirs.get("groups") or {}
     for strategy, model in source.definitions.items():
@@ -129,7 +132,7 @@ def _parts(name: str, group: Data, source: Scenario, programme: Data) -> dict[st
     parts = {}
     for subgroup in subgroups or [None]:
         life = _life_of(theirs, subgroup)
-        if found_at(("traits", "age"), own) is not None:
+        if found_at(("traits", "age"), overlay) is not None:
             life.pop("age", None)
         _check_names(life, programme)
         variants = {key: _changes(theirs, each, subgroup) for key, each in strategies.items()}
@@ -137,15 +140,17 @@ def _parts(name: str, group: Data, source: Scenario, programme: Data) -> dict[st
             *source.parameters,
             *(x for key in (*NAMED, "states") for x in life.get(key, ())),
         }
-        touched = [programme.get("parameters"), *(own.get(key) for key in NAMED)]
-        part = changed(life, own)
-        base = removed(life, own.get("remove", []))
-        warn(*map(str, side_effects(base, own, part, source.values, ("groups", name))))
+        touched = [programme.get("parameters"), *(overlay.get(key) for key in NAMED)]
+        part = changed(life, overlay)
+        base = removed(life, overlay.get("remove", []))
+        warn(*map(str, side_effects(base, overlay, part, source.values, ("groups", name))))
         part["borrowed"] = {
             "scenario": source.name,
             "parameters": [*source.parameters],
             "spare": sorted(brought.difference(*(x for x in touched if isinstance(x, dict)))),
-            "strategies": {key: _after(own.get("remove", ()), x) for key, x in variants.items()},
+            "strategies": {
+                key: _after(overlay.get("remove", ()), x) for key, x in variants.items()
+            },
         }
         parts[name if subgroup is None else f"{name}_{subgroup}"] = part
     return parts
@@ -178,13 +183,13 @@ def _changes(scenario: Data, strategy: Data, subgroup: str | None) -> Data:
     return changes | _only(strategy, ["parameters"])
 
 
-def _unless_in(own: Any, changes: Data) -> Data:
+def _unless_in(subgroup: Any, changes: Data) -> Data:
     kept = {}
     for key, change in changes.items():
-        if key not in own:
+        if key not in subgroup:
             kept[key] = change
-        elif isinstance(change, dict) and isinstance(own[key], dict):
-            kept[key] = _unless_in(own[key], change)
+        elif isinstance(change, dict) and isinstance(subgroup[key], dict):
+            kept[key] = _unless_in(subgroup[key], change)
     return kept
 
 

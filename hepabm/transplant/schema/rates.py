@@ -12,10 +12,10 @@ MAX_STEPS = 1_000
 _STEADY = TypeAdapter(NonNegative, config={"defer_build": True})
 
 
-def _rate(given: Any, info: ValidationInfo) -> float | Steps:
-    if not isinstance(given, Mapping | list):
-        return _STEADY.validate_python(given, context=info.context)
-    steps = Steps.model_validate(given, context=info.context)
+def _rate(written: Any, info: ValidationInfo) -> float | Steps:
+    if not isinstance(written, Mapping | list):
+        return _STEADY.validate_python(written, context=info.context)
+    steps = Steps.model_validate(written, context=info.context)
     if min(steps.values) < 0:
         raise ValueError(f"values has {min(steps.values):g}, but each must be at least 0")
     if len(steps.values) > MAX_STEPS:
