@@ -2,7 +2,7 @@
 
 import csv
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -19,7 +19,7 @@ FORMULA_START = r"^(?=\s*[=+\-@]|['\t\r])"
 @contextmanager
 def atomic(path: Path) -> Iterator[BinaryIO]:
     """Open a file that takes the place of `path` only once all of it is on the disk."""
-    draft = path.parent / f".{path.name}.{os.getpid()}{UNFINISHED}"
+    draft = _draft(path)
     try:
         with draft.open("wb") as file:
             yield file
@@ -31,6 +31,32 @@ def atomic(path: Path) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def _draft(path: Path) -> Path:
+    return path.parent / f".{path.name}.{os.getpid()}{UNFINISHED}"
+
+
+def delete_all_or_none(paths: Iterable[Path]) -> None:
+    """Windows will neither delete nor rename a file that is held open. So all are renamed first."""
+    renamed: list[Path] = []
+    try:
+        for path in filter(os.path.lexists, paths):
+            if path.is_dir():
+                raise IsADirectoryError(0, "it is a folder")
+            path.replace(_draft(path))
+            renamed.append(path)
+    except BaseException as fault:
+        for earlier in renamed:
+            _draft(earlier).replace(earlier)
+        if not isinstance(fault, OSError):
+            raise
+        raise Outage(
+            f"{path}: cannot be replaced ({fault.strerror}), so nothing was deleted; "
+            "close any program that has it open, and try again"
+        ) from None
+    for path in renamed:
+        _draft(path).unlink()
 
 
 def drafts_of(path: Path) -> list[Path]:

@@ -5,6 +5,7 @@ Such an array is the file mapped into memory. Read by `blocks`, little of it is 
 
 import math
 import mmap
+import os
 import tempfile
 import weakref
 from collections.abc import Callable, Iterator
@@ -48,6 +49,7 @@ class Spool:
             self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
             weakref.finalize(self, self._file.close)  # its mappings outlive this
             self._dtype, self._row = self._parts[0].dtype, self._parts[0].shape[1:]
+        self._file.seek(0, os.SEEK_END)  # on Windows, mapping a file rewinds it
         while self._parts:
             left = memoryview(self._parts[0].astype(self._dtype, casting="safe").tobytes())
             while left:

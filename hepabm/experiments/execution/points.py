@@ -1,6 +1,8 @@
 """Solve a scenario at points, which are sets of parameter values, on the same people."""
 
+import pickle
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from itertools import islice
 from typing import Any
@@ -93,6 +95,12 @@ class Simulator:
 
     def __reduce__(self) -> tuple[Any, ...]:
         asked = self.people, self.tables, self.model, self.formulas
+        if self.model is None:
+            # Only Dask's own pickler can send a user's function.
+            with suppress(pickle.PicklingError, AttributeError, TypeError):
+                sent = pickle.dumps(self.scenario)
+                if b"__main__" not in sent:
+                    return _received, (type(self), sent, self.seed, *asked)
         return type(self), (self.scenario, self.seed, *asked)
 
     @property
@@ -156,6 +164,12 @@ class Simulator:
     def unit(self, total: int | None) -> tuple[str, int | None]:
         """What a progress bar counts, and how many."""
         return "replications" if self.solver.stochastic else "solutions", total
+
+
+@lru_cache(maxsize=4)
+def _received(kind: type[Simulator], scenario: bytes, *arguments: Any) -> Simulator:
+    """A worker checks a scenario once, and keeps its solvers from one task to the next."""
+    return kind(pickle.loads(scenario), *arguments)
 
 
 def on_request(**tables: bool) -> list[str]:

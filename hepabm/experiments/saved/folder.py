@@ -40,7 +40,14 @@ from hepabm.experiments.saved.manifest import (
     table_file,
 )
 from hepabm.files.errors import InputError
-from hepabm.files.writing import atomic, column_types, drafts_of, unwritable, write_csv
+from hepabm.files.writing import (
+    atomic,
+    column_types,
+    delete_all_or_none,
+    drafts_of,
+    unwritable,
+    write_csv,
+)
 from hepabm.scenario.scenario import Scenario
 
 __all__ = ["RunFolder", "load_run", "locked", "rerun"]
@@ -103,25 +110,25 @@ class RunFolder:
             raise unwritable(path, fault) from None
 
     def _begin(self, overwrite: bool) -> None:
-        old, self._own = self._old_run()
+        old, self._claimed = self._old_run()
         experiment = EXPERIMENTS[self._manifest["experiment"]]
         tables = map(table_file, experiment.tables.split())
         names = [MANIFEST, SCENARIO, ARRAYS, *tables, *experiment.texts]
-        self._check_names(names if self._own else [*names, JOURNAL, INVENTORY])
-        if not (self._own or overwrite) and any(f.name[0] != "." for f in self.path.iterdir()):
+        self._check_names(names if self._claimed else [*names, JOURNAL, INVENTORY])
+        if not (self._claimed or overwrite) and any(f.name[0] != "." for f in self.path.iterdir()):
             raise InputError(
                 f"{self.path}: holds other files; choose an empty folder, "
                 "or add --overwrite to save beside them"
             )
         copy = self.path / SCENARIO
         copied = copy.is_file() and checksum(copy) == self._manifest["scenario_sha256"]
-        going = [name for name in self._own if name != SCENARIO or not copied]
+        going = [name for name in self._claimed if name != SCENARIO or not copied]
         check_not_input([self.path / name for name in going], self._scenario)
 
-        if self._own and not self._is_same_run(old, overwrite):
+        if self._claimed and not self._is_same_run(old, overwrite):
+            delete_all_or_none([self.path / name for name in [*going, *self._reports()]])
             self.journal.drop()
-            self._delete([*going, *self._reports()])
-            old, self._own = {}, {}
+            old, self._claimed = {}, {}
         if not old.get("complete"):
             self._claim({MANIFEST: None, SCENARIO: self._manifest["scenario_sha256"]})
             self._write_manifest(complete=False)
@@ -136,21 +143,21 @@ class RunFolder:
         try:
             manifest = read_manifest(self.path)
         except InputError:
-            own = inventory or files_salvaged(self.path)
-            if (self.path / MANIFEST).exists() and not own:
+            files = inventory or files_salvaged(self.path)
+            if (self.path / MANIFEST).exists() and not files:
                 raise
-            return {}, dict(own)
+            return {}, dict(files)
         return manifest, dict(inventory or files_named(manifest))
 
     def _is_same_run(self, old: Mapping[str, Any], overwrite: bool) -> bool:
         """Whether to carry on with the old run. Refuse to lose anything without `overwrite`."""
-        changed = edited(self.path, self._own)
+        changed = edited(self.path, self._claimed)
         differences = _differences(old, self._manifest) if old else []
-        if old.get("complete") and not (changed or differences or self._own.get(ARRAYS)):
+        if old.get("complete") and not (changed or differences or self._claimed.get(ARRAYS)):
             changed = edited_tables(self.path)
         if old and not (changed or differences):
             return True
-        results = [name for name in self._own if name not in (MANIFEST, SCENARIO)]
+        results = [name for name in self._claimed if name not in (MANIFEST, SCENARIO)]
         if overwrite or not (changed or results or self.journal.files()):
             return False
         if changed:
@@ -162,7 +169,7 @@ class RunFolder:
         raise InputError(f"{self.path}: holds {cause}; choose another folder, or add --overwrite")
 
     def _check_names(self, names: Iterable[str], begun: bool = False) -> None:
-        taken = [n for n in names if n not in self._own and os.path.lexists(self.path / n)]
+        taken = [n for n in names if n not in self._claimed and os.path.lexists(self.path / n)]
         if taken:
             remedy = "and the same command resumes" if begun else "or choose another folder"
             raise InputError(
@@ -172,15 +179,17 @@ class RunFolder:
 
     def _claim(self, files: Mapping[str, str | None]) -> None:
         """Note files as ours before they are written, so that a kill leaves none unclaimed."""
-        self._own |= files
-        write_inventory(self.path, self._own)
+        self._claimed |= files
+        write_inventory(self.path, self._claimed)
 
     def finish(self, findings: Any) -> None:
         self.journal.save()
         try:
             self._write(findings)
             self.journal.drop()
-            self._delete(d.name for n in (*self._own, INVENTORY) for d in drafts_of(self.path / n))
+            for name in (*self._claimed, INVENTORY):
+                for draft in drafts_of(self.path / name):
+                    draft.unlink(missing_ok=True)
         except OSError as fault:
             raise unwritable(self.path, fault) from None
 
@@ -188,7 +197,7 @@ class RunFolder:
         frames, texts = findings.frames(), findings.texts()
         names = [*map(table_file, frames), *texts, ARRAYS, MANIFEST]
         self._check_names(names, begun=True)
-        before = dict(self._own)
+        before = dict(self._claimed)
         self._claim(dict.fromkeys(names))
         for name, frame in frames.items():
             write_csv(frame, self.path / table_file(name))
@@ -208,8 +217,8 @@ class RunFolder:
             rows={name: len(frame) for name, frame in frames.items()},
         )
         self._claim({MANIFEST: checksum(self.path / MANIFEST)})
-        if self._own != before:
-            self._delete(self._reports())
+        if self._claimed != before:
+            delete_all_or_none([self.path / name for name in self._reports()])
 
     def _write_manifest(self, **more: Any) -> None:
         with atomic(self.path / MANIFEST) as file:
@@ -218,10 +227,6 @@ class RunFolder:
     def _reports(self) -> list[str]:
         """The reports of an earlier run here, unless someone has worked on them."""
         return [name for name in REPORTS if is_untouched_report(self.path / name)]
-
-    def _delete(self, names: Iterable[str]) -> None:
-        for name in list(names):
-            (self.path / name).unlink(missing_ok=True)
 
 
 def _text_of(scenario: Scenario, copy: Path) -> bytes:
@@ -237,11 +242,13 @@ def _text_of(scenario: Scenario, copy: Path) -> bytes:
 
 def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     names = {"experiment": "experiment", "hepabm": "version", "scenario_sha256": "scenario"}
-    found = [name for key, name in names.items() if old.get(key) != new[key]]
-    if "experiment" not in found:
+    changed = [name for key, name in names.items() if old.get(key) != new[key]]
+    if "experiment" not in changed:
         # As text, since the order of a sweep's parameters is the order of its points.
-        found += [k for k, v in new["settings"].items() if repr(old["settings"].get(k)) != repr(v)]
-    return found
+        changed += [
+            k for k, v in new["settings"].items() if repr(old["settings"].get(k)) != repr(v)
+        ]
+    return changed
 
 
 def _described(field: Any) -> Any:

@@ -5,6 +5,7 @@ its own random weights on the objectives (as in ParEGO). So a batch spreads alon
 """
 
 import numpy as np
+from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist
 
 from hepabm.experiments.search.evidence import Evidence
@@ -89,12 +90,10 @@ def next_points(evidence: Evidence, count: int, rng: np.random.Generator, roam: 
     """Up to `count` points that have not been tried. Some may `roam` from the best so far."""
     space, scores = evidence.space, Scores(evidence)
     weights = _weights(len(evidence.judge.goals.objectives), count, rng)[:, None]
-    if weights.shape[-1] > 1 and not roam:
-        # An early point may stand on the front only because nothing has been tried beside it.
-        oldest = np.sort(_leading_rows(scores, 30))[: count - 1]
-        aims = 1 / (scores.scaled(scores.figures[oldest]).clip(0) + OFFSET)
-        replaced = np.flatnonzero(rng.random(len(oldest)) < 0.6)
-        weights[replaced, 0] = (aims / aims.sum(axis=1, keepdims=True))[replaced]
+    if weights.shape[-1] > 1 and len(aims := _weak_spots(scores, roam)):
+        redirected = rng.random(count) < (0.25 if roam else 0.7)
+        aims = 1 / (aims[np.arange(redirected.sum()) % len(aims)].clip(0) + OFFSET)
+        weights[redirected, 0] = aims / aims.sum(axis=1, keepdims=True)
     caution = rng.choice(CAUTION, (count, 1, 1))
     boldness = rng.choice(BOLDNESS, count)
     boldness[0] = 0  # one point trusts the surrogate as it is
@@ -132,6 +131,17 @@ def next_points(evidence: Evidence, count: int, rng: np.random.Generator, roam: 
             taken.add(tuple(point))
             chosen.append(point)
     return np.array(chosen)
+
+
+def _weak_spots(scores: Scores, early: bool) -> np.ndarray:
+    """Where the front needs work, as scaled objectives: its widest gaps, and its oldest points.
+
+    An old point may stand on the front only because nothing has been tried beside it.
+    """
+    front = scores.scaled(scores.figures[np.sort(_leading_rows(scores, 30))])
+    links = minimum_spanning_tree(cdist(front, front)).tocoo()
+    gaps = ((front[links.row] + front[links.col]) / 2)[np.argsort(-links.data, kind="stable")]
+    return gaps if early else np.stack([gaps, front[: len(gaps)]], 1).reshape(-1, front.shape[1])
 
 
 def _another_basin(
