@@ -45,7 +45,7 @@ def merge(base: Any, changes: Any) -> Any:
         return {**_outlasting_family(base), **changes}
     merged = {key: base[key] for key in base if key not in SOURCES or SOURCES[key] not in changes}
     for key, change in changes.items():
-        if key in FAMILIES and isinstance(change, Mapping) and isinstance(base[key], Mapping):
+        if key in FAMILIES and all(isinstance(x, Mapping) for x in (change, base.get(key))):
             dropped = {
                 b for pair in ALTERNATIVES.items() for a, b in (pair, pair[::-1]) if a in change
             }

@@ -162,6 +162,11 @@ def test_a_side_effect_is_remembered_until_its_key_is_changed(tmp_path):
     assert hepabm.run(mended).totals == approx(hepabm.run(build("curves")).totals)
 
 
+def test_a_family_in_the_wrong_place_is_refused():
+    with pytest.raises(hepabm.InputError, match="unknown key 'weibull'"):
+        as_change("states", f"{ILL}.to.worse.weibull = {{ shape = 1, scale = 2 }}")
+
+
 def test_a_new_rate_that_misses_health_is_named():
     assert says(as_change("curves", "discounting.rate = 0"), "does not reach health")
 
@@ -201,6 +206,11 @@ def test_remove_gives_the_right_values():
         ("allocation.rank = ['weight if year >= 0 else 0']", None),
         ("offers.accepted = '1 - 0.5 * (year >= 0)'", None),
         ("g.states.ill.cost = 5", None),
+        ("groups.h = { per_year = 5, start = 'a', states.a.cost = 1 }", "groups.h"),
+        (
+            "[groups.h]\nper_year = { starts = [0, 1], values = [0, 5] }\nstart='a'\nstates.a={}",
+            None,
+        ),
         ("starts = 0\nlivers.per_year = 30", None),
     ],
 )
@@ -228,8 +238,8 @@ def test_twin_strategies_are_warned_of(change, twins):
     assert says(as_strategy("states", change, **uses), "new: is the same model as 'old'") == twins
 
 
-def with_a_life(group=None, **settings):
-    life = as_strategy("states", f"{ILL}.cost = 100", discounting={"rate": 0.03})
+def with_a_life(group=None, life=None, **settings):
+    life = life or as_strategy("states", f"{ILL}.cost = 100", discounting={"rate": 0.03})
     groups = {"g": {"life": life, "per_year": 20, **(group or {})}}
     sections = {"counted_years": 2, "livers": {"per_year": 0}, "groups": groups}
     return hepabm.Scenario({"model": "transplant", **sections, **settings})
@@ -241,6 +251,19 @@ def test_a_life_keeps_its_discount_rate_for_what_the_programme_leaves_out():
     )
     assert (total(changed, "qalys_discounted") == total(usual, "qalys_discounted")).all()
     assert total(changed, "cost_discounted") == approx(total(usual, "cost"))
+
+
+def test_a_life_brings_what_its_strategies_remove():
+    scenario = with_a_life(life=as_strategy("states", f"remove = ['{ILL}.to.dead']"))
+    exits = [model.context.lives["g"].exits("ill") for model in scenario.definitions.values()]
+    assert exits == [["worse", "dead"], ["worse"]]
+
+
+def test_a_dated_strategy_has_a_past_that_follows_no_strategy_of_the_life():
+    with pytest.raises(hepabm.InputError, match=r"groups.g.states.ill.cost: .* cannot change"):
+        with_a_life(strategies={"old": {}, "new": {"starts": 1}})
+    dated = with_a_life({"life_strategy": "new"}, strategies={"a": {"starts": 1}})
+    assert dated.past.context.lives["g"].states["ill"].cost({}) == 100
 
 
 def test_a_group_is_laid_over_its_life_by_the_same_rule():

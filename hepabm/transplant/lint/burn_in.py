@@ -79,14 +79,13 @@ def _acts_early(difference: Difference, a: Programme, b: Programme) -> bool:
             return as_steps(first).values[0] != as_steps(second).values[0]
     if isinstance(before, Formula) and isinstance(after, Formula):
         return not np.array_equal(_sampled(before, a), _sampled(after, b))
-    added = before or after
-    if (before is None or after is None) and isinstance(added, dict) and "per_year" in added:
-        return as_steps(added["per_year"]).values[0] != 0 or bool(added.get("recorded"))
+    if before is None or after is None:  # a new group, or stream of livers, may start at 0 a year
+        rate = _at(("per_year",), before or after)
+        return rate is None or as_steps(rate).values[0] != 0
     return True
 
 
-def _at(place: Place, programme: Programme) -> Any:
-    part: Any = programme
+def _at(place: Place, part: Any) -> Any:
     for key in place:
         part = part.get(key) if isinstance(part, dict) else getattr(part, key, None)
     return part
