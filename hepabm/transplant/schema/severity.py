@@ -13,6 +13,7 @@ LOWEST, HIGHEST = 6, 40
 MAX_OPTIONS = 2 * (HIGHEST - LOWEST) + 1
 
 PerPoint = Annotated[float, bounded(lambda x: abs(x) <= 5, "from -5 to 5: it is a log ratio")]
+MIN_SCORE, MAX_SCORE = -99, 100  # of a record or a population; PELD may be negative
 Score = Annotated[float, bounded(lambda x: (x >= 0) & (x <= 100), "from 0 to 100")]
 Interval = Annotated[float, bounded(lambda x: x >= 1 / DAYS_PER_YEAR, "a day or more", time=True)]
 
