@@ -150,7 +150,7 @@ def psa(
 def _values_lost(scenario: Scenario, drawn: Iterable[str]) -> Iterator[str]:
     """A prior that states its own centre takes no notice of a value that the user has set."""
     for name in drawn:
-        if (old := scenario.replaced.get(name)) not in (None, scenario.input_values[name]):
+        if (old := scenario.former_values.get(name)) not in (None, scenario.input_values[name]):
             with suppress(InputError):
                 if scenario.at({name: old}).draw(1)[name] == scenario.draw(1)[name]:
                     yield (
