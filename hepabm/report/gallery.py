@@ -39,60 +39,62 @@ REDONE_CHUNKS, MAX_REDONE = 4, 200
 Plot = Callable[..., Axes]
 
 
-def plots_for(found: Any) -> Iterator[Plot]:
-    match found:
+def plots_for(findings: Any) -> Iterator[Plot]:
+    match findings:
         case Result():
-            if len(found.strategies) > 1 and found.health_measures:
+            if len(findings.strategies) > 1 and findings.health_measures:
                 yield plots.plane
-                if len(populated(found)) > 2:
-                    yield partial(plots.spillover, outcome=f"{found.health_measures[0]}_discounted")
-            if "waits" in found.tables and found.waits.patients.any():
+                if len(populated(findings)) > 2:
+                    yield partial(
+                        plots.spillover, outcome=f"{findings.health_measures[0]}_discounted"
+                    )
+            if "waits" in findings.tables and findings.waits.patients.any():
                 yield plots.waits
-            if "years" in found.tables:
+            if "years" in findings.tables:
                 yield from (plots.years, partial(plots.years, outcome="waitlist_deaths"))
-            yield from travel_plots(found)
-            if "trace" in found.tables:
-                yield from (partial(plots.trace, strategy=name) for name in found.strategies[:4])
+            yield from travel_plots(findings)
+            if "trace" in findings.tables:
+                yield from (partial(plots.trace, strategy=name) for name in findings.strategies[:4])
                 yield plots.incidence
-                if found.scenario.solver == "sojourn":
+                if findings.scenario.solver == "sojourn":
                     yield plots.density
-            if "breakdown" in found.tables:
-                yield from _breakdowns(found)
+            if "breakdown" in findings.tables:
+                yield from _breakdowns(findings)
         case BudgetImpact():
             yield plots.budget
-        case PSA() if len(found.strategies) > 1:
+        case PSA() if len(findings.strategies) > 1:
             yield from (plots.acceptability, plots.scatter, plots.expected_loss, plots.evpi)
-            if len(found.evppi):
+            if len(findings.evppi):
                 yield plots.evppi
-            if found.research and len(found.evsi):
-                yield from (plots.evsi, plots.enbs)[: 1 + found.research_value.is_costed]
+            if findings.research and len(findings.evsi):
+                yield from (plots.evsi, plots.enbs)[: 1 + findings.research_value.is_costed]
         case Sweep():
-            if len(found.increments):
+            if len(findings.increments):
                 yield partial(plots.sweep, outcome="icer")
             chief = ("qalys_discounted", "cost_discounted", "wait_days")
-            for outcome in found.summary.outcome[found.summary["mean"] != 0].unique():
+            for outcome in findings.summary.outcome[findings.summary["mean"] != 0].unique():
                 if outcome in chief:
                     yield partial(plots.sweep, outcome=outcome)
-        case Tornado() if found.wtp is not None:
+        case Tornado() if findings.wtp is not None:
             yield from (plots.tornado, partial(plots.tornado, outcome="icer"))
         case Threshold():
             yield plots.threshold
         case Diagnostics():
-            if len(found.waits_by_year):
+            if len(findings.waits_by_year):
                 yield plots.burn_in
             yield plots.running_means
         case Fairness():
             yield plots.cumulative_incidence
-            for by in found.shares.by.unique()[1:]:
+            for by in findings.shares.by.unique()[1:]:
                 yield partial(plots.fairness, by=by)
-                if found.shares.level[found.shares.by == by].nunique() <= MAX_CURVES:
+                if findings.shares.level[findings.shares.by == by].nunique() <= MAX_CURVES:
                     yield partial(plots.cumulative_incidence, by=by)
-                if len(found.gains) and (found.gains.by == by).any():
+                if len(findings.gains) and (findings.gains.by == by).any():
                     yield partial(plots.gains, by=by)
-            if len(found.gains) and (found.gains.by == "centre").any():
-                yield from _maps(found)
+            if len(findings.gains) and (findings.gains.by == "centre").any():
+                yield from _maps(findings)
         case Search():
-            yield from (plots.front, plots.effects)[: 1 + bool(found.predictions)]
+            yield from (plots.front, plots.effects)[: 1 + bool(findings.predictions)]
         case Calibration():
             yield plots.calibration
         case SurvivalFit():
@@ -126,9 +128,9 @@ def with_spells(result: Result) -> Result | None:
     return again if same and again.spells.distance.max() > 0 else None
 
 
-def _maps(found: Any) -> Iterator[Plot]:
-    later = list(found.scenario.definitions.items())[1 : 1 + MAX_MAPS]
-    return (partial(plots.centres, strategy=name) for name, own in later if own.centres)
+def _maps(findings: Any) -> Iterator[Plot]:
+    later = list(findings.scenario.definitions.items())[1 : 1 + MAX_MAPS]
+    return (partial(plots.centres, strategy=name) for name, programme in later if programme.centres)
 
 
 def _breakdowns(result: Result) -> Iterator[Plot]:
@@ -141,14 +143,14 @@ def _breakdowns(result: Result) -> Iterator[Plot]:
             yield partial(plots.breakdown_by_year, strategy=name, outcome=outcome)
 
 
-def picture(plot: Plot, found: Any, kind: str) -> tuple[str, bytes]:
+def picture(plot: Plot, findings: Any, kind: str) -> tuple[str, bytes]:
     """A plot's title, and its image as "svg", "png" or "pdf"."""
     figure, file = Figure(SIZE, layout="constrained"), BytesIO()
     # As text, an SVG's letters come from the reader's fonts, which have every script.
     settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "hepabm"}
     with rc_context(settings), catch_warnings():
         filterwarnings("ignore", "Glyph|constrained_layout")
-        ax = plot(found, ax=figure.subplots())
+        ax = plot(findings, ax=figure.subplots())
         if (rows := len(ax.get_yticks())) > 14:
             figure.set_figheight(1.2 + 0.23 * rows)
         figure.savefig(file, format=kind, dpi=150)

@@ -18,9 +18,13 @@ from hepabm.results.findings import Findings
 def write_report(
     found: Findings | str | os.PathLike[str], path: str | os.PathLike[str], overwrite: bool = False
 ) -> None:
-    """Report on what an experiment returned, or on a saved run, as an .html page or an .xlsx.
+    """Write a page that stands alone, or a workbook. For a search, it is the committee's page.
 
-    It replaces an earlier report that nobody has edited, and any other file only with `overwrite`.
+    Args:
+        found: What an experiment returned, or the folder of a saved run.
+        path: The file to write, whose name ends in .html or .xlsx.
+        overwrite: Whether to replace any file there. An earlier report that nobody has edited is
+            replaced in any case.
     """
     path = Path(path)
     if path.suffix.lower() not in (".html", ".htm", ".xlsx"):

@@ -19,8 +19,8 @@ class Findings:
     @property
     def warnings(self) -> list[str]:
         """Every warning: about the scenario, about other input, and about these findings."""
-        given = getattr(getattr(self, "scenario", None), "warnings", ())
-        return list(dict.fromkeys([*given, *self.noted, *self.extra_warnings()]))
+        of_scenario = getattr(getattr(self, "scenario", None), "warnings", ())
+        return list(dict.fromkeys([*of_scenario, *self.noted, *self.extra_warnings()]))
 
     def extra_warnings(self) -> list[str]:
         """What the numbers themselves give cause to say."""

@@ -31,38 +31,68 @@ TOLERABLE_NOISE = 0.1  # of the variance; it adds about 5% to the EVPI of a clos
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PSA(Findings):
-    """`hepabm.psa` makes one from a scenario, and `hepabm.read_psa` from a table of draws.
+    """The draws of a probabilistic sensitivity analysis, and the tables that follow from them.
 
-    Each table is worked out when it is first asked for. Curves run from 0 to twice the largest
-    `wtp`; `evpi` and `evppi` are at each `wtp`.
+    `hepabm.psa` makes one from a scenario, and `hepabm.read_psa` from a table of draws. Each table
+    is worked out when it is first asked for. Curves run from 0 to twice the largest `wtp`.
+
+    Attributes:
+        scenario: The scenario; None for a table of draws.
+        strategies: The strategies' names.
+        perspectives: The groups' names, and "all".
+        wtp: The thresholds at which `evpi` and `evppi` are worked out.
+        cost: Discounted costs, by draw, perspective and strategy.
+        effect: Discounted health, likewise.
+        inputs: A row for each draw, and a column for each uncertain parameter.
+        measure: What `effect` counts, such as "qalys".
+        seed: The seed of the draws.
+        replications: How many each draw had; None where nothing is simulated.
+        noise: By perspective, the covariance that simulation gives a draw's costs and effects.
+        research: The keys of a `Research`, with their values.
+        by_category: Discounted cost by category, if that was asked for.
+        measures: The means of the scenario's measures over the draws, if it has any.
     """
 
     scenario: Scenario | None
     strategies: tuple[str, ...]
     perspectives: tuple[str, ...]
     wtp: tuple[float, ...]
-    cost: np.ndarray  # discounted, by draw, perspective and strategy
+    cost: np.ndarray
     effect: np.ndarray
-    inputs: pd.DataFrame  # a row for each draw, a column for each uncertain parameter
+    inputs: pd.DataFrame
     measure: str = "effect"
     seed: int | None = None
-    replications: int | None = None  # in each draw; None where nothing is simulated
-    # For each perspective, the covariance that simulation gives a draw's costs, then effects.
+    replications: int | None = None
     noise: np.ndarray | None = None
-    research: tuple[tuple[str, Any], ...] = ()  # the keys of a `Research`, with their values
-    by_category: pd.DataFrame | None = field(default=None, kw_only=True)  # of discounted cost
-    measures: pd.DataFrame | None = field(default=None, kw_only=True)  # means over the draws
+    research: tuple[tuple[str, Any], ...] = ()
+    by_category: pd.DataFrame | None = field(default=None, kw_only=True)
+    measures: pd.DataFrame | None = field(default=None, kw_only=True)
 
     def __len__(self) -> int:
         return len(self.cost)
 
     def samples(self, perspective: str = EVERYONE) -> tuple[np.ndarray, np.ndarray]:
-        """Costs and effects, with a row for each draw and a column for each strategy."""
+        """Return the discounted costs and effects at each draw.
+
+        Args:
+            perspective: The group that counts; by default, everyone.
+
+        Returns:
+            Two arrays, with a row for each draw and a column for each strategy.
+        """
         p = self.perspectives.index(known_name("perspective", perspective, self.perspectives))
         return self.cost[:, p], self.effect[:, p]
 
     def benefit(self, wtp: float, perspective: str = EVERYONE) -> np.ndarray:
-        """Net monetary benefit, by draw and strategy."""
+        """Return the net monetary benefit at each draw.
+
+        Args:
+            wtp: What a unit of health is worth.
+            perspective: The group that counts; by default, everyone.
+
+        Returns:
+            An array by draw and strategy.
+        """
         return net_benefit(*self.samples(perspective), wtp)
 
     @cached_property
@@ -90,8 +120,8 @@ class PSA(Findings):
             for outcome, samples in zip(outcomes, self.samples(group), strict=True):
                 figures = *mean_and_se(samples), *np.quantile(samples, [0.025, 0.975], axis=0)
                 rows += [
-                    (strategy, group, outcome, *own)
-                    for strategy, *own in zip(self.strategies, *figures, strict=True)
+                    (strategy, group, outcome, *row)
+                    for strategy, *row in zip(self.strategies, *figures, strict=True)
                 ]
         columns = ["strategy", "group", "outcome", "mean", "se", "low", "high"]
         return pd.DataFrame(rows, columns=columns)
@@ -142,9 +172,9 @@ class PSA(Findings):
     def expected_loss(self) -> pd.DataFrame:
         """The net benefit that each strategy forgoes, on average, against each draw's best."""
         rows = [
-            (*labels, *own)
+            (*labels, *row)
             for labels, benefit in self._benefits(self.grid)
-            for own in zip(self.strategies, *expected_loss(benefit), strict=True)
+            for row in zip(self.strategies, *expected_loss(benefit), strict=True)
         ]
         return pd.DataFrame(rows, columns=["perspective", "wtp", "strategy", "loss", "se"])
 
@@ -164,7 +194,15 @@ class PSA(Findings):
         return self._evppi(sets if self.wtp else [], self.wtp)
 
     def evppi_of(self, *parameters: str, wtp: float | Iterable[float] = ()) -> pd.DataFrame:
-        """The value of knowing these parameters together, at `wtp` or else the PSA's own."""
+        """Estimate the value of knowing some parameters together.
+
+        Args:
+            *parameters: Their names.
+            wtp: One threshold, or several; by default, the PSA's own.
+
+        Returns:
+            A table like `evppi`.
+        """
         names = tuple(known_name("uncertain parameter", p, self.inputs) for p in parameters)
         if not (names and (thresholds := checked_wtp(wtp) or self.wtp)):
             raise InputError("an EVPPI needs at least one parameter, and a wtp")
@@ -175,9 +213,14 @@ class PSA(Findings):
 
     @noting
     def with_research(self, *, wtp: float | Iterable[float] = (), **research: Any) -> "PSA":
-        """The same draws, with the tables `population_evpi` and `evsi`. Nothing is run again.
+        """Add the tables `population_evpi` and `evsi`. Nothing is run again.
 
-        The keywords are those of `hepabm.results.research.Research`.
+        Args:
+            wtp: One threshold, or several; by default, the PSA's own.
+            **research: The keys of `hepabm.results.research.Research`.
+
+        Returns:
+            A PSA with the same draws.
         """
         thresholds = checked_wtp(wtp) or self.wtp
         settings = checked_research(research, self.inputs, self.perspectives, thresholds)
@@ -209,7 +252,9 @@ class PSA(Findings):
     @property
     def _joint_sets(self) -> list[tuple[str, ...]]:
         joint = self.scenario.joint_priors if self.scenario else {}
-        return [own for own in joint.values() if len(own) > 1 and set(own) <= set(self.inputs)]
+        return [
+            names for names in joint.values() if len(names) > 1 and set(names) <= set(self.inputs)
+        ]
 
     def _too_many(self, names: Sequence[str]) -> bool:
         return len(self.strategies) > 1 and not has_every_interaction(len(names), len(self))
@@ -298,5 +343,5 @@ class PSA(Findings):
 
 
 def checked_wtp(wtp: float | Iterable[float] | None) -> tuple[float, ...]:
-    given = () if wtp is None else wtp if isinstance(wtp, Iterable) else [wtp]
-    return tuple(dict.fromkeys(finite_number("wtp", threshold, low=0) for threshold in given))
+    thresholds = () if wtp is None else wtp if isinstance(wtp, Iterable) else [wtp]
+    return tuple(dict.fromkeys(finite_number("wtp", threshold, low=0) for threshold in thresholds))

@@ -45,9 +45,9 @@ class Research(Section):
         if not isinstance(given, Mapping):
             return given
         lists = {key: given[key] for key in ("binomial", "sizes") if key in given}
-        for key, own in lists.items():
-            several = isinstance(own, Iterable) and not isinstance(own, str)
-            lists[key] = plain([*own][: MAX_SIZES + 1] if several else [own])
+        for key, listed in lists.items():
+            several = isinstance(listed, Iterable) and not isinstance(listed, str)
+            lists[key] = plain([*listed][: MAX_SIZES + 1] if several else [listed])
         return {**given, **lists}
 
     @model_validator(mode="after")
@@ -92,20 +92,20 @@ class Research(Section):
 
 
 def checked_research(
-    given: Any, inputs: Mapping[str, Any], perspectives: Iterable[str], wtp: tuple[float, ...]
+    keywords: Any, inputs: Mapping[str, Any], perspectives: Iterable[str], wtp: tuple[float, ...]
 ) -> tuple[tuple[str, Any], ...]:
     """The settings, as pairs that a saved run can keep."""
-    if not given:
+    if not keywords:
         return ()
     try:
-        research = validate(Research, given)
+        research = validate(Research, keywords)
         research._suits(inputs, perspectives)
         if not wtp:
             raise ValueError("its value depends on the willingness to pay; give a wtp")
     except ValueError as fault:
         raise InputError(f"research: {fault}") from None
-    own = {key: getattr(research, key) for key in Research.model_fields}
-    return tuple((key, plain(x)) for key, x in own.items() if key in research.model_fields_set)
+    settings = {key: getattr(research, key) for key in Research.model_fields}
+    return tuple((key, plain(x)) for key, x in settings.items() if key in research.model_fields_set)
 
 
 @dataclass(frozen=True)
@@ -132,10 +132,13 @@ class ResearchValue:
         regression = Regression(self.inputs[names].to_numpy(float)) if names else None
         for wtp, benefit in self.benefits.items():
             loss, se = expected_loss(benefit)
-            found = [("everything", (loss.min(), se[loss.argmin()]))]
+            values = [("everything", (loss.min(), se[loss.argmin()]))]
             if regression:
-                found.append((" + ".join(names), partial_value(regression, benefit)))
-            rows += [(wtp, known, *own, people, *np.multiply(own, people)) for known, own in found]
+                values.append((" + ".join(names), partial_value(regression, benefit)))
+            rows += [
+                (wtp, known, *estimate, people, *np.multiply(estimate, people))
+                for known, estimate in values
+            ]
         columns = ["wtp", "knowing", "evpi", "se", "people", "population_evpi", "population_se"]
         return pd.DataFrame(rows, columns=columns)
 
@@ -175,7 +178,7 @@ class ResearchValue:
         if plan.parameters and len(self.inputs) < ENOUGH_DRAWS:
             yield f"The EVSI is overstated with few draws: use {ENOUGH_DRAWS:,} or more."
         if plan.patient_cost and len({*plan.sizes}) > 1:
-            for wtp, own in self.evsi.groupby("wtp"):
-                best = own.loc[own.enbs.idxmax()]
+            for wtp, by_size in self.evsi.groupby("wtp"):
+                best = by_size.loc[by_size.enbs.idxmax()]
                 if best.enbs > 0 and best["size"] == max(plan.sizes):
                     yield f"At {wtp:,g}, the largest study tried is best; try larger sizes."

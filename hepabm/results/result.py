@@ -31,15 +31,30 @@ MEASURES = ("qalys", "life_years")
 class Result(Findings):
     """Each group's totals in each replication, and the tables that follow from them.
 
-    The tables that are particular to a kind of model, such as `waits`, `livers` and `people`,
-    are in `tables` and can also be read as attributes.
+    `hepabm.run` returns one. Every Result has the tables `summary`, `differences`, `icers`,
+    `increments` and `net_benefit`.
+
+    Attributes:
+        scenario: The scenario that was run.
+        seed: The seed that gave its people.
+        groups: The groups' names, without "all", which is their sum.
+        outcomes: The names of what is added up, such as "qalys_discounted".
+        totals: An array by replication, strategy, group and outcome. A long one is a mapped file.
+        stochastic: False if nothing was simulated, so that every standard error is 0.
+        tables: The other tables, such as `measures`, `waits`, `livers` and `people`. Each can also
+            be read as an attribute.
+
+    Example:
+        >>> import hepabm
+        >>> hepabm.run("single-queue", replications=5).samples("transplants").shape
+        (5, 1)
     """
 
     scenario: Scenario
     seed: int
-    groups: tuple[str, ...]  # without "all", which is their sum
+    groups: tuple[str, ...]
     outcomes: tuple[str, ...]
-    totals: np.ndarray  # by replication, strategy, group and outcome; if long, a mapped file
+    totals: np.ndarray
     stochastic: bool = True
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
@@ -66,7 +81,15 @@ class Result(Findings):
         return tuple(measure for measure in MEASURES if f"{measure}_discounted" in self.outcomes)
 
     def samples(self, outcome: str, group: str = EVERYONE) -> np.ndarray:
-        """One outcome's totals, with a row for each replication and a column for each strategy."""
+        """Return one outcome's totals in each replication.
+
+        Args:
+            outcome: One of `outcomes`, or "net_benefit".
+            group: One of `groups`; by default, everyone.
+
+        Returns:
+            An array with a row for each replication, and a column for each strategy.
+        """
         wtp = self.scenario.willingness_to_pay if outcome == NET_BENEFIT else None
         names = [outcome] if wtp is None else ["qalys_discounted", "cost_discounted"]
         for name in names:
@@ -87,12 +110,28 @@ class Result(Findings):
         return gathered(self.totals, lambda x: net_benefit(pick(x, cost), pick(x, health), wtp))
 
     def contrasts(self, outcome: str, group: str = EVERYONE) -> np.ndarray:
-        """As `samples`, for each later strategy minus the first; with one strategy, its totals."""
+        """Return each later strategy's totals minus the first's, in each replication.
+
+        Args:
+            outcome: As for `samples`.
+            group: As for `samples`.
+
+        Returns:
+            An array by replication and later strategy. With one strategy, it has its totals.
+        """
         samples = self.samples(outcome, group)
         return samples[:, 1:] - samples[:, :1] if len(self.strategies) > 1 else samples
 
     def running_means(self, outcome: str, group: str = EVERYONE) -> pd.DataFrame:
-        """The mean of `contrasts` as replications are added, at up to 200 counts."""
+        """Follow the mean of `contrasts` as replications are added.
+
+        Args:
+            outcome: As for `samples`.
+            group: As for `samples`.
+
+        Returns:
+            A table of `mean` and `se` by `strategy`, at up to 200 numbers of `replications`.
+        """
         samples = self.contrasts(outcome, group)
         counts = np.unique(np.geomspace(1, len(samples), 200).round().astype(int))
         means, errors = running_mean_and_se(samples, counts)

@@ -98,7 +98,7 @@ def assemble(
 
 
 def heed(unwanted: threading.Event) -> None:
-    """Let this thread's solvers be stopped by an event."""
+    """Make `stop_if_unwanted` raise in this thread, once the event is set."""
     _worker.unwanted = unwanted
 
 

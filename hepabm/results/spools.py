@@ -82,7 +82,7 @@ def blocks(array: np.ndarray) -> Iterator[np.ndarray]:
 
 
 def gathered(array: np.ndarray, derive: Derive) -> np.ndarray:
-    """`derive(array)`, in memory of its own."""
+    """`derive(array)` as a new array, reading `array` a block at a time."""
     like = derive(array[:0])
     whole, first = np.empty((len(array), *like.shape[1:]), like.dtype), 0
     for rows in blocks(array):
@@ -92,5 +92,5 @@ def gathered(array: np.ndarray, derive: Derive) -> np.ndarray:
 
 
 def estimated(array: np.ndarray, derive: Derive) -> tuple[np.ndarray, np.ndarray]:
-    """`mean_and_se(derive(array))`."""
+    """`mean_and_se(derive(array))`, reading `array` a block at a time."""
     return pooled_mean_and_se(map(derive, blocks(array)))

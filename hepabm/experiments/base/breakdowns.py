@@ -89,8 +89,8 @@ def with_breakdown(result: Result, simulator: Simulator, job: Job, asked: bool |
     for (_, chunk), part in zip(
         tasks, job.map(partial(_summed, breakdown_solver), tasks), strict=True
     ):
-        for name, own in moments.items():
-            own.add(len(chunk), *part[name])
+        for name, accumulated in moments.items():
+            accumulated.add(len(chunk), *part[name])
 
     labels = {"group": [*solver.groups, EVERYONE][-(len(solver.groups) == 1) :], "year": years}
     tables = {}
@@ -107,7 +107,7 @@ def with_breakdown(result: Result, simulator: Simulator, job: Job, asked: bool |
 
 def _summed(breakdown_solver: BreakdownSolver, task: tuple[str, range]) -> Arrays:
     """Means over some replications, and sums of squares about them, with each axis's totals."""
-    sums, found = breakdown_solver(task[1]), {}
+    sums, moments = breakdown_solver(task[1]), {}
     by_group = sums.sum(axis=4)
     by_group = _with_total(by_group, 3) if by_group.shape[3] > 1 else by_group
     for name, samples in (("group", by_group), ("year", sums.sum(axis=3))):
@@ -119,8 +119,8 @@ def _summed(breakdown_solver: BreakdownSolver, task: tuple[str, range]) -> Array
             samples[-1, ..., QALYS::2] = health
         mean = samples.mean(axis=1, keepdims=True)
         both = np.concatenate([mean, ((samples - mean) ** 2).sum(axis=1, keepdims=True)], axis=1)
-        found[name] = np.moveaxis(both, 0, -2)
-    return found
+        moments[name] = np.moveaxis(both, 0, -2)
+    return moments
 
 
 def _with_total(values: np.ndarray, axis: int) -> np.ndarray:

@@ -126,10 +126,14 @@ def budget_impact(
             f"{scenario.origin}: a programme has its own population; `hepabm run --years` gives "
             "its yearly cost under each strategy"
         )
-    given = {"strategy": strategy, "versus": versus, "population": population, "years": years}
-    given |= {"entrants": entrants, "uptake": uptake, "every": every}  # type: ignore[dict-item]
-    given = {key: x.to_numpy() if isinstance(x, pd.Series) else x for key, x in given.items()}
-    scenario = scenario.with_changes({"budget": {k: x for k, x in given.items() if x is not None}})
+    overrides = {"strategy": strategy, "versus": versus, "population": population, "years": years}
+    overrides |= {"entrants": entrants, "uptake": uptake, "every": every}  # type: ignore[dict-item]
+    overrides = {
+        key: x.to_numpy() if isinstance(x, pd.Series) else x for key, x in overrides.items()
+    }
+    scenario = scenario.with_changes(
+        {"budget": {k: x for k, x in overrides.items() if x is not None}}
+    )
     names = _compared(scenario)
     simulator = Simulator(scenario, seed)
     draws = whole_number("draws", draws, 0, MAX_SAMPLES)
@@ -229,14 +233,14 @@ class Spending:
 def _at_a_draw(base: Spending, count: int, task: tuple[int, Mapping[str, float]]) -> Arrays:
     draw, values = task
     try:
-        own = Spending(
+        at_draw = Spending(
             base.scenario.at(values), base.breakdown_solver.seed, base.names, split=False
         )
-        if own.end != base.end:
+        if at_draw.end != base.end:
             raise InputError("budget.years: follows an uncertain parameter")
-        chunks = own.breakdown_solver.chunks(range(draw * count, (draw + 1) * count))
+        chunks = at_draw.breakdown_solver.chunks(range(draw * count, (draw + 1) * count))
         return {
-            "costs": np.concatenate([own(chunk)["costs"] for chunk in chunks]).mean(axis=(0, 1))
+            "costs": np.concatenate([at_draw(chunk)["costs"] for chunk in chunks]).mean(axis=(0, 1))
         }
     except InputError as fault:
         raise InputError(f"{fault}. That is in a draw from the priors: change them") from None

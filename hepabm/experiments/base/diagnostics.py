@@ -85,13 +85,17 @@ def diagnose(
             pd.DataFrame(by_year, columns=["strategy", "year", "counted", "days", "days_se"]),
             pd.DataFrame(drift, columns=["strategy", "early", "late", "change", "change_se"]),
         )
-        found = Diagnostics(scenario, simulator.seed, count, outcome, group, means, *tables)
-        return job.finish(found)
+        diagnostics = Diagnostics(scenario, simulator.seed, count, outcome, group, means, *tables)
+        return job.finish(diagnostics)
 
 
 def by_referral(scenario: Scenario) -> bool:
     """Whether whole waits are known, and nothing is dated from the end of the burn-in."""
-    rates = (s.per_year for own in scenario.definitions.values() for s in own.sources.values())
+    rates = (
+        s.per_year
+        for programme in scenario.definitions.values()
+        for s in programme.sources.values()
+    )
     return is_plain(scenario) and not any(isinstance(rate, Steps) for rate in rates)
 
 
@@ -123,7 +127,9 @@ def _waits(job: Job, simulator: Simulator, count: int) -> tuple[list[Any], list[
     rows, drifts = [], []
     for s, strategy in enumerate(scenario.strategies):
         waits = ratio_and_se(by_year[:, 0, s], by_year[:, 1, s])
-        rows += [(strategy, y, y >= burn_in, *own) for y, *own in zip(years, *waits, strict=True)]
+        rows += [
+            (strategy, y, y >= burn_in, *figures) for y, *figures in zip(years, *waits, strict=True)
+        ]
         days, patients = by_third[:, 0, s][:, [1, 3]], by_third[:, 1, s][:, [1, 3]]
         early, late = mean = ratio_and_se(days, patients)[0]
         # Each replication's pull on the two ratios, so that the error of their gap is paired.
@@ -166,12 +172,12 @@ def _time_listed(
     start, end = spells.start.to_numpy(), spells.end.to_numpy()
 
     def sums(edges: np.ndarray) -> np.ndarray:
-        found = np.empty((len(batch), 2, len(strategies), len(edges) - 1))
+        listed = np.empty((len(batch), 2, len(strategies), len(edges) - 1))
         for i, (low, high) in enumerate(pairwise(edges)):
             days = (end.clip(low, high) - start.clip(low, high)) * DAYS_PER_YEAR
             for k, weights in enumerate((days, (start >= low) & (start < high))):
-                own = np.bincount(cell, weights, len(batch) * len(strategies))
-                found[:, k, :, i] = own.reshape(len(batch), -1)
-        return found
+                totals = np.bincount(cell, weights, len(batch) * len(strategies))
+                listed[:, k, :, i] = totals.reshape(len(batch), -1)
+        return listed
 
     return {"years": sums(years), "thirds": sums(np.append(0, thirds))}  # with an empty burn-in

@@ -37,10 +37,30 @@ def run_until(
     breakdown: bool | None = None,
     **options: Unpack[Options],
 ) -> Result:
-    """Add replications until every difference from the first strategy has at most this `se`.
+    """Add replications until every difference from the first strategy is precise enough.
 
-    With one strategy, it is the total's. The Result is what `hepabm.run` gives for as many
-    replications. If `limit` is reached first, there is a warning.
+    Args:
+        scenario: A Scenario, a shipped name or a path.
+        se: The largest standard error allowed. With one strategy, it is that of the total.
+        outcome: An outcome of the summary, or "net_benefit".
+        group: The group whose outcome it is; by default, everyone.
+        seed: The same seed gives the same people.
+        threads: By default, every processor. It changes no number.
+        strategies: Those to compare, with the comparator first; by default, all.
+        limit: The most replications to run. If that is reached first, there is a warning.
+        years: Whether to add a programme's table `years`.
+        spells: Whether to add a programme's table `spells`, with a row for each time on the list.
+        breakdown: Whether to add cost and QALYs by category, state and year; by default, only where
+            costs have categories.
+        **options: `out`, `overwrite`, `scheduler` and `progress`, as for `run`.
+
+    Returns:
+        The Result that `run` gives for as many replications.
+
+    Example:
+        >>> import hepabm
+        >>> hepabm.run_until("single-queue", se=3, outcome="waitlist_deaths").replications
+        200
     """
     tables = on_request(years=years, spells=spells)
     simulator = MeasuringSimulator(

@@ -30,15 +30,31 @@ def run(
     model: Any = None,
     **options: Unpack[Options],
 ) -> Result:
-    """Run every strategy of a scenario on the same people.
+    """Run a scenario's strategies on the same people.
 
-    There are 1000 `replications`, unless the scenario or the caller says otherwise.
-    The numbers depend on `seed` and `replications`, never on `threads`, which by default uses
-    every processor. `people=True` adds `result.people`, a row for each person. For a transplant
-    programme, `years=True` and `spells=True` add the tables of those names. `breakdown` adds cost
-    and QALYs by category, state and year; by default, where costs have categories. `model` is a
-    Mesa model's class, to be run for each strategy and replication. Like every experiment, it
-    also takes `out`, `overwrite`, `scheduler` and `progress`.
+    Args:
+        scenario: A Scenario, a shipped name or a path.
+        replications: How many times to simulate; by default, the scenario's number, or 1000.
+        seed: The same seed gives the same people.
+        threads: By default, every processor. It changes no number.
+        strategies: Those to compare, with the comparator first; by default, all.
+        people: Whether to add the table `people`, with a row for each person.
+        years: Whether to add a programme's table `years`.
+        spells: Whether to add a programme's table `spells`, with a row for each time on the list.
+        breakdown: Whether to add cost and QALYs by category, state and year; by default, only where
+            costs have categories.
+        model: A Mesa model's class, to be run for each strategy and replication.
+        **options: `out` is a folder to save in, and to resume from. `overwrite` lets a different
+            run there be replaced. `scheduler` is a Dask scheduler's address, or a client.
+            `progress` says whether to show progress; by default, only where someone watches.
+
+    Returns:
+        A Result, with each strategy's totals, the differences, the ICERs, and any `measures`.
+
+    Example:
+        >>> import hepabm
+        >>> hepabm.run("sick-sicker", strategies=["soc", "b"]).preferred
+        'b'
     """
     tables = on_request(years=years, spells=spells)
     simulator = MeasuringSimulator(

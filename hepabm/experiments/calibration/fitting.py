@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hepabm.experiments.calibration.identification import identify
-from hepabm.experiments.calibration.optimiser import METHODS, Search
+from hepabm.experiments.calibration.optimiser import METHODS, Optimiser
 from hepabm.experiments.calibration.outcome import Calibration
 from hepabm.experiments.calibration.targets import (
     Target,
@@ -54,13 +54,36 @@ def calibrate(
     encoding: str | None = None,
     **options: Unpack[Options],
 ) -> Calibration:
-    """Find the values of the parameters in `fit` that come closest to the `targets`.
+    """Find the values of some parameters that come closest to the targets.
 
-    `fit` maps names to (low, high), or lists names that have a `range`. The search starts from the
-    scenario's values. `targets` is a file, a DataFrame, or a list of dictionaries and `Target`s.
-    A simulation uses the same people at every step. `people=True` gives a target that is a
-    function `result.people`, and so with `years` and `spells`. There are 1000 `replications`, or
-    40 where people or spells are needed, unless the scenario says otherwise.
+    It starts from the scenario's values. A simulation uses the same people at every step.
+
+    Args:
+        scenario: A Scenario, a shipped name or a path.
+        fit: A mapping of the parameters to (low, high), or names of those that have a `range`.
+        targets: A file, a DataFrame, or a list of dictionaries and `Target`s.
+        replications: At each step. By default it is the scenario's number, or else 1000, or 40
+            where people or spells are needed.
+        seed: The same seed gives the same people.
+        threads: By default, every processor. It changes no number.
+        method: "nelder-mead", "least-squares" or "differential-evolution".
+        max_evaluations: The most steps; by default, 1,000 for each parameter.
+        people: Whether a target that is a function needs `result.people`.
+        years: Likewise, `result.years`.
+        spells: Likewise, `result.spells`.
+        sheet: The sheet of a workbook that has the targets.
+        decimal: The decimal mark in the targets' file, where it is ambiguous.
+        encoding: That file's encoding, where it is ambiguous.
+        **options: `out`, `overwrite`, `scheduler` and `progress`, as for `run`.
+
+    Returns:
+        A Calibration, with the fitted `values`, the `fitted` scenario, and each target's miss.
+
+    Example:
+        >>> import hepabm
+        >>> target = {"strategy": "soc", "group": "all", "outcome": "qalys_discounted", "value": 20}
+        >>> hepabm.calibrate("sick-sicker", ["onset_rate"], [target]).converged
+        True
     """
     scenario = as_scenario(scenario)
     bounds, goals = ranges_of(scenario, fit), read_targets(targets, sheet, decimal, encoding)
@@ -112,13 +135,13 @@ def calibrate(
             figures = _figures(solved(values), fitted)
             return np.array([goal.residual(x) for goal, x in zip(fitted, figures, strict=True)])
 
-        search = Search(residuals, bounds, scenario.input_values, stochastic, simulator.seed)
+        search = Optimiser(residuals, bounds, scenario.input_values, stochastic, simulator.seed)
         start = search.values(search.best)
         before = _figures(solved(start), goals, finite=False)
-        with listening():  # what is doubtful about values that were passed over does not matter
+        with listening():  # warnings about values that were passed over do not matter
             converged = search.run(method, limit)
             parameters = _parameters(search, bounds, start, fitted, stochastic)
-        simulator.at.cache_clear()  # so that the fit's own doubts are heard
+        simulator.at.cache_clear()  # so that the fit's own warnings are given
         values = search.values(search.best)
         simulator.check([tuple(values.items())])
         after = _figures(solved(values), goals, finite=False)
@@ -165,7 +188,7 @@ def _report(
 
 
 def _parameters(
-    search: Search,
+    search: Optimiser,
     bounds: Mapping[str, tuple[float, float]],
     start: Mapping[str, float],
     targets: Sequence[Target],

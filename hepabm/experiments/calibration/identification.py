@@ -27,18 +27,18 @@ def identify(
         if not moving[i]:
             reasons[i] = "no target depends on it"
             continue
-        own, moves = _own_part(even, i, others, PARALLEL / 2)
-        if np.linalg.norm(own) < PARALLEL * np.linalg.norm(even[:, i]):
+        unexplained, moves = _own_part(even, i, others, PARALLEL / 2)
+        if np.linalg.norm(unexplained) < PARALLEL * np.linalg.norm(even[:, i]):
             shares = np.abs(moves) * np.linalg.norm(even[:, others], axis=0)
             partners = [names[j] for j in others[shares > 0.05 * shares.max()]]
             reasons[i] = f"a change in it can be undone by {' and '.join(partners)}"
             continue
-        own, moves = _own_part(slopes, i, others, 1e-9)
+        unexplained, moves = _own_part(slopes, i, others, 1e-9)
         variances = noise[:, i] ** 2 + noise[:, others] ** 2 @ moves**2
-        if own @ own <= 2 * np.sqrt(own**2 @ variances):
+        if unexplained @ unexplained <= 2 * np.sqrt(unexplained**2 @ variances):
             reasons[i] = "the effect that is its alone is lost in simulation noise"
         else:
-            errors[i] = 1 / np.linalg.norm(own)
+            errors[i] = 1 / np.linalg.norm(unexplained)
     return reasons, errors
 
 

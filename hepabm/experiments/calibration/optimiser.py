@@ -17,7 +17,7 @@ class Exhausted(Exception):
     """The search has used up its evaluations."""
 
 
-class Search:
+class Optimiser:
     """Works in the unit cube, so that parameters of any size move alike. Remembers the best."""
 
     def __init__(
@@ -84,11 +84,11 @@ class Search:
         columns = []
         for i, move in enumerate(np.eye(len(x)) * self._step):
             ends = [(x + move).clip(0, 1), (x - move).clip(0, 1)]
-            found = [misses(end) for end in ends]
+            at_ends = [misses(end) for end in ends]
             for side in (0, 1):
-                if not np.isfinite(found[side]).all():
-                    ends[side], found[side] = x, misses(x)
-            columns.append((found[0] - found[1]) / (ends[0][i] - ends[1][i] or 1))
+                if not np.isfinite(at_ends[side]).all():
+                    ends[side], at_ends[side] = x, misses(x)
+            columns.append((at_ends[0] - at_ends[1]) / (ends[0][i] - ends[1][i] or 1))
         return np.transpose(columns)
 
     def roughness(self, misses: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
@@ -97,13 +97,13 @@ class Search:
         for i, centre in enumerate(self.best.clip(self._step, 1 - self._step)):
             line = np.tile(self.best, (3, 1))
             line[:, i] = centre - self._step, centre, centre + self._step
-            found = np.array([misses(x) for x in line])
-            bend = [1, -2, 1] @ np.where(np.isfinite(found).all(), found, 0)
+            along_line = np.array([misses(x) for x in line])
+            bend = [1, -2, 1] @ np.where(np.isfinite(along_line).all(), along_line, 0)
             columns.append(np.abs(bend) / (np.sqrt(12) * self._step))
         return np.transpose(columns)
 
     def run(self, method: str, limit: int) -> bool:
-        """Search, and say whether it converged within `limit` evaluations."""
+        """Optimiser, and say whether it converged within `limit` evaluations."""
         self._limit = limit
         with suppress(Exhausted):
             METHODS[method](self)
@@ -159,7 +159,7 @@ class Search:
 
 
 METHODS = {
-    "nelder-mead": Search._nelder_mead,
-    "least-squares": Search._least_squares,
-    "differential-evolution": Search._differential_evolution,
+    "nelder-mead": Optimiser._nelder_mead,
+    "least-squares": Optimiser._least_squares,
+    "differential-evolution": Optimiser._differential_evolution,
 }

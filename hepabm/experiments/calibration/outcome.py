@@ -47,7 +47,7 @@ class Calibration(Findings):
 
     @cached_property
     def fitted(self) -> Scenario:
-        with listening():  # the fit's doubts are among its own warnings
+        with listening():  # the fit has given these warnings already
             return self.scenario.with_changes(self._marked)
 
     @property

@@ -45,22 +45,22 @@ def values_of(scenario: Scenario, parameter: str, values: Any) -> list[float]:
     return numbers
 
 
-def range_of(scenario: Scenario, parameter: str, given: Any = None) -> tuple[float, float]:
+def range_of(scenario: Scenario, parameter: str, bounds: Any = None) -> tuple[float, float]:
     """The two ends that were given, or else the parameter's own `range`."""
     known_name("parameter", parameter, scenario.inputs)
-    if given is None and (given := scenario.inputs[parameter].range) is None:
+    if bounds is None and (bounds := scenario.inputs[parameter].range) is None:
         raise InputError(f"{parameter} has no range; give one, as in {parameter}=LOW,HIGH")
-    ends = values_of(scenario, parameter, given)
+    ends = values_of(scenario, parameter, bounds)
     if len(ends) != 2 or ends[0] > ends[1]:
         raise InputError(f"the range of {parameter} is {ends}; give a low end, then a high end")
     return ends[0], ends[1]
 
 
-def ranges_of(scenario: Scenario, given: Any, model: Any = None) -> dict[str, tuple[float, float]]:
+def ranges_of(scenario: Scenario, vary: Any, model: Any = None) -> dict[str, tuple[float, float]]:
     """Read a name, a list of names, or a mapping of names to their ends (or to None)."""
-    names = [given] if isinstance(given, str) else list(given)
+    names = [vary] if isinstance(vary, str) else list(vary)
     ranges = {
-        name: range_of(scenario, name, given[name] if hasattr(given, "keys") else None)
+        name: range_of(scenario, name, vary[name] if hasattr(vary, "keys") else None)
         for name in names
     }
     if model is None:  # which may read any parameter
@@ -71,6 +71,6 @@ def ranges_of(scenario: Scenario, given: Any, model: Any = None) -> dict[str, tu
 def is_plain(scenario: Scenario) -> bool:
     """Whether patients have only clocks, so that their rows of `people` tell how each wait ends."""
     return not any(
-        own.uses_formulas or own.horizon or own.count_existing
-        for own in scenario.definitions.values()
+        programme.uses_formulas or programme.horizon or programme.count_existing
+        for programme in scenario.definitions.values()
     )

@@ -21,7 +21,7 @@ from hepabm.files.warnings import listening, warn
 from hepabm.results.solver import watcher
 from hepabm.scenario.scenario import Scenario
 
-SAID = "_said"
+SAID = "_said"  # the entry of an outcome that holds its warnings
 
 Task = TypeVar("Task")
 Found = TypeVar("Found")
@@ -139,5 +139,6 @@ def _heard(work: Callable[[Task], Arrays], task: Task) -> Arrays:
 
 
 def _passed_on(entry: Arrays) -> Arrays:
+    """Give an entry's warnings, and return the outcome without them."""
     warn(*map(str, entry.get(SAID, ())))
     return {name: array for name, array in entry.items() if name not in (SAID, LABEL)}

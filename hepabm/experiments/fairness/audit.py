@@ -23,7 +23,7 @@ SHARES = (*ENDINGS, "wait_days")
 MAX_BYTES = 4e9
 
 
-class Audit:
+class Tabulator:
     """Takes the Results of consecutive replications. `grid` has the days of the curves."""
 
     def __init__(
@@ -62,30 +62,30 @@ class Audit:
             spells = Columns(result, strategy)
             rows = spells.cohort(self.where)
             return spells, Waits.of(spells).only(rows), rows
-        people, own = Columns(result, strategy, "people"), Simulated.of(result, strategy).rows
-        rows = np.isin(np.flatnonzero(result.people.strategy == strategy), own.index)
-        given = (own[name].to_numpy() for name in ("replication", "days", "code"))
-        replication, days, code = given
+        people, patients = Columns(result, strategy, "people"), Simulated.of(result, strategy).rows
+        rows = np.isin(np.flatnonzero(result.people.strategy == strategy), patients.index)
+        columns = (patients[name].to_numpy() for name in ("replication", "days", "code"))
+        replication, days, code = columns
         return people, Waits(replication, days, code, days + np.inf, code != REMOVAL), rows
 
     def _add_people(self, people: Columns) -> None:
         amounts = [*(people[name].to_numpy() for name in GAINS), np.ones(len(people))]
         for division in self.divisions:
             levels = _checked(division, division.levels(people))
-            found = tallies.sums(levels, people.replication, people.replications, amounts)
-            self._put(("gains", people.strategy, division.name), levels, found)
+            by_level = tallies.sums(levels, people.replication, people.replications, amounts)
+            self._put(("gains", people.strategy, division.name), levels, by_level)
 
-    def _put(self, key: tuple[str, str, str], levels: pd.Categorical, found: np.ndarray) -> None:
+    def _put(self, key: tuple[str, str, str], levels: pd.Categorical, by_level: np.ndarray) -> None:
         counts = self._counts[key]
-        for level, own in zip(levels.categories, found, strict=True):
+        for level, tally in zip(levels.categories, by_level, strict=True):
             if level not in counts:
-                counts[level] = np.zeros((self.replications, *own.shape[1:]), own.dtype)
+                counts[level] = np.zeros((self.replications, *tally.shape[1:]), tally.dtype)
                 self._bytes += counts[level].nbytes
                 if self._bytes > MAX_BYTES:
                     raise InputError(
                         "the counts would take over 4 GB; name fewer divisions in `by`"
                     )
-            counts[level][self._done : self._done + len(own)] = own
+            counts[level][self._done : self._done + len(tally)] = tally
 
     def _each(self, kind: str) -> Iterator[tuple[tuple[str, str, str], np.ndarray, Any]]:
         """Each level's counts, and for a later strategy, the first one's if it has any."""
@@ -98,18 +98,22 @@ class Audit:
 
     def shares(self) -> pd.DataFrame:
         rows = [
-            (*key, int(own[:, : len(ENDINGS)].sum()), *_pairs(linearised(tallies.shares, own)))
-            for key, own, _ in self._each("totals")
+            (
+                *key,
+                int(counts[:, : len(ENDINGS)].sum()),
+                *_pairs(linearised(tallies.shares, counts)),
+            )
+            for key, counts, _ in self._each("totals")
         ]
         return pd.DataFrame(rows, columns=[*KEYS, "patients", *_with_errors(SHARES)])
 
     def incidence(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """On the days that were asked for, and on those of the grid."""
         rows = []
-        for key, own, _ in self._each("steps"):
-            figures, patients = _pairs(linearised(tallies.incidence, own)), int(own.sum())
-            daily = zip(self.days, figures.tolist(), tallies.followed(own), strict=True)
-            rows += [(*key, day, patients, *found, known) for day, found, known in daily]
+        for key, counts, _ in self._each("steps"):
+            figures, patients = _pairs(linearised(tallies.incidence, counts)), int(counts.sum())
+            daily = zip(self.days, figures.tolist(), tallies.followed(counts), strict=True)
+            rows += [(*key, day, patients, *of_day, known) for day, of_day, known in daily]
         names = [*KEYS, "day", "patients", *_with_errors(ENDINGS), "followed"]
         table = pd.DataFrame(rows, columns=names).astype({"followed": bool})
         return table[table.day.isin(self.asked)], table[table.day.isin(self.grid)]
@@ -117,28 +121,32 @@ class Audit:
     def differences(self) -> pd.DataFrame:
         """Each later strategy minus the first. A row with no `day` is of the ends of waits."""
         rows = []
-        for key, own, first in self._each("totals"):
+        for key, counts, first in self._each("totals"):
             if first is not None:
-                change = linearised(tallies.shares, own) - linearised(tallies.shares, first)
-                found = zip(SHARES, *estimate(change), strict=True)
-                rows += [(*key, np.nan, *row) for row in found if row[0] != "waiting"]
-        for key, own, first in self._each("steps"):
+                change = linearised(tallies.shares, counts) - linearised(tallies.shares, first)
+                changes = zip(SHARES, *estimate(change), strict=True)
+                rows += [(*key, np.nan, *row) for row in changes if row[0] != "waiting"]
+        for key, counts, first in self._each("steps"):
             if first is not None:
-                change = linearised(tallies.incidence, own) - linearised(tallies.incidence, first)
-                known = tallies.followed(own) & tallies.followed(first)
+                change = linearised(tallies.incidence, counts) - linearised(
+                    tallies.incidence, first
+                )
+                known = tallies.followed(counts) & tallies.followed(first)
                 for i in np.flatnonzero(np.isin(self.days, self.asked) & known):
-                    found = zip(OUTCOMES, *estimate(change[:, i, :-1]), strict=True)
-                    rows += [(*key, self.days[i], *row) for row in found]
+                    changes = zip(OUTCOMES, *estimate(change[:, i, :-1]), strict=True)
+                    rows += [(*key, self.days[i], *row) for row in changes]
         return pd.DataFrame(rows, columns=[*KEYS, "day", "outcome", "mean", "se"])
 
     def gains(self) -> pd.DataFrame:
         """The change from the first strategy in a level's totals, and in its means per person."""
         rows = []
-        for key, own, first in self._each("gains"):
+        for key, sums, first in self._each("gains"):
             if first is not None:
-                each = linearised(_per_person, own) - linearised(_per_person, first)
-                found = zip(GAINS, *estimate((own - first)[:, :-1]), *estimate(each), strict=True)
-                rows += [(*key, own[:, -1].mean(), *row) for row in found]
+                each = linearised(_per_person, sums) - linearised(_per_person, first)
+                changes = zip(
+                    GAINS, *estimate((sums - first)[:, :-1]), *estimate(each), strict=True
+                )
+                rows += [(*key, sums[:, -1].mean(), *row) for row in changes]
         names = ["people", "outcome", "mean", "se", "per_person", "per_person_se"]
         return pd.DataFrame(rows, columns=[*KEYS, *names])
 
@@ -171,13 +179,13 @@ def _divisions(
     owners: dict[str, Columns] = {}  # by each name, the first strategy that has it
     usual = [EVERYONE]
     for strategy in sample.strategies:
-        own = Columns(sample, strategy, table)
-        programme, context = own.programme, own.programme.context
+        columns = Columns(sample, strategy, table)
+        programme, context = columns.programme, columns.programme.context
         names = [*DIVISIONS, "urgent", *context.patient_traits]
         names += ["centre"] * bool(programme.centres)
         names += [f"centre.{trait}" for trait in context.centre_traits]
-        owners = {name: own for name in names if name in (EVERYONE, *own.names)} | owners
-        usual += [name for name in names if name in own.names and _tells(own, name)]
+        owners = {name: columns for name in names if name in (EVERYONE, *columns.names)} | owners
+        usual += [name for name in names if name in columns.names and _tells(columns, name)]
     if "diagnosis" in (by or ()) and "diagnosis" not in owners:
         raise InputError("diagnoses are in the table of people; run with people=True too")
     chosen = usual + [name for name in bands if name != "score"] if by is None else [EVERYONE, *by]
@@ -192,7 +200,7 @@ def _tells(columns: Columns, name: str) -> bool:
     groups = list(programme.groups.values())
     if name == "diagnosis" and name not in programme.context.patient_traits:
         starts = (getattr(group, "start", None) or group.diagnoses for group in groups)
-        return any(isinstance(own, Mapping) and len(own) > 1 for own in starts)
+        return any(isinstance(start, Mapping) and len(start) > 1 for start in starts)
     return {
         "blood": True,
         "centre": True,

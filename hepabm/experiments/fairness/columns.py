@@ -56,9 +56,9 @@ class Columns:
         """Numbers, or a categorical of labels."""
         name = self.names[known_name("column", name, self.names)]
         if name not in self._made:
-            own = self._make(name)
-            numeric = own.dtype.kind in "fiub"
-            self._made[name] = own.astype(float if numeric else "category")
+            values = self._make(name)
+            numeric = values.dtype.kind in "fiub"
+            self._made[name] = values.astype(float if numeric else "category")
         return self._made[name]
 
     def _make(self, name: str) -> pd.Series:
@@ -81,9 +81,9 @@ class Columns:
             return year.where((rows.outcome != "waiting") | (name == "start_year"))
         centre, _, trait = name.rpartition(".")
         places, values = self[centre].cat, self.programme.context.centre_traits[trait]
-        own = pd.Series([*map(values.get, places.categories), None]).infer_objects()
-        own = own.astype("category" if own.dtype.kind != "f" else float)
-        return own.iloc[places.codes].reset_index(drop=True)
+        by_place = pd.Series([*map(values.get, places.categories), None]).infer_objects()
+        by_place = by_place.astype("category" if by_place.dtype.kind != "f" else float)
+        return by_place.iloc[places.codes].reset_index(drop=True)
 
     def labels(self, name: str) -> frozenset[str]:
         """All that a column can hold, though these rows may lack some; none for numbers."""
@@ -92,11 +92,11 @@ class Columns:
             return known["state"].union(CLOCKED_STATES)
         if column == "diagnosis":
             groups = self.programme.groups
-            own = {name for group in groups.values() for name in group.prognoses() if name}
-            return known["state"].union(groups, own, known.get(column, ()))
+            possible = {name for group in groups.values() for name in group.prognoses() if name}
+            return known["state"].union(groups, possible, known.get(column, ()))
         if column in self.rows and isinstance(self.rows[column].dtype, pd.CategoricalDtype):
-            own = known.get(column.replace("organ_", "organ.", 1), frozenset())
-            return own.union(self.rows[column].cat.categories)
+            possible = known.get(column.replace("organ_", "organ.", 1), frozenset())
+            return possible.union(self.rows[column].cat.categories)
         return known.get(column, frozenset()) if "." in column else frozenset()
 
     @cached_property
@@ -124,10 +124,10 @@ class Columns:
         return self._worked_out[text]
 
     def _array(self, name: str) -> Any:
-        own = self[name]
-        if own.dtype.kind == "f":
-            return own.to_numpy()
-        return np.array([*own.cat.categories, ""], str)[own.cat.codes]
+        values = self[name]
+        if values.dtype.kind == "f":
+            return values.to_numpy()
+        return np.array([*values.cat.categories, ""], str)[values.cat.codes]
 
     def where(self, condition: str | None) -> np.ndarray:
         if condition is None:

@@ -58,12 +58,12 @@ class Division:
             return pd.Categorical.from_codes(np.zeros(len(columns), int), [EVERYONE])
         if self.name not in columns.names:  # only another strategy has it
             return pd.Categorical.from_codes(np.full(len(columns), -1), [])
-        own = columns[self.name]
-        if own.dtype.kind != "f":
-            return own.array
+        values = columns[self.name]
+        if values.dtype.kind != "f":
+            return values.array
         if self.edges:
-            return pd.cut(own.round(9), [-inf, *self.edges, inf], False, self._bands).array
-        return pd.Categorical(own.round(9)).rename_categories(lambda value: f"{value:.15g}")
+            return pd.cut(values.round(9), [-inf, *self.edges, inf], False, self._bands).array
+        return pd.Categorical(values.round(9)).rename_categories(lambda value: f"{value:.15g}")
 
     @property
     def _bands(self) -> list[str]:
@@ -85,19 +85,19 @@ def _size(level: str) -> float:
 
 def in_level(columns: Columns, name: str, level: str) -> np.ndarray:
     """The rows of a level that a user names; "a + b" is both."""
-    own, labels = columns[name], sorted(columns.labels(name))
+    column, labels = columns[name], sorted(columns.labels(name))
     parts = [level] if level in labels else [part.strip() for part in level.split(" + ")]
     if labels:
-        return own.isin([spelt_as(name, part, labels) for part in parts]).to_numpy()
-    values = own.to_numpy().round(9)
+        return column.isin([spelt_as(name, part, labels) for part in parts]).to_numpy()
+    values = column.to_numpy().round(9)
     return np.any([_in_band(values, name, part.lower()) for part in parts], axis=0)
 
 
 def _in_band(values: np.ndarray, name: str, band: str) -> np.ndarray:
     """15 to 19 is of whole numbers, so it holds 19.5."""
     for form, pattern in BAND_FORMS.items():
-        if found := re.fullmatch(pattern, band):
-            first, *last = (float(end) for end in found.groups() if end)
+        if match := re.fullmatch(pattern, band):
+            first, *last = (float(end) for end in match.groups() if end)
             if form == "exactly":
                 return values == first
             low, high = {"under": (-inf, first), "from": (first, inf)}.get(form, (first, *last))

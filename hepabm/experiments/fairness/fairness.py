@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hepabm.experiments.execution.arguments import ScenarioSource
-from hepabm.experiments.fairness.audit import Audit
+from hepabm.experiments.fairness.audit import Tabulator
 from hepabm.experiments.fairness.incidence import OUTCOMES
 from hepabm.experiments.fairness.listings import (
     BANDS,
@@ -64,16 +64,16 @@ class Fairness(Findings):
     def extra_warnings(self) -> list[str]:
         lines = []
         carried = self.incidence[~self.incidence.followed]
-        for real, own in carried.groupby(carried.strategy == OBSERVED):
-            own = own.drop_duplicates(["by", "level"])
-            if (own.by == EVERYONE).any():
-                own = own[own.by == EVERYONE]
+        for real, unfollowed in carried.groupby(carried.strategy == OBSERVED):
+            unfollowed = unfollowed.drop_duplicates(["by", "level"])
+            if (unfollowed.by == EVERYONE).any():
+                unfollowed = unfollowed[unfollowed.by == EVERYONE]
             source = "in the extract" if real else "before the horizon"
             lines += [
                 ("Nobody" if row.by == EVERYONE else f"Nobody with {row.by} {row.level}")
                 + f" was followed to day {row.day:g} {source}, "
                 + "so its estimate stays as it last was."
-                for row in own.head(MAX_WARNINGS).itertuples()
+                for row in unfollowed.head(MAX_WARNINGS).itertuples()
             ]
         everyone = self.shares[self.shares.by == EVERYONE]
         if "waiting" in everyone and (share := everyone.waiting.max()) > NOTABLE_SHARE:
@@ -127,14 +127,32 @@ def fairness(
     progress: bool | None = None,
     **reading: Any,
 ) -> Fairness:
-    """Estimate who gets a liver, and who gains: in a simulation, a waiting-list extract, or both.
+    """Estimate who gets a liver, and who gains: in a simulation, a list's extract, or both.
 
-    `result` is a run with `people=True` and, for a programme, `spells=True`. Or it is a scenario,
-    which is run for 100 `replications` from `seed` 1, with few of their rows in memory at once.
-    `by` names the divisions: traits, `centre`, `centre.TRAIT`, `blood`, `diagnosis`, `score` or
-    `group`. `bands` are the scores at which a new band begins, or such edges by division.
-    `where` is a condition that spells must meet. For the extract, `reading` may give `columns`,
-    `outcomes`, `end`, `day_first`, `units`, `formula`, `sheet`, `decimal` and `encoding`.
+    Args:
+        result: A run with `people=True` and, for a programme with formulas, `spells=True`. Or a
+            scenario, which is then run with few of its rows in memory at once.
+        extract: A real waiting list, as a file or a DataFrame.
+        days: The days since listing by which the cumulative incidence is wanted.
+        bands: The scores at which a new band begins, or such edges for each division.
+        by: What to divide the patients by: traits, `centre`, `centre.TRAIT`, `blood`, `diagnosis`,
+            `score` or `group`; by default, all that tell something.
+        where: A condition that spells must meet. With a scenario, it may read a named formula.
+        replications: For a scenario; by default its own number, or 100.
+        seed: For a scenario; by default, 1.
+        threads: For a scenario; by default, every processor.
+        progress: Whether to show progress; by default, only where someone watches.
+        **reading: How to read the extract: `columns`, `outcomes`, `end`, `day_first`, `units`,
+            `formula`, `sheet`, `decimal` and `encoding`.
+
+    Returns:
+        A Fairness, with the tables `shares`, `incidence`, `differences` and `gains`.
+
+    Example:
+        >>> import hepabm
+        >>> audit = hepabm.fairness("centres", by="sex", replications=2)
+        >>> audit.gains.level.unique().tolist()
+        ['all', 'female', 'male']
     """
     asked = np.array(_rising("days", days, lambda day: finite_number("a day", day, low=0)))
     grid = np.linspace(0, max(asked[-1], 1), CURVE_POINTS)
@@ -157,7 +175,7 @@ def fairness(
             raise InputError(f"the extract's rows are called {OBSERVED!r}; rename that strategy")
         audit = None
         for part in run.parts:
-            audit = audit or Audit(part, run.replications, names, edges, asked, grid, where)
+            audit = audit or Tabulator(part, run.replications, names, edges, asked, grid, where)
             audit.add(part)
         assert audit
         changes = {"differences": audit.differences(), "gains": audit.gains()}
@@ -171,34 +189,42 @@ def fairness(
 
     scores = edges["score"]
     tables += [
-        (own.shares(by, scores), own.incidence(by, scores, asked), own.incidence(by, scores, grid))
+        (
+            each.shares(by, scores),
+            each.incidence(by, scores, asked),
+            each.incidence(by, scores, grid),
+        )
         for group in lists
-        for own, by in _parts(group)
+        for each, by in _parts(group)
         if names is None or by in (EVERYONE, *names)
     ]
     for name in names or () if result is not None else ():
         if observed and name not in (EVERYONE, *observed[0].rows):
             warn(f"the extract cannot be divided by {name}, so only the simulation is")
-    if not any(len(own[0]) for own in tables):
+    if not any(len(each[0]) for each in tables):
         if where is not None:
             raise InputError("where: no spell that starts in the counted years meets it; widen it")
         raise InputError("there are no patients; give a result in which some wait, or an extract")
-    joined = (pd.concat(own) for own in zip(*tables, strict=True))
+    joined = (pd.concat(each) for each in zip(*tables, strict=True))
     shares, incidence, curves = (t[t.patients > 0].reset_index(drop=True) for t in joined)
     return Fairness(*facts, shares, incidence, curves, **changes)
 
 
 def _edges(bands: Any) -> dict[str, list[Any]]:
-    given = {"score": BANDS} | (dict(bands) if isinstance(bands, Mapping) else {"score": bands})
-    scores = _rising("bands", given.pop("score"), lambda x: whole_number("a band", x, 1, MAX_SCORE))
+    by_division = {"score": BANDS} | (
+        dict(bands) if isinstance(bands, Mapping) else {"score": bands}
+    )
+    scores = _rising(
+        "bands", by_division.pop("score"), lambda x: whole_number("a band", x, 1, MAX_SCORE)
+    )
     return {"score": scores} | {
-        name: _rising("bands", own, lambda edge: finite_number("a band", edge))
-        for name, own in given.items()
+        name: _rising("bands", edges, lambda edge: finite_number("a band", edge))
+        for name, edges in by_division.items()
     }
 
 
-def _rising(name: str, given: Any, checked: Callable[[Any], Any]) -> list[Any]:
-    values = sorted({checked(x) for x in (given if isinstance(given, Iterable) else [given])})
+def _rising(name: str, numbers: Any, checked: Callable[[Any], Any]) -> list[Any]:
+    values = sorted({checked(x) for x in (numbers if isinstance(numbers, Iterable) else [numbers])})
     if not 1 <= len(values) <= MAX_DAYS_ASKED:
         raise InputError(f"{name}: give from 1 to {MAX_DAYS_ASKED:,}")
     return values
@@ -206,15 +232,21 @@ def _rising(name: str, given: Any, checked: Callable[[Any], Any]) -> list[Any]:
 
 def _parts(lists: list[Listings]) -> list[tuple[Listings, str]]:
     """Each list with each division that tells something about any of them."""
-    telling = {by for own in lists for by in _divisions(own)}
-    return [(own, by) for own in lists if len(own.rows) for by in DIVISIONS if by in telling]
+    telling = {by for listings in lists for by in _divisions(listings)}
+    return [
+        (listings, by)
+        for listings in lists
+        if len(listings.rows)
+        for by in DIVISIONS
+        if by in telling
+    ]
 
 
 def _divisions(listings: Listings) -> list[str]:
     """Those that the patients have values for. One group or diagnosis would repeat everyone."""
     rows = listings.rows
     least = {"group": 2, "diagnosis": 2}
-    own = [by for by in DIVISIONS if by in rows and rows[by].nunique() >= least.get(by, 1)]
-    if {"group", "diagnosis"} <= set(own) and np.array_equal(rows.group, rows.diagnosis):
-        own.remove("group")
-    return [EVERYONE, *own]
+    telling = [by for by in DIVISIONS if by in rows and rows[by].nunique() >= least.get(by, 1)]
+    if {"group", "diagnosis"} <= set(telling) and np.array_equal(rows.group, rows.diagnosis):
+        telling.remove("group")
+    return [EVERYONE, *telling]

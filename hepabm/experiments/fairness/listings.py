@@ -60,7 +60,12 @@ class Listings:
         return table.assign(followed=self._followed(levels, days).ravel())
 
     def _table(
-        self, by: str, levels: pd.Categorical, more: dict, names: Sequence[str], found: Estimates
+        self,
+        by: str,
+        levels: pd.Categorical,
+        more: dict,
+        names: Sequence[str],
+        estimates: Estimates,
     ) -> pd.DataFrame:
         labels = {"strategy": [self.strategy], "by": [by], "level": list(levels.categories), **more}
         index = pd.MultiIndex.from_product(list(labels.values()), names=list(labels))
@@ -68,7 +73,7 @@ class Listings:
         counts = np.bincount(levels.codes[levels.codes >= 0], minlength=len(levels.categories))
         table["patients"] = counts.repeat(len(more["day"]) if more else 1)
         for i, name in enumerate(names):
-            table[name], table[f"{name}_se"] = (figures[..., i].ravel() for figures in found)
+            table[name], table[f"{name}_se"] = (figures[..., i].ravel() for figures in estimates)
         return table
 
     def _shares(self, levels: pd.Categorical) -> Estimates:
@@ -93,23 +98,23 @@ class Observed(Listings):
 
     def _curves(self, levels: pd.Categorical) -> dict[int, AalenJohansen]:
         return {
-            level: AalenJohansen(own.days.to_numpy(), own.code.to_numpy())
-            for level, own in self.rows.groupby(levels.codes)
+            level: AalenJohansen(patients.days.to_numpy(), patients.code.to_numpy())
+            for level, patients in self.rows.groupby(levels.codes)
             if level >= 0
         }
 
     def _shares(self, levels: pd.Categorical) -> Estimates:
-        found = np.full((2, len(levels.categories), len(OUTCOMES) + 1), np.nan)
+        estimates = np.full((2, len(levels.categories), len(OUTCOMES) + 1), np.nan)
         for level, curve in self._curves(levels).items():
-            found[:, level] = np.array(curve.at(curve.times[-1:]))[..., 0]
-            found[:, level, -1] = curve.mean_wait()
-        return found[0], found[1]
+            estimates[:, level] = np.array(curve.at(curve.times[-1:]))[..., 0]
+            estimates[:, level, -1] = curve.mean_wait()
+        return estimates[0], estimates[1]
 
     def _incidence(self, levels: pd.Categorical, days: np.ndarray) -> Estimates:
-        found = np.full((2, len(levels.categories), len(days), len(OUTCOMES) + 1), np.nan)
+        estimates = np.full((2, len(levels.categories), len(days), len(OUTCOMES) + 1), np.nan)
         for level, curve in self._curves(levels).items():
-            found[:, level] = np.swapaxes(curve.at(days), 1, 2)
-        return found[0], found[1]
+            estimates[:, level] = np.swapaxes(curve.at(days), 1, 2)
+        return estimates[0], estimates[1]
 
     def _followed(self, levels: pd.Categorical, days: np.ndarray) -> np.ndarray:
         followed = super()._followed(levels, days)
@@ -133,11 +138,13 @@ class Simulated(Listings):
         if "people" not in result.tables:
             raise InputError("this result has no row for each person; run with people=True")
         groups = result.scenario.definitions[strategy].groups
-        groups = {name: own for name, own in groups.items() if own.pathway != "never_listed"}
+        groups = {name: each for name, each in groups.items() if each.pathway != "never_listed"}
         people = result.people
         wanted = ["replication", "group", "blood", "diagnosis", "score", "fate", "wait_days"]
         rows = people.loc[(people.strategy == strategy) & people.group.isin(groups), wanted]
-        diagnoses = {own or name: 0 for name, group in groups.items() for own in group.prognoses()}
+        diagnoses = {
+            each or name: 0 for name, group in groups.items() for each in group.prognoses()
+        }
         both = list({**diagnoses, **groups})
         named, unnamed = (rows[name].cat.set_categories(both) for name in ("diagnosis", "group"))
         ends = [rows.fate == "never_listed", rows.fate == "died_waiting"]

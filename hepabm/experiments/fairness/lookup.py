@@ -30,9 +30,11 @@ def table_for(result: Result, name: str, keys: Mapping[str, str]) -> pd.DataFram
     if strategy not in made:
         made[strategy] = Simulated.of(result, strategy)
     if (key := (strategy, by, bands, day)) not in made:
-        own = made[strategy]
+        listings = made[strategy]
         made[key] = (
-            own.shares(by, bands) if day is None else own.incidence(by, bands, np.array([day]))
+            listings.shares(by, bands)
+            if day is None
+            else listings.incidence(by, bands, np.array([day]))
         )
     return made[key]
 

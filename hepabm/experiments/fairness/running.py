@@ -26,7 +26,7 @@ class Run(NamedTuple):
     @classmethod
     def of(
         cls,
-        given: Result | ScenarioSource,
+        source: Result | ScenarioSource,
         by: Sequence[str] | None,
         where: str | None,
         replications: int | None,
@@ -34,18 +34,18 @@ class Run(NamedTuple):
         threads: int | None,
         progress: bool | None,
     ) -> "Run":
-        scenario = given.scenario if isinstance(given, Result) else _scenario(given)
+        scenario = source.scenario if isinstance(source, Result) else _scenario(source)
         require_waiting_list(scenario)
         spells = not is_plain(scenario) or where is not None or not {*(by or ())} <= {*DIVISIONS}
-        if isinstance(given, Result):
-            if spells and "spells" not in given.tables:
+        if isinstance(source, Result):
+            if spells and "spells" not in source.tables:
                 raise InputError(
                     "this result has no row for each spell; run with spells=True, and people=True "
                     "to see who gains, or give fairness the scenario itself"
                 )
-            if not given.tables.keys() & {"people", "spells"}:
+            if not source.tables.keys() & {"people", "spells"}:
                 raise InputError("this result has no row for each person; run with people=True")
-            return cls(scenario, given.seed, given.replications, [given])
+            return cls(scenario, source.seed, source.replications, [source])
         names = {*(by or ()), *Measure({"where": where or ""}).names}
         seed = 1 if seed is None else seed
         simulator = Simulator(scenario, seed, True, ["spells"] * spells, formulas=names)
@@ -53,10 +53,12 @@ class Run(NamedTuple):
         return cls(scenario, simulator.seed, count, _parts(simulator, count, threads, progress))
 
 
-def _scenario(given: Any) -> Scenario:
-    if str(given).lower().endswith((".csv", ".tsv", ".txt", ".xlsx")) or hasattr(given, "columns"):
+def _scenario(source: Any) -> Scenario:
+    if str(source).lower().endswith((".csv", ".tsv", ".txt", ".xlsx")) or hasattr(
+        source, "columns"
+    ):
         raise InputError("give a Result or a scenario; a table of patients goes in extract=")
-    return as_scenario(given)
+    return as_scenario(source)
 
 
 def _parts(

@@ -63,8 +63,10 @@ def sums(
     """By level, replication and amount."""
     shape = len(levels.categories) + 1, replications
     cells = (levels.codes.astype(int) + 1) * replications + replication
-    found = [np.bincount(cells, own, shape[0] * shape[1]).reshape(shape)[1:] for own in amounts]
-    return np.stack(found, axis=-1).astype(float)
+    totals = [
+        np.bincount(cells, amount, shape[0] * shape[1]).reshape(shape)[1:] for amount in amounts
+    ]
+    return np.stack(totals, axis=-1).astype(float)
 
 
 def shares(totals: np.ndarray) -> np.ndarray:
@@ -104,11 +106,11 @@ def linearised(estimator: Callable[[np.ndarray], np.ndarray], tallies: np.ndarra
     values can be subtracted, which pairs their errors.
     """
     mean = tallies.mean(axis=0)
-    found = estimator(mean + STEP * 1j * (tallies - mean))
-    return found.real + found.imag / STEP
+    nudged = estimator(mean + STEP * 1j * (tallies - mean))
+    return nudged.real + nudged.imag / STEP
 
 
 def estimate(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`mean_and_se` of `linearised` values, without the dust of rounding."""
+    """`mean_and_se` of `linearised` values, rounded so that no change shows as exactly 0."""
     mean, se = mean_and_se(values)
     return mean.round(13) + 0.0, se.round(13)

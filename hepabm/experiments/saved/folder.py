@@ -138,7 +138,7 @@ class RunFolder:
         (self.path / JOURNAL).mkdir(exist_ok=True)
 
     def _old_run(self) -> tuple[dict[str, Any], dict[str, str | None]]:
-        """The manifest and the files of what was saved here. Either can vouch for the other."""
+        """The manifest and the files of what is saved here. If one is damaged, the other serves."""
         inventory = read_inventory(self.path)
         try:
             manifest = read_manifest(self.path)

@@ -37,7 +37,7 @@ class Journal:
         self._due = 0.0
 
     def label(self, task: Any) -> Arrays:
-        """What an outcome needs beside it to be an entry."""
+        """A checksum of the task and the run, which is saved with the task's outcome."""
         text = json.dumps([self._run, task], default=_as_text)
         return {LABEL: np.frombuffer(hashlib.sha256(text.encode()).digest(), np.uint8)}
 
@@ -46,7 +46,7 @@ class Journal:
         if self._adding:
             return None
         if not self._ahead:
-            self._turn_page()
+            self._start_next_file()
             self._ahead = deque(_read(self._file()))
         if self._ahead and np.array_equal(self._ahead[0].get(LABEL, ()), self.label(task)[LABEL]):
             self._entries.append(self._ahead.popleft())
@@ -69,7 +69,7 @@ class Journal:
         }
         with atomic(self._file()) as file:
             np.savez(file, **arrays)
-        self._turn_page()
+        self._start_next_file()
         self._due = time.monotonic() + SAVE_SECONDS
 
     def files(self) -> list[Path]:
@@ -81,7 +81,7 @@ class Journal:
         with suppress(OSError):  # someone may keep files of their own here
             self._folder.rmdir()
 
-    def _turn_page(self) -> None:
+    def _start_next_file(self) -> None:
         self._first, self._entries = self._first + len(self._entries), []
 
     def _file(self) -> Path:

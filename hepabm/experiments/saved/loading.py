@@ -37,9 +37,23 @@ UNREADABLE = (OSError, ValueError, KeyError, TypeError, AttributeError, EOFError
 
 
 def load_run(folder: str | os.PathLike[str]) -> Any:
-    """Load what an experiment saved with `out=` or `--out`, as the experiment returned it.
+    """Load what an experiment saved with `out=` or `--out`.
 
     Damage to a file that it needs is an error. Damage to any other is a warning.
+
+    Args:
+        folder: The saved run's folder.
+
+    Returns:
+        What the experiment returned: a Result, a Sweep, a PSA, a Search and so on.
+
+    Example:
+        >>> import hepabm
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     result = hepabm.run("sick-sicker", out=folder)
+        ...     hepabm.load_run(folder).preferred == result.preferred
+        True
     """
     return inspected(Path(folder))[0]
 
@@ -150,7 +164,15 @@ def edited_tables(folder: Path) -> list[str]:
 
 @noting
 def rerun(folder: str | os.PathLike[str], **options: Any) -> Any:
-    """Do a saved experiment afresh, from its own scenario, seed and settings."""
+    """Do a saved experiment afresh, from its own scenario, seed and settings.
+
+    Args:
+        folder: The saved run's folder.
+        **options: `threads`, `scheduler`, `progress`, `out` and `overwrite`, as for `run`.
+
+    Returns:
+        What the experiment returns. The saved files are left as they are.
+    """
     folder = Path(folder)
     manifest = read_manifest(folder)
     scenario = _scenario(folder, manifest)

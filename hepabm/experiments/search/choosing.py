@@ -29,7 +29,7 @@ ELSEWHERE = 0.3  # the share of guesses that look for another optimum, while the
 INFEASIBLE = 1e6  # added to a score, which is otherwise about 0 to 1 on the front
 
 
-class Scores:
+class Ranking:
     """Ranks figures: the feasible by their objectives, and then the others by their shortfall."""
 
     def __init__(self, evidence: Evidence) -> None:
@@ -88,9 +88,9 @@ def undominated(losses: np.ndarray) -> list[int]:
 
 def next_points(evidence: Evidence, count: int, rng: np.random.Generator, roam: bool) -> np.ndarray:
     """Up to `count` points that have not been tried. Some may `roam` from the best so far."""
-    space, scores = evidence.space, Scores(evidence)
+    space, ranking = evidence.space, Ranking(evidence)
     weights = _weights(len(evidence.judge.goals.objectives), count, rng)[:, None]
-    if weights.shape[-1] > 1 and len(aims := _weak_spots(scores, roam)):
+    if weights.shape[-1] > 1 and len(aims := _weak_spots(ranking, roam)):
         redirected = rng.random(count) < (0.25 if roam else 0.7)
         aims = 1 / (aims[np.arange(redirected.sum()) % len(aims)].clip(0) + OFFSET)
         weights[redirected, 0] = aims / aims.sum(axis=1, keepdims=True)
@@ -101,10 +101,10 @@ def next_points(evidence: Evidence, count: int, rng: np.random.Generator, roam: 
     phases = rng.uniform(0, 2 * np.pi, WAVES)
     amplitudes = rng.normal(size=(count, WAVES, len(evidence.judge.figures))) * (2 / WAVES) ** 0.5
 
-    cube = space.to_cube(scores.values[:LATEST])
+    cube = space.to_cube(ranking.values[:LATEST])
     centres, radii = np.zeros((count, len(space))), np.full(count, np.inf)
     for guess in np.flatnonzero(rng.random(count) < ELSEWHERE * roam):
-        marks = scores(scores.values[:LATEST], scores.figures[:LATEST], weights[guess], 0.0)
+        marks = ranking(ranking.values[:LATEST], ranking.figures[:LATEST], weights[guess], 0.0)
         centres[guess], radii[guess] = _another_basin(cube, marks, rng)
 
     def scored(values: np.ndarray) -> np.ndarray:
@@ -114,10 +114,10 @@ def next_points(evidence: Evidence, count: int, rng: np.random.Generator, roam: 
         field = np.cos(cube @ frequencies + phases) @ amplitudes
         guesses = means + boldness[:, None, None] * field * spreads
         barred = evidence.likely_refused(values) | (cdist(centres, cube) > radii[:, None])
-        return scores(values, guesses, weights, caution) + 1e9 * barred
+        return ranking(values, guesses, weights, caution) + 1e9 * barred
 
     anywhere = space.from_cube(rng.uniform(-0.05, 1.05, (ANYWHERE, len(space))))
-    candidates = np.vstack([scores.values[-LATEST:], space.from_cube(centres), anywhere])
+    candidates = np.vstack([ranking.values[-LATEST:], space.from_cube(centres), anywhere])
     marks = scored(candidates)
     for _ in range(STAGES):
         parents = np.argsort(marks, axis=1, kind="stable")[:, :PARENTS]
@@ -133,12 +133,12 @@ def next_points(evidence: Evidence, count: int, rng: np.random.Generator, roam: 
     return np.array(chosen)
 
 
-def _weak_spots(scores: Scores, early: bool) -> np.ndarray:
+def _weak_spots(ranking: Ranking, early: bool) -> np.ndarray:
     """Where the front needs work, as scaled objectives: its widest gaps, and its oldest points.
 
     An old point may stand on the front only because nothing has been tried beside it.
     """
-    front = scores.scaled(scores.figures[np.sort(_leading_rows(scores, 30))])
+    front = ranking.scaled(ranking.figures[np.sort(_leading_rows(ranking, 30))])
     links = minimum_spanning_tree(cdist(front, front)).tocoo()
     gaps = ((front[links.row] + front[links.col]) / 2)[np.argsort(-links.data, kind="stable")]
     return gaps if early else np.stack([gaps, front[: len(gaps)]], 1).reshape(-1, front.shape[1])
@@ -178,22 +178,22 @@ def _near(parents: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 def finalists(evidence: Evidence, count: int) -> np.ndarray:
     """The most promising of the points tried; if none is feasible, the nearest."""
-    scores = Scores(evidence)
-    return scores.values[_leading_rows(scores, count)]
+    ranking = Ranking(evidence)
+    return ranking.values[_leading_rows(ranking, count)]
 
 
-def _leading_rows(scores: Scores, count: int) -> list[int]:
-    evidence, values, figures = scores.evidence, scores.values, scores.figures
+def _leading_rows(ranking: Ranking, count: int) -> list[int]:
+    evidence, values, figures = ranking.evidence, ranking.values, ranking.figures
     objectives = len(evidence.judge.goals.objectives)
 
     def by_first(caution: float) -> np.ndarray:
-        return scores(values, figures, np.eye(objectives)[0], caution)
+        return ranking(values, figures, np.eye(objectives)[0], caution)
 
     cautions = CAUTION[: count if objectives == 1 else max(count // 3, 1)]
     chosen = list(dict.fromkeys(int(by_first(caution).argmin()) for caution in cautions))
     feasible = np.flatnonzero(by_first(1.0) < INFEASIBLE)
     if objectives > 1 and len(feasible):
-        scaled = scores.scaled(figures)
+        scaled = ranking.scaled(figures)
         front = feasible[undominated(scaled[feasible])]
         while len(chosen) < count and (gaps := cdist(scaled[front], scaled[chosen]).min(1)).any():
             chosen.append(front[gaps.argmax()])

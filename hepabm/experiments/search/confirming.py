@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from hepabm.experiments.search.choosing import Scores
+from hepabm.experiments.search.choosing import Ranking
 from hepabm.experiments.search.evidence import Evidence
 from hepabm.experiments.search.trials import Trial
 from hepabm.files.errors import InputError
@@ -54,7 +54,7 @@ def confirmed_tables(
     margins, errors = both[:, 0], both[:, 1] if evidence.stochastic else np.zeros_like(both[:, 1])
     holds, losses = judge.holding(margins), judge.losses(estimate(samples.swapaxes(0, 1))[0])
     order = np.lexsort(
-        [*losses.T[::-1], Scores(evidence).shortfall(margins * ~holds), ~holds.all(1)]
+        [*losses.T[::-1], Ranking(evidence).shortfall(margins * ~holds), ~holds.all(1)]
     )
     stem = "finalist" if not any(name.startswith("finalist_") for name in fixed) else "new_finalist"
     names = [f"{stem}_{place + 1}" for place in range(len(order))]

@@ -50,11 +50,30 @@ def psa(
 ) -> PSA:
     """Draw the parameters from their priors, and solve the scenario at each draw.
 
-    A simulation gives each draw `replications` of its own, so that its noise averages out. `wtp`
-    is one threshold or several; by default, the scenario's. `measure` is "qalys" or "life_years".
-    The `fixed` parameters keep their values, whatever their priors. `research` has the keywords of
-    `PSA.with_research`, so that its tables are saved with the rest. `breakdown` adds the table
-    `by_category`; by default, where costs have categories and all draws are solved at once.
+    Args:
+        scenario: A Scenario, a shipped name or a path.
+        draws: How many to draw.
+        replications: For each draw, which has people of its own so that their noise averages out;
+            by default 100, or the scenario's number if that is fewer.
+        seed: The same seed gives the same draws and people.
+        threads: By default, every processor. It changes no number.
+        strategies: Those to compare, with the comparator first; by default, all.
+        wtp: One threshold, or several; by default, the scenario's.
+        measure: The health that is valued: "qalys", the default, or "life_years".
+        fixed: Parameters that keep their values, whatever their priors.
+        breakdown: Whether to add the table `by_category`; by default, only where costs have
+            categories and the solver takes all the draws at once.
+        model: A Mesa model's class, to be run for each strategy and replication.
+        research: The keywords of `PSA.with_research`, so that its tables are saved with the rest.
+        **options: `out`, `overwrite`, `scheduler` and `progress`, as for `run`.
+
+    Returns:
+        A PSA, with the draws, acceptability curves, the value of information, and any `measures`.
+
+    Example:
+        >>> import hepabm
+        >>> len(hepabm.psa("sick-sicker", draws=200))
+        200
     """
     scenario = scenario_for(scenario, model, options, strategies)
     simulator = MeasuringSimulator(scenario, seed, model=model)
@@ -84,7 +103,9 @@ def psa(
         )
     # A drawn parameter does not follow its formula, so what that names has no say through it.
     formulas = [
-        n for n, own in scenario.inputs.items() if n in inputs and isinstance(own.value, str)
+        n
+        for n, parameter in scenario.inputs.items()
+        if n in inputs and isinstance(parameter.value, str)
     ]
     drawn = scenario.at({n: scenario.input_values[n] for n in formulas}) if formulas else scenario
     warn(*drawn.misses(() if model else inputs, "its prior"), *_values_lost(scenario, inputs))

@@ -65,15 +65,34 @@ def sweep(
     model: Any = None,
     **options: Unpack[Options],
 ) -> Sweep:
-    """Run every combination of the values in `vary`, all on the same people.
+    """Run every combination of some parameters' values, all on the same people.
 
-    Each point has the numbers that `hepabm.run` gives for its values.
+    Args:
+        scenario: A Scenario, a shipped name or a path.
+        vary: The values of each parameter, by its name.
+        replications: How many times to simulate; by default, the scenario's number, or 1000.
+        seed: The same seed gives the same people.
+        threads: By default, every processor. It changes no number.
+        strategies: Those to compare, with the comparator first; by default, all.
+        model: A Mesa model's class, to be run for each strategy and replication.
+        **options: `out`, `overwrite`, `scheduler` and `progress`, as for `run`.
+
+    Returns:
+        A Sweep. Each point has the tables and numbers that `run` gives for its values.
+
+    Example:
+        >>> import hepabm
+        >>> swept = hepabm.sweep("sick-sicker", {"treatment_b_cost": [10_000, 30_000]})
+        >>> swept.net_benefit.query("perspective == 'all' and preferred").strategy.tolist()
+        ['b', 'soc']
     """
     scenario = scenario_for(scenario, model, options, strategies)
     if not (isinstance(vary, Mapping) and vary):
         raise InputError('vary: give each parameter its values, as in {"rate": [0.1, 0.2]}')
     # Spans such as 1:5,5:20:5 meet at a value, which is one point.
-    grid = {name: [*dict.fromkeys(values_of(scenario, name, own))] for name, own in vary.items()}
+    grid = {
+        name: [*dict.fromkeys(values_of(scenario, name, listed))] for name, listed in vary.items()
+    }
     if (size := math.prod(map(len, grid.values()))) > MAX_POINTS:
         raise InputError(f"the grid has {size:,} points, but may have {MAX_POINTS:,}; thin it out")
     points = [tuple(zip(grid, values, strict=True)) for values in product(*grid.values())]
@@ -98,7 +117,7 @@ def sweep(
                 if name not in too_long:
                     frames[name].append(frame)
         where = pd.DataFrame(map(dict, points))
-        tables = {name: _stacked(where, own) for name, own in frames.items()}
+        tables = {name: _stacked(where, listed) for name, listed in frames.items()}
         return job.finish(
             Sweep(scenario, simulator.seed, simulator.simulated(count), where, tables)
         )

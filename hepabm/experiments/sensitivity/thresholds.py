@@ -70,10 +70,32 @@ def threshold(
     wtp: float | None = None,
     **options: Unpack[Options],
 ) -> Threshold:
-    """Search `between` two values, by default the parameter's `range`, on the same people.
+    """Find the values of a parameter at which the preferred strategy changes.
 
-    All the strategies compete, unless `strategy` or `versus` asks for a pair. Nine evenly spaced
-    values are tried first, so a change that reverses between two of them goes unseen.
+    Nine evenly spaced values are tried first, all on the same people, so a change that reverses
+    between two of them goes unseen.
+
+    Args:
+        scenario: A Scenario, a shipped name or a path.
+        parameter: The parameter's name.
+        between: Its (low, high); by default, its `range`.
+        replications: How many times to simulate; by default, the scenario's number, or 1000.
+        seed: The same seed gives the same people.
+        threads: By default, every processor. It changes no number.
+        strategy: One strategy of a pair to compare. With no pair, all the strategies compete.
+        versus: The other of the pair.
+        perspective: The group whose costs and QALYs count; by default, everyone's.
+        wtp: What a QALY is worth; by default, the scenario's `willingness_to_pay`.
+        **options: `out`, `overwrite`, `scheduler` and `progress`, as for `run`.
+
+    Returns:
+        A Threshold, with the lowest crossing as `value`, and all of them in `crossings`.
+
+    Example:
+        >>> import hepabm
+        >>> crossing = hepabm.threshold("sick-sicker", "treatment_b_cost", (10_000, 30_000))
+        >>> crossing.crossings[["below", "above"]].values.tolist()
+        [['b', 'soc']]
     """
     scenario = as_scenario(scenario)
     low, high = ranges_of(scenario, {parameter: between})[parameter]
@@ -101,13 +123,13 @@ def threshold(
             cost, effect = (samples[:, columns] for samples in decision.samples(result))
             return net_benefit(cost, effect, decision.price(result))
 
-        search = _Search(benefit, low, high, simulator.solver.stochastic)
-        found = [
+        search = _Scan(benefit, low, high, simulator.solver.stochastic)
+        ties = [
             (value, se, names[below], names[above])
             for left, right in pairwise(search.values)
             for value, se, below, above in search.crossings(left, right)
         ]
-        crossings = pd.DataFrame(found, columns=["value", "se", "below", "above"])
+        crossings = pd.DataFrame(ties, columns=["value", "se", "below", "above"])
         rows = [
             (value, name, *search.lead(value, i, 0), i == search.best(value))
             for value in search.values
@@ -119,7 +141,7 @@ def threshold(
         return job.finish(Threshold(scenario, *facts, crossings, scan))
 
 
-class _Search:
+class _Scan:
     def __init__(
         self, benefit: Callable[[float], np.ndarray], low: float, high: float, stochastic: bool
     ) -> None:

@@ -66,10 +66,31 @@ def tornado(
     model: Any = None,
     **options: Unpack[Options],
 ) -> Tornado:
-    """Show how far each parameter moves the comparison of two strategies, on the same people.
+    """Move each parameter alone to the ends of its range, on the same people.
 
-    `vary` names parameters, or maps them to (low, high); by default, all that have a `range`.
-    The strategies are by default the two with the highest net benefit.
+    Args:
+        scenario: A Scenario, a shipped name or a path.
+        vary: Names of parameters, or a mapping of them to (low, high); by default, all that have a
+            `range`.
+        replications: How many times to simulate; by default, the scenario's number, or 1000.
+        seed: The same seed gives the same people.
+        threads: By default, every processor. It changes no number.
+        strategies: Those to run, with the measures' comparator first; by default, all.
+        strategy: The strategy to judge; by default, one of the two with the highest net benefit.
+        versus: The strategy to judge it against; by default, the other of those two.
+        perspective: The group whose costs and QALYs count; by default, everyone's.
+        wtp: What a QALY is worth; by default, the scenario's `willingness_to_pay`.
+        model: A Mesa model's class, to be run for each strategy and replication.
+        **options: `out`, `overwrite`, `scheduler` and `progress`, as for `run`.
+
+    Returns:
+        A Tornado, with the comparison in the `base` case and at the `ends`, and any `measures`. A
+        scenario with measures needs no threshold, and then only they are compared.
+
+    Example:
+        >>> import hepabm
+        >>> hepabm.tornado("sick-sicker", ["treatment_b_cost"]).ends.value.tolist()
+        [10400.0, 15900.0]
     """
     scenario = scenario_for(scenario, model, options, strategies)
     ranged = [name for name, parameter in scenario.inputs.items() if parameter.range]

@@ -112,16 +112,16 @@ def cumulative_incidence(
     curves = [(level, name) for level in table.level.unique() for name in outcomes]
     for i, (level, name) in enumerate(curves):
         label = name if by == EVERYONE else levels(found, by)[level]
-        for source, own in table[table.level == level].groupby("strategy", sort=False):
-            share, se = 100 * own[name], 100 * own[f"{name}_se"]
+        for source, curve in table[table.level == level].groupby("strategy", sort=False):
+            share, se = 100 * curve[name], 100 * curve[f"{name}_se"]
             look: dict[str, Any] = {"color": style.colour(i)}
             if source == OBSERVED:
                 look |= {"linestyle": "--" if both else "-", "drawstyle": "steps-post"}
             if source == OBSERVED and by != EVERYONE:
-                ax.plot(own.day, share, label=style.literal(label), **look)
-                _intervals(ax, own, name, (i + 1) / len(curves), style.colour(i))
+                ax.plot(curve.day, share, label=style.literal(label), **look)
+                _intervals(ax, curve, name, (i + 1) / len(curves), style.colour(i))
             else:
-                style.band(ax, own.day, share, se, _count(found, source), label, **look)
+                style.band(ax, curve.day, share, se, _count(found, source), label, **look)
             label = ""
     strategy = style.strategy(found, strategy)
     if both:
@@ -142,15 +142,15 @@ def _intervals(ax: Axes, curve: pd.DataFrame, outcome: str, stagger: float, colo
     ax.vlines(shown.day, share - half, share + half, colour, linewidth=1, alpha=0.7)
 
 
-def _count(found: Fairness, strategy: str) -> int | None:
+def _count(audit: Fairness, strategy: str) -> int | None:
     """An extract's errors come from its patients, not from replications."""
-    return None if strategy == OBSERVED else found.replications
+    return None if strategy == OBSERVED else audit.replications
 
 
-def _estimated(found: Fairness | Result, by: str) -> Fairness:
-    if isinstance(found, Fairness):
-        return found
-    return audits.fairness(found, by=by if "spells" in getattr(found, "tables", ()) else None)
+def _estimated(source: Fairness | Result, by: str) -> Fairness:
+    if isinstance(source, Fairness):
+        return source
+    return audits.fairness(source, by=by if "spells" in getattr(source, "tables", ()) else None)
 
 
 def _divided(table: pd.DataFrame, by: str) -> pd.DataFrame:

@@ -18,10 +18,12 @@ def burn_in(found: Diagnostics, ax: Axes | None = None) -> Axes:
     ax = style.canvas(ax)
     years = found.scenario.definitions[found.scenario.strategies[0]].burn_in
     ax.axvspan(0, years, color="#000000", alpha=0.07, lw=0, label="burn-in")
-    for i, (name, own) in enumerate(found.waits_by_year.groupby("strategy", sort=False)):
-        middle = own.year + (own.year.diff().iloc[-1] if len(own) > 1 else 1) / 2
+    for i, (name, waits) in enumerate(found.waits_by_year.groupby("strategy", sort=False)):
+        middle = waits.year + (waits.year.diff().iloc[-1] if len(waits) > 1 else 1) / 2
         label = style.strategy(found, name)
-        style.band(ax, middle, own.days, own.days_se, found.replications, label, **style.line(i))
+        style.band(
+            ax, middle, waits.days, waits.days_se, found.replications, label, **style.line(i)
+        )
     ax.set_ylim(bottom=0)
     what = "Waits by year of referral" if by_referral(found.scenario) else "Days listed per listing"
     title = f"{what}{style.intervals(found)}"
@@ -34,10 +36,12 @@ def running_means(found: Diagnostics, ax: Axes | None = None) -> Axes:
     table = found.running_means
     table = table[table.replications >= min(10, found.replications / 10)]  # the first are wild
     ax = style.canvas(ax)
-    for name, own in table.groupby("strategy", sort=False):
+    for name, means in table.groupby("strategy", sort=False):
         look = style.line(found.scenario.strategies.index(name))
         label = style.strategy(found, name)
-        style.band(ax, own.replications, own["mean"], own.se, own.replications, label, **look)
+        style.band(
+            ax, means.replications, means["mean"], means.se, means.replications, label, **look
+        )
     ax.set_xscale("log")
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     ax.tick_params(axis="x", which="minor", labelbottom=False)

@@ -59,11 +59,11 @@ def plane(
     )
 
 
-def _thresholds(ax: Axes, found: Any) -> None:
+def _thresholds(ax: Axes, findings: Any) -> None:
     """A strategy under the line is worth its cost, against the first."""
-    own = getattr(getattr(found, "scenario", None), "willingness_to_pay", None)
-    for wtp in getattr(found, "wtp", () if own is None else [own]):
-        label = style.literal(f"threshold: {figure(wtp)} {style.per_unit(found)}")
+    usual = getattr(getattr(findings, "scenario", None), "willingness_to_pay", None)
+    for wtp in getattr(findings, "wtp", () if usual is None else [usual]):
+        label = style.literal(f"threshold: {figure(wtp)} {style.per_unit(findings)}")
         ax.axline((0, 0), slope=wtp, color="black", linestyle=":", linewidth=1, label=label)
 
 
@@ -112,10 +112,10 @@ def years(result: Result, outcome: str = "waiting", ax: Axes | None = None) -> A
     ax = style.canvas(ax)
     table = result.years[result.years.outcome == outcome]
     for i, name in enumerate(result.strategies):
-        own, look = table[table.strategy == name], style.line(i) | {"marker": style.marker(i)}
-        look["markevery"] = max(len(own) // 20, 1)
+        rows, look = table[table.strategy == name], style.line(i) | {"marker": style.marker(i)}
+        look["markevery"] = max(len(rows) // 20, 1)
         label = style.strategy(result, name)
-        style.band(ax, own.year, own["mean"], own.se, result.replications, label, **look)
+        style.band(ax, rows.year, rows["mean"], rows.se, result.replications, label, **look)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     what = "waiting at the year's end" if outcome == "waiting" else style.unit(result, outcome)
     title = f"The list, year by year{style.intervals(result)}"

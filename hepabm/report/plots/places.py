@@ -103,8 +103,8 @@ def _positions(places: Any) -> pd.DataFrame:
     return pd.DataFrame({"x": x, "y": y, "remote": remote}, list(places))
 
 
-def _gains(found: Fairness, outcome: str, strategy: str) -> tuple[str, pd.DataFrame]:
-    table = found.gains
+def _gains(audit: Fairness, outcome: str, strategy: str) -> tuple[str, pd.DataFrame]:
+    table = audit.gains
     if table.empty or not (table.by == "centre").any():
         raise InputError("a map of gains needs fairness by `centre`, of a run with people=True")
     known_name("outcome", outcome, table.outcome.unique())
@@ -135,7 +135,7 @@ def _ended(result: Result, strategy: str, ending: str) -> tuple[pd.DataFrame, np
 def distances(result: Result, since: float = 0, ax: Axes | None = None) -> Axes:
     """The share of livers that go no further than each distance, from the year `since`."""
     grafts = {name: _ended(result, name, "transplant") for name in result.strategies}
-    known = pd.concat([own.distance[own.end >= since] for own, _ in grafts.values()])
+    known = pd.concat([grafted.distance[grafted.end >= since] for grafted, _ in grafts.values()])
     if not known.max() > 0:
         raise InputError(f"no liver travels in the counted years from year {since:g}")
     grid = np.linspace(0, 1.05 * (known.quantile(0.99) or known.max()), STEPS)

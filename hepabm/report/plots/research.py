@@ -31,10 +31,10 @@ def _by_size(psa: PSA, column: str, se: str, ax: Axes | None) -> Axes:
     if psa.evsi.empty:
         raise InputError("there is no study to plot; name a binomial or normal parameter")
     ax = style.canvas(ax)
-    for i, (wtp, own) in enumerate(psa.evsi.groupby("wtp")):
+    for i, (wtp, rows) in enumerate(psa.evsi.groupby("wtp")):
         label = f"At {figure(wtp)} {style.per_unit(psa)}"
         look = style.line(i) | {"marker": style.marker(i), "markersize": 4}
-        style.band(ax, own["size"], own[column], own[se], len(psa), label, **look)
+        style.band(ax, rows["size"], rows[column], rows[se], len(psa), label, **look)
     ax.set_xscale("log")
     ax.xaxis.set_major_formatter("{x:,.0f}")
     return ax

@@ -37,10 +37,10 @@ def sweep(
     slices = list(found.points.groupby(others)) if others else [((), found.points)]
     strategies = [name for name in found.scenario.strategies if name in set(table.strategy)]
     for name in strategies:
-        own, i = table[table.strategy == name], found.scenario.strategies.index(name)
+        of_strategy, i = table[table.strategy == name], found.scenario.strategies.index(name)
         for k, (values, points) in enumerate(slices):
             points = points.sort_values(x)
-            rows = own.set_index("point").reindex(points.index)
+            rows = of_strategy.set_index("point").reindex(points.index)
             held = (f"{n} {setting(v)}" for n, v in zip(varied, values, strict=True))
             label = ", ".join([style.strategy(found, name), *held])
             look = style.line(i) | {"marker": style.marker(k if others else i), "markersize": 4}
@@ -59,22 +59,24 @@ def sweep(
     return ax
 
 
-def _swept(found: Sweep, outcome: str, group: str) -> tuple[pd.DataFrame, str, str]:
-    first, *others = found.scenario.strategies
-    known_name("outcome", outcome, [*found.summary.outcome.unique(), "icer", NET_BENEFIT])
+def _swept(findings: Sweep, outcome: str, group: str) -> tuple[pd.DataFrame, str, str]:
+    first, *others = findings.scenario.strategies
+    known_name("outcome", outcome, [*findings.summary.outcome.unique(), "icer", NET_BENEFIT])
     if outcome == "icer":
-        steps = found.increments
+        steps = findings.increments
         steps = steps[(steps.perspective == group) & (steps.measure == "qalys")]
         table = steps.assign(mean=steps.icer, se=steps.icer_se)
-        return table, "ICERs along the frontier", f"ICER ({style.per_unit(found)})"
-    unit = style.unit(found, outcome)
+        return table, "ICERs along the frontier", f"ICER ({style.per_unit(findings)})"
+    unit = style.unit(findings, outcome)
     if outcome == NET_BENEFIT:
-        own = found.net_benefit[found.net_benefit.perspective == group]
-        table = own.assign(mean=-own.shortfall, se=own.shortfall_se)
+        benefit = findings.net_benefit[findings.net_benefit.perspective == group]
+        table = benefit.assign(mean=-benefit.shortfall, se=benefit.shortfall_se)
         return table, "Against the best strategy", f"Change in {unit}"
-    table = found.differences[found.differences.strategy != first] if others else found.summary
+    table = (
+        findings.differences[findings.differences.strategy != first] if others else findings.summary
+    )
     table = table[(table.group == group) & (table.outcome == outcome)]
-    title = f"Against {style.strategy(found, first)}"
+    title = f"Against {style.strategy(findings, first)}"
     return (table, title, f"Change in {unit}") if others else (table, "Totals", unit)
 
 
@@ -125,9 +127,17 @@ def tornado(found: Tornado, outcome: str = NET_BENEFIT, ax: Axes | None = None) 
 def threshold(found: Threshold, ax: Axes | None = None) -> Axes:
     """Net benefit across the range that was searched, and where the decision changes."""
     ax, named = style.canvas(ax), found.scenario.labels.strategies
-    for name, own in found.scan.groupby("strategy", sort=False):
+    for name, of_strategy in found.scan.groupby("strategy", sort=False):
         look = style.line(found.scenario.strategies.index(name))
-        style.band(ax, own.value, own.net_benefit, own.se, found.replications, named[name], **look)
+        style.band(
+            ax,
+            of_strategy.value,
+            of_strategy.net_benefit,
+            of_strategy.se,
+            found.replications,
+            named[name],
+            **look,
+        )
     for row in found.crossings.itertuples():
         change = f"{named[row.below]} to {named[row.above]}"
         label = style.literal(f"{change} at {figure(row.value, row.se)}")

@@ -41,7 +41,12 @@ def density(
     strategy = _strategy(result, strategy)
     solver = SojournSolver(result.scenario)
     cohorts = solver.models[strategy].cohorts.values()
-    timed = (n for c in cohorts for n, own in c.states.items() if "time_in_state" in own.clocks)
+    timed = (
+        n
+        for c in cohorts
+        for n, definition in c.states.items()
+        if "time_in_state" in definition.clocks
+    )
     state = known_name("state", state or next(timed, solver.states[0]), solver.states)
     times, values = solver.density(strategy, state, DENSITY_BINS)
 

@@ -115,9 +115,12 @@ def _of(psa: PSA, table: pd.DataFrame, perspective: str) -> pd.DataFrame:
 def _curves(psa: PSA, table: pd.DataFrame, column: str, ax: Axes | None) -> Axes:
     ax = style.canvas(ax)
     for i, name in enumerate(psa.strategies):
-        own = table[table.strategy == name]
+        curve = table[table.strategy == name]
         ax.plot(
-            own.wtp, own[column], label=style.literal(style.strategy(psa, name)), **style.line(i)
+            curve.wtp,
+            curve[column],
+            label=style.literal(style.strategy(psa, name)),
+            **style.line(i),
         )
     return ax
 

@@ -1,4 +1,4 @@
-"""The one route from a finding to a reader: a digest of it, shown as text or as HTML."""
+"""A summary of each kind of findings, which can be shown as text or as HTML."""
 
 from dataclasses import replace
 from pkgutil import resolve_name
@@ -8,8 +8,10 @@ from hepabm.report.summaries.parts import Summary
 
 
 def summary_of(findings: Any) -> Summary:
-    """Each of our classes of findings has the module of its name here."""
-    kind = next(own for own in type(findings).__mro__ if own.__module__.startswith("hepabm."))
+    """Each class of findings is summarised by the module here that has its name."""
+    kind = next(
+        parent for parent in type(findings).__mro__ if parent.__module__.startswith("hepabm.")
+    )
     brief = resolve_name(f"{__name__}.{kind.__name__.lower()}:summary_of")(findings)
     warnings = [*dict.fromkeys([*findings.warnings, *brief.warnings])]
     caveat = getattr(getattr(findings, "scenario", None), "caveat", "")

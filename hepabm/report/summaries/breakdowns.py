@@ -26,10 +26,10 @@ def of_psa(psa: Any) -> Block:
     return _block(psa, "Discounted cost by category: means over draws", table, "category")
 
 
-def _block(found: Any, title: str, table: pd.DataFrame, by: str) -> Block:
-    rows = [["", *(found.scenario.labels.strategies[s] for s in table.strategy.unique())]]
-    for name, own in table.groupby(by, sort=False):
-        rows.append([f"  {name}", *map(figure, own["mean"], own.se)])
+def _block(findings: Any, title: str, table: pd.DataFrame, by: str) -> Block:
+    rows = [["", *(findings.scenario.labels.strategies[s] for s in table.strategy.unique())]]
+    for name, part in table.groupby(by, sort=False):
+        rows.append([f"  {name}", *map(figure, part["mean"], part.se)])
     return Block(title, rows)
 
 

@@ -176,8 +176,8 @@ def with_errors(findings: Any) -> pd.DataFrame:
 
 def icer_row(icers: pd.DataFrame, findings: Any) -> list[str]:
     """One frontier's ICERs, in the order of the scenario's strategies."""
-    own = icers.set_index("strategy").loc[list(findings.scenario.strategies)]
-    return list(map(icer_cell, own.icer, own.status, own.icer_se))
+    ordered = icers.set_index("strategy").loc[list(findings.scenario.strategies)]
+    return list(map(icer_cell, ordered.icer, ordered.status, ordered.icer_se))
 
 
 def icer_block(icers: pd.DataFrame, title: str, findings: Any = None) -> Block:

@@ -24,9 +24,13 @@ def endings(result: Result) -> Block:
     rows = [["", *(ENDINGS[outcome] for outcome in shown)]]
     for s, strategy in enumerate(result.strategies):
         table = result.differences if s else result.summary
-        own = table[(table.strategy == strategy) & (table.group == EVERYONE)].set_index("outcome")
+        outcomes = table[(table.strategy == strategy) & (table.group == EVERYONE)].set_index(
+            "outcome"
+        )
         label = result.scenario.labels.strategies[strategy]
-        rows.append([label, *(figure(own["mean"][o], own.se[o], sign=s > 0) for o in shown)])
+        rows.append(
+            [label, *(figure(outcomes["mean"][o], outcomes.se[o], sign=s > 0) for o in shown)]
+        )
     changes = ", then changes" * (len(rows) > 2)
     return Block(f"How the counted fare{changes}; `hepabm fairness` shows who", rows)
 
@@ -47,14 +51,14 @@ def livers(result: Result) -> Block:
 def travel(result: Result) -> Block:
     rows = [["", "mean km", "% at the donor's own centre"]]
     for strategy, programme in result.scenario.definitions.items():
-        own = result.spells
-        own = own[(own.strategy == strategy) & own.distance.notna()]
-        own = own[own.end < programme.counted_years]
-        home = own.centre.astype(object) == own.organ_centre.astype(object)
-        who = own.replication - result.spells.replication.min()
+        grafts = result.spells
+        grafts = grafts[(grafts.strategy == strategy) & grafts.distance.notna()]
+        grafts = grafts[grafts.end < programme.counted_years]
+        home = grafts.centre.astype(object) == grafts.organ_centre.astype(object)
+        who = grafts.replication - result.spells.replication.min()
         count, *sums = (
             np.bincount(who, weights, result.replications)
-            for weights in (None, own.distance, 100.0 * home)
+            for weights in (None, grafts.distance, 100.0 * home)
         )
         label = result.scenario.labels.strategies[strategy]
         rows.append([label, *(figure(*map(float, ratio_and_se(x, count))) for x in sums)])
@@ -66,10 +70,10 @@ def travel(result: Result) -> Block:
 def years(result: Result) -> list[Block]:
     table, blocks = result.years, []
     shown = [name for name in YEARLY if table["mean"][table.outcome == name].any()]
-    for strategy, own in table.groupby("strategy", sort=False):
+    for strategy, of_strategy in table.groupby("strategy", sort=False):
         rows = [["year", *(YEARLY[name] for name in shown)]]
-        step = -(-own.year.nunique() // SHOWN_YEARS)
-        for year, figures in list(own.set_index("outcome").groupby("year"))[::step]:
+        step = -(-of_strategy.year.nunique() // SHOWN_YEARS)
+        for year, figures in list(of_strategy.set_index("outcome").groupby("year"))[::step]:
             rows.append([str(year), *(figure(figures["mean"][n], figures.se[n]) for n in shown)])
         some = f" (one year in {step})" * (step > 1)
         label = result.scenario.labels.strategies[strategy]

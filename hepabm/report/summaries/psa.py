@@ -65,9 +65,9 @@ def _spread(psa: PSA) -> Block:
     rows = [["counting", "strategy", "cost", "middle 95%", effect, "middle 95%"]]
     table = psa.summary[psa.summary.group.isin(groups)]
     labels = labels_of(psa)
-    for (group, strategy), own in table.groupby(["group", "strategy"], sort=False):
+    for (group, strategy), outcomes in table.groupby(["group", "strategy"], sort=False):
         cells = []
-        for row in own.itertuples():
+        for row in outcomes.itertuples():
             ends = (figure(end, row.se).partition(" ±")[0] for end in (row.low, row.high))
             cells += [figure(row.mean, row.se), " to ".join(ends)]
         rows.append([labels.groups[group], labels.strategies[strategy], *cells])
@@ -91,6 +91,6 @@ def _parameters(psa: PSA) -> Block:
     rows = [["parameter", *(f"at {figure(wtp)}" for wtp in psa.wtp)]]
     worth = table.groupby("parameter").evppi.max().nlargest(SHOWN_PARAMETERS)
     for name in worth.index[worth > 0]:
-        own = table[table.parameter == name]
-        rows.append([labels_of(psa).parameters[name], *map(figure, own.evppi, own.se)])
+        values = table[table.parameter == name]
+        rows.append([labels_of(psa).parameters[name], *map(figure, values.evppi, values.se)])
     return Block("The parameters most worth knowing (EVPPI)", rows)

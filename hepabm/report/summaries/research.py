@@ -1,4 +1,4 @@
-"""What a PSA's digest says of the value of research."""
+"""What a PSA's summary says of the value of research."""
 
 from hepabm.report.numbers import figure
 from hepabm.report.summaries.parts import Block, counted, labels_of, money, terms
@@ -16,8 +16,8 @@ def verdict(psa: PSA) -> list[str]:
                 f"{figure(row.people)} people, discounted, who face the decision."
             )
         if value.is_costed:
-            own = psa.evsi[psa.evsi.wtp == row.wtp]
-            best = own.loc[own.enbs.idxmax()]
+            by_size = psa.evsi[psa.evsi.wtp == row.wtp]
+            best = by_size.loc[by_size.enbs.idxmax()]
             study = f"{counted(int(best['size']), 'patient')}{_each(psa)}"
             net = f"a net benefit of {money(psa, best.enbs, best.enbs_se)}"
             lines.append(
@@ -34,9 +34,9 @@ def blocks(psa: PSA) -> list[Block]:
     for row in psa.population_evpi.itertuples():
         worth = figure(row.evpi, row.se), figure(row.population_evpi, row.population_se)
         rows.append([labels_of(psa).parameters[row.knowing], figure(row.wtp), *worth])
-    found = [Block("The value of perfect information", rows)] if value.people() != 1 else []
+    tables = [Block("The value of perfect information", rows)] if value.people() != 1 else []
     if not value.plan.parameters:
-        return found
+        return tables
     rows = [["at", f"patients{_each(psa)}", "EVSI", "for the population", "cost", "net benefit"]]
     for row in psa.evsi.itertuples():
         each, everyone = figure(row.evsi, row.se), figure(row.population_evsi, row.enbs_se)
@@ -44,7 +44,7 @@ def blocks(psa: PSA) -> list[Block]:
         rows.append([figure(row.wtp), figure(row.size), each, everyone, *net])
     shown = 6 if value.is_costed else 4 if value.people(value.plan.delay) != 1 else 3
     title = f"The value of a study of {studied(psa)}"
-    return [*found, Block(title, [row[:shown] for row in rows], 0)]
+    return [*tables, Block(title, [row[:shown] for row in rows], 0)]
 
 
 def studied(psa: PSA) -> str:

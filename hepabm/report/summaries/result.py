@@ -96,17 +96,17 @@ def _figures(result: Result, strategy: str, group: str, outcomes: list[str]) -> 
     """The first strategy's totals, or another's changes from them."""
     changes = strategy != result.strategies[0]
     table = result.differences if changes else result.summary
-    own = table[(table.strategy == strategy) & (table.group == group)].set_index("outcome")
-    return [figure(own["mean"][name], own.se[name], sign=changes) for name in outcomes]
+    rows = table[(table.strategy == strategy) & (table.group == group)].set_index("outcome")
+    return [figure(rows["mean"][name], rows.se[name], sign=changes) for name in outcomes]
 
 
 def _touched(result: Result, strategy: str, outcomes: list[str]) -> list[str]:
     """Each group that a strategy makes any difference to."""
     groups = parts.distinct(parts.populated(result))[:-1]
     if len(result.strategies) > 1:
-        own = result.differences
-        own = own[(own.strategy == strategy) & own.outcome.isin(outcomes)]
-        changed = set(own.group[(own["mean"] != 0) | (own.se > 0)])
+        changes = result.differences
+        changes = changes[(changes.strategy == strategy) & changes.outcome.isin(outcomes)]
+        changed = set(changes.group[(changes["mean"] != 0) | (changes.se > 0)])
         groups = [group for group in groups if group in changed]
     return groups
 
@@ -148,10 +148,10 @@ def _waits(result: Result) -> Block:
     exports = "discarded" not in result.livers  # or else they are in the table of livers
     rows = [["", *waits.blood.unique(), *["livers exported"] * exports]]
     for livers in result.livers[result.livers.blood == EVERYONE].itertuples():
-        own = waits[waits.strategy == livers.strategy]
+        by_blood = waits[waits.strategy == livers.strategy]
         exported = [figure(livers.exported, livers.exported_se)] * exports
         label = result.scenario.labels.strategies[livers.strategy]
-        rows.append([label, *map(figure, own.days, own.days_se), *exported])
+        rows.append([label, *map(figure, by_blood.days, by_blood.days_se), *exported])
     return Block("Mean days waited, by blood group", rows)
 
 

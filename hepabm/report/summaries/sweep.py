@@ -59,8 +59,10 @@ def _icers(sweep: Sweep, labels: list[list[str]], best: pd.Series) -> Block:
     named = sweep.scenario.labels.strategies
     strategies = [named[name] for name in sweep.scenario.strategies]
     rows = [[*_varied(sweep), *strategies, *["preferred"] * (len(best) > 0)]]
-    for label, (point, own) in zip(labels, icers.groupby("point"), strict=False):
-        rows.append([*label, *parts.icer_row(own, sweep), *best[best.index == point].map(named)])
+    for label, (point, at_point) in zip(labels, icers.groupby("point"), strict=False):
+        rows.append(
+            [*label, *parts.icer_row(at_point, sweep), *best[best.index == point].map(named)]
+        )
     return Block(f"Cost per {parts.PER[measure]}, counting everyone", rows, 0)
 
 
@@ -70,7 +72,7 @@ def _totals(sweep: Sweep, labels: list[list[str]]) -> Block:
     table = table[table.outcome.isin(chief)]
     table = table[table.groupby("outcome")["mean"].transform("any")]
     rows = [[*_varied(sweep), "strategy", *table.outcome.unique()]]
-    for (point, strategy), own in table.groupby(["point", "strategy"], sort=False):
+    for (point, strategy), outcomes in table.groupby(["point", "strategy"], sort=False):
         named = sweep.scenario.labels.strategies[strategy]
-        rows.append([*labels[point], named, *map(figure, own["mean"], own.se)])
+        rows.append([*labels[point], named, *map(figure, outcomes["mean"], outcomes.se)])
     return Block("Totals, counting everyone", rows, 0)

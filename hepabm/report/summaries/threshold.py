@@ -21,8 +21,10 @@ def summary_of(search: Threshold) -> Summary:
         f"{varied} tried, from {low} to {high}."
     ]
     rows = [[varied, *scan.strategy.unique()[1:], "preferred"]]
-    for value, own in scan.groupby("value"):
-        leads = [figure(row.net_benefit, row.se, sign=True) for row in own.iloc[1:].itertuples()]
-        rows.append([setting(value), *leads, own.strategy[own.preferred].iloc[0]])
+    for value, at_value in scan.groupby("value"):
+        leads = [
+            figure(row.net_benefit, row.se, sign=True) for row in at_value.iloc[1:].itertuples()
+        ]
+        rows.append([setting(value), *leads, at_value.strategy[at_value.preferred].iloc[0]])
     block = Block(f"Net benefit against {named[search.versus]}", rows, 0)
     return Summary(parts.title_of(search), parts.method_of(search), verdict, [block])
