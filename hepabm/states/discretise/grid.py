@@ -48,5 +48,7 @@ def cells_needed(values: np.ndarray) -> int:
     if values.shape[CELL] == 1:
         return 1
     last = values[:, :, -1:]
+    if (abs(values[:, :, -2:-1] - last) > 1e-11 * abs(last)).any():  # spares a look at the rest
+        return values.shape[CELL]
     differs = np.any(abs(values - last) > 1e-11 * abs(last), axis=(AGE, STEP, DRAW))
     return int(np.flatnonzero(differs).max(initial=-1)) + 2

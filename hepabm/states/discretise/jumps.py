@@ -6,7 +6,7 @@ read it anyway. So a smooth formula is untouched, and `<` means the same as `<=`
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial, reduce
 from math import ceil, log
 from typing import Any, NamedTuple
@@ -86,6 +86,17 @@ class Span:
     tunnel: float = np.inf
     # The ways that time in state may lie from its nominal value, for `time - time_in_state < 2`.
     leanings: Sequence[int] = (0,)
+    shared: bool = False  # by several states, so that what is worked out on it is worth keeping
+    _kept: dict[Any, Any] = field(default_factory=dict, init=False, compare=False)
+
+    def once(self, key: Any, numbers: Values, work: Callable[[], Any]) -> Any:
+        """The outcome of `work`, which is kept unless any of its `numbers` is an array of draws."""
+        if not (self.shared and all(isinstance(x, float) for x in numbers.values())):
+            return work()
+        if (key := (key, *numbers.items())) not in self._kept:
+            outcome = work()
+            self._kept[key] = list(outcome) if isinstance(outcome, Iterator) else outcome
+        return self._kept[key]
 
     def at(self, share: Any, clocks: Iterable[str], margin: float = MARGIN) -> dict[str, Any]:
         """The clocks, a `share` of the way through."""
@@ -115,57 +126,80 @@ class Piece(NamedTuple):
 
 
 def mean(formula: Formula, span: Span) -> Any:
+    """A formula's mean over each span."""
+
+    def work() -> Any:
+        return sum(piece.part_of(piece.read(formula)) for piece in pieces([formula], span))
+
     if not jumps(formula):
-        return formula(span.points)
-    return sum(piece.part_of(piece.read(formula)) for piece in pieces([formula], span))
+        return _at_points(span, formula)
+    return span.once(("mean", formula.tree, formula.low, formula.high), formula.numbers, work)
 
 
-def pieces(formulas: Iterable[Formula], span: Span) -> Iterator[Piece]:
+def pieces(formulas: Iterable[Formula], span: Span) -> Iterable[Piece]:
+    """Cut each span wherever any of these formulas jumps."""
     formulas = [formula for formula in formulas if jumps(formula)]
     if not formulas:
-        yield Piece(0.0, 1.0, 1.0, lambda formula: formula(span.points))
-        return
-    found = [analyse(formula.tree) for formula in formulas]
-    tests = list(dict.fromkeys(test for one in found for test in (*one.decisions, *one.turns)))
+        return [Piece(0.0, 1.0, 1.0, partial(_at_points, span))]
+    analyses = [analyse(formula.tree) for formula in formulas]
+    tests = tuple(dict.fromkeys(test for one in analyses for test in (*one.decisions, *one.turns)))
     numbers = {name: value for formula in formulas for name, value in formula.numbers.items()}
+    numbers = {name: numbers[name] for test in tests for name in test.names.difference(CLOCKS)}
+    return span.once(tests, numbers, partial(_pieces, tests, numbers, span))
+
+
+def _at_points(span: Span, formula: Formula) -> Any:
+    if not formula.variables:
+        return formula({})
+    key = formula.tree, formula.low, formula.high
+    return span.once(key, formula.numbers, lambda: formula(span.points))
+
+
+def _pieces(tests: Sequence[Node], numbers: Values, span: Span) -> Iterator[Piece]:
     on_entry = any(STAY in test.names and test.names & {"time", "age"} for test in tests)
     leanings = span.leanings if on_entry else (0,)
     for leaning in leanings:
-        own = span
+        leant = span
         if leaning:  # but not for those who have been there from the start
             stay = span.starts[STAY]
             stay = stay + leaning * NUDGE * (
                 stay < span.points["time"] - span.lengths["time"] * 0.6
             )
-            own = replace(span, starts={**span.starts, STAY: stay})
+            leant = replace(span, starts={**span.starts, STAY: stay})
         begin = low = high = np.zeros(())
-        for end in _cuts(tests, numbers, own):
+        for end in _cuts(tests, numbers, leant):
             # Where a span has run out of pieces, its last is read again, and counts for nothing.
             low, high = np.where(end > begin, begin, low), np.where(end > begin, end, high)
-            yield Piece(begin, end, 1 / len(leanings), partial(_read, own, low, high))
+            yield Piece(begin, end, 1 / len(leanings), partial(_read, leant, low, high, {}))
             begin = end
 
 
-def _read(span: Span, begin: Any, end: Any, formula: Formula) -> Any:
+def _read(span: Span, begin: Any, end: Any, kept: dict[Any, Any], formula: Formula) -> Any:
     if not jumps(formula):
-        return formula(span.points)
-    clocks = _needed(formula.clocks)
+        return _at_points(span, formula)
+    if (clocks := _needed(formula.clocks)) not in kept:
+        kept[clocks] = _clocks_within(span, begin, end, clocks)
+    known, middle = kept[clocks]
+    value = analyse(formula.tree).tree({**formula.numbers, **known})
+    fine = (value >= formula.low) & (value <= formula.high)
+    # At the very edge of its piece, a formula may not be defined.
+    return value if holds(fine) else np.where(fine, value, formula(middle))
+
+
+def _clocks_within(span: Span, begin: Any, end: Any, clocks: frozenset[str]) -> tuple[Any, Any]:
+    """The clocks by which a piece's formulas are read, and those in its middle."""
     middle, first, last = (span.at(share, clocks, 0) for share in ((begin + end) / 2, begin, end))
     known = {c: np.minimum(np.maximum(span.points[c], first[c]), last[c]) for c in clocks}
     if STAY in clocks:  # at the end of a tunnel, only the decisions stop short of the point
         known[STAY] = np.where(first[STAY] >= span.tunnel, span.points[STAY], known[STAY])
     deciding = {DECIDING[clock].value: middle[clock] for clock in clocks}
-    value = analyse(formula.tree).tree({**formula.numbers, **_possible(known), **deciding})
-    fine = (value >= formula.low) & (value <= formula.high)
-    # At the very edge of its piece, a formula may not be defined.
-    return value if holds(fine) else np.where(fine, value, formula(middle))
+    return _possible(known) | deciding, middle
 
 
 def _cuts(tests: Sequence[Node], numbers: Values, span: Span) -> Iterator[Any]:
     """Where each piece ends, as a share of the span."""
     names = frozenset().union(*(test.names for test in tests))
     clocks = _needed(names.intersection(CLOCKS))
-    numbers = {name: numbers[name] for name in names.difference(CLOCKS)}
 
     def answers(share: Any) -> list[Any]:
         known = {**numbers, **span.at(share, clocks)}

@@ -1,6 +1,6 @@
 """A state's formulas and distributions, worked out on a grid of times."""
 
-from collections.abc import Iterable, Set
+from collections.abc import Callable, Iterable, Set
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -29,9 +29,20 @@ class StateTables:
 
     If a stay can end at a set time, `lasts` has the steps until then, from -1 to 1, and `due` the
     move that ends it. A step's values are then those of the part of it that the stay lasts.
+
+    States that have the same grid, ages and rows may be given one dictionary of `spans`. Formulas
+    that they have in common are then worked out once.
     """
 
-    def __init__(self, state: State, grid: Grid, ages: np.ndarray, rows: int) -> None:
+    def __init__(
+        self,
+        state: State,
+        grid: Grid,
+        ages: np.ndarray,
+        rows: int,
+        spans: dict[Any, Span] | None = None,
+    ) -> None:
+        self._spans = {} if spans is None else spans
         self.state, self.grid, self.rows = state, grid, rows
         self._clocks = state.clocks | {"time"}
         self._origins = {"time": 0.0, STAY: 0.0, "age": ages[:, None, None, :]}
@@ -42,7 +53,8 @@ class StateTables:
         self.cells, self._last = min(cells, rows), last
         self._starts = self._points(rows, np.minimum(np.arange(self.cells), last))
         self.clocks = {name: at + grid.read_at * grid.step for name, at in self._starts.items()}
-        for part in state.parts:
+        self._largest = len(ages) * rows * self.cells
+        for part in state.parts if self._largest > MAX_TABLE else ():
             self.check_room(part.clocks)
 
         self.deadlines = deadlines(state, self._origins, grid.step, grid.horizon)
@@ -54,7 +66,7 @@ class StateTables:
             self.lasts, self.due = map(table, first_due(waits))
 
     def check_room(self, clocks: Any) -> None:
-        if self._size(clocks) > MAX_TABLE:
+        if self._largest > MAX_TABLE and self._size(clocks) > MAX_TABLE:
             raise ValueError(
                 f"would need a table of over {MAX_TABLE:,} numbers; take longer steps or fewer "
                 'ages, or stop counting time in state, with tunnel = "5 years", say'
@@ -62,7 +74,7 @@ class StateTables:
 
     def hazard(self, move: Move, to: str) -> np.ndarray:
         """The move's hazard times the step, apart from any ending."""
-        span = self._ahead(move.clocks)
+        span = self._shared(self._ahead, frozenset(move.clocks))
         hazard: Any = 0.0
         with np.errstate(all="ignore"):
             chance = move.rate or move.probability
@@ -73,18 +85,24 @@ class StateTables:
                     hazard = hazard + piece.part_of(self._combined(move, to, span, piece))
                     continue
                 if move.rate:
-                    own = piece.read(move.rate) * self.grid.step
+                    base = piece.read(move.rate) * self.grid.step
                 elif move.probability and move.per is not None:
-                    own = -np.log1p(-piece.read(move.probability)) * (self.grid.step / move.per)
+                    base = -np.log1p(-piece.read(move.probability)) * (self.grid.step / move.per)
                 else:
-                    own = self._between(move, to, span, piece.begin, piece.end)
+                    base = self._between(move, to, span, piece.begin, piece.end)
                 ratio = move.ratio_by(piece.read)
-                hazard = hazard + piece.part_of(np.where(ratio == 0, 0, own * ratio))
+                if np.ndim(ratio) or ratio != 1:  # a pass over a large table is worth sparing
+                    base = np.where(ratio == 0, 0, base * ratio)
+                hazard = hazard + piece.part_of(base)
         return table(np.minimum(hazard, CERTAIN))
 
     def mean(self, formula: Formula) -> np.ndarray:
         """A formula over each step."""
-        return table(mean(formula, self._ahead(formula.clocks)) if formula.clocks else formula({}))
+        return table(
+            mean(formula, self._shared(self._ahead, formula.clocks))
+            if formula.clocks
+            else formula({})
+        )
 
     def lasting(self) -> Any:
         """The share of each step that a stay lasts."""
@@ -104,9 +122,16 @@ class StateTables:
         self, name: str, after: np.ndarray, before: np.ndarray, exact: bool
     ) -> list[np.ndarray]:
         """Cost and utility over so many cycles after each point, and then over those before it."""
+
+        def beside(payoff: Formula, side: int) -> Span:
+            def span(_: Any) -> Span:
+                return self._beside(payoff, after, before, side, exact)
+
+            return self._shared(span, payoff.clocks, side, exact)
+
         with blaming(f"states.{name}"):
             return [
-                table(mean(payoff, self._beside(payoff, after, before, side, exact)))
+                table(mean(payoff, beside(payoff, side)) if payoff.clocks else payoff({}))
                 for side in (1, -1)
                 for payoff in (self.state.cost, self.state.utility)
             ]
@@ -125,6 +150,18 @@ class StateTables:
                 else self.mean(payoff)
                 for payoff in (move.cost, move.qalys)
             ]
+
+    def _shared(
+        self, make: Callable[[frozenset[str]], Span], clocks: frozenset[str], *key: Any
+    ) -> Span:
+        """A span is the same in all states with the same tunnel, unless a stay can end early."""
+        if STAY in clocks:
+            key = (*key, self._tunnel)
+        if self.deadlines or (STAY in clocks and len(clocks) > 1):  # the latter's tables are large
+            return make(clocks)
+        if (key := (clocks, *key)) not in self._spans:
+            self._spans[key] = replace(make(clocks), shared=True)
+        return self._spans[key]
 
     def _points(self, rows: int, cells: np.ndarray, shift: float = 0.0) -> dict[str, np.ndarray]:
         time = ((np.arange(rows) + shift) * self.grid.step).reshape(1, -1, 1, 1)

@@ -14,7 +14,7 @@ from hepabm.results.solver import stop_if_unwanted
 from hepabm.scenario.language.fields import SUM_TOLERANCE
 from hepabm.scenario.sections.settings import Economics
 from hepabm.states.discretise.grid import Grid, cells_needed, table
-from hepabm.states.discretise.jumps import STAY
+from hepabm.states.discretise.jumps import STAY, Span
 from hepabm.states.discretise.tables import StateTables
 from hepabm.states.schema.definition import Cohort, StateDefinition, blaming
 from hepabm.states.schema.sections import Test
@@ -95,6 +95,7 @@ class ChainSolver(StateSolver):
     ) -> np.ndarray:
         """Solve every strategy and group. `arrays` gets traces, and with `starts`, a breakdown."""
         totals, itemised = self.no_totals(draws), starts is not None
+        shared: dict[Any, dict[Any, Span]] | None = {} if draws == 1 else None
         if arrays is not None and starts is not None:
             arrays["breakdown"] = self.no_breakdown(1, starts)
         for s, (strategy, model) in enumerate(models.items()):
@@ -105,7 +106,9 @@ class ChainSolver(StateSolver):
                     raise ValueError("has too many steps for so many states; lengthen the steps")
                 for group, cohort in model.cohorts.items():
                     with model.blaming_group(group):
-                        chain = self.chain(model, group, grid, economics, draws, None, itemised)
+                        chain = self.chain(
+                            model, group, grid, economics, draws, None, itemised, shared
+                        )
                         ledger = chain.open_ledger() if itemised else np.zeros(0)
                         own, trace = _run(chain, cohort, model.shares[group], arrays is not None)
                     g = self.groups.index(group)
@@ -147,8 +150,12 @@ class ChainSolver(StateSolver):
         draws: int,
         in_full: str | None = None,
         itemised: bool = False,
+        shared: dict[Any, dict[Any, Span]] | None = None,
     ) -> Chain:
-        """Build a group's chain. The state named `in_full` gets a cell for every step."""
+        """Build a group's chain. The state named `in_full` gets a cell for every step.
+
+        Chains that are given one `shared` dictionary work out their common formulas once.
+        """
         cohort, years = model.cohorts[group], self.years(model, grid)
         ages, age_shares = cohort.age.table()
         number = {name: i for i, name in enumerate(cohort.states)}
@@ -157,10 +164,11 @@ class ChainSolver(StateSolver):
             for times in (grid.times, self._moves_at(model, grid))
             for discount in discounts(economics.discounting)
         ]
-        tables = {}
+        layout = grid, years.tobytes(), ages.shape, ages.tobytes()
+        tables, spans = {}, {} if shared is None else shared.setdefault(layout, {})
         for name, state in cohort.states.items():
             with blaming(f"states.{name}"):
-                tables[name] = StateTables(state, grid, ages, len(years))
+                tables[name] = StateTables(state, grid, ages, len(years), spans)
         before = self.years_before(years, grid)
         twinned = self.twinned(tables, before)
         count = len(number) + len(twinned)

@@ -71,7 +71,7 @@ class CohortSolver(ChainSolver):
             return list(chances.values()), True
 
         with blaming(f"states.{name}"):
-            tables.check_room({clock for move in moves.values() for clock in move.clocks})
+            tables.check_room(clock for move in moves.values() for clock in move.clocks)
             if rule == "death_first":
                 deaths = {to: chance for to, chance in chances.items() if cohort.states[to].dead}
                 survivors = _stayers(deaths, tables.grid)

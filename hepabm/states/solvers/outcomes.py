@@ -78,9 +78,13 @@ class StateSolver:
             "time": times.round(12),
             "state": self.states,
         }
-        rows = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
+        places = np.indices([len(level) for level in levels.values()]).reshape(len(levels), -1)
+        rows = {
+            name: pd.Index(level).array.take(place)
+            for (name, level), place in zip(levels.items(), places, strict=True)
+        }
         figures = {name: values[-len(groups) :].ravel() for name, values in columns.items()}
-        return rows.to_frame(index=False).assign(**figures)
+        return pd.DataFrame(rows | figures, copy=False)
 
 
 def _union(collections: Iterable[Iterable[str]]) -> tuple[str, ...]:
