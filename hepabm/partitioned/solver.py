@@ -5,6 +5,7 @@ curves, and a move is where one cycle's band overlaps another of the next. Real 
 their ranks, so nothing is reported that depends on it.
 """
 
+from collections import Counter
 from collections.abc import Mapping
 from itertools import accumulate
 from typing import Any
@@ -14,7 +15,7 @@ import pandas as pd
 
 from hepabm.economics.payoffs import PAYOFFS
 from hepabm.files.warnings import warn
-from hepabm.partitioned.lint import crossings
+from hepabm.partitioned.lint import SLIGHT, gaps
 from hepabm.scenario.scenario import Scenario
 from hepabm.scenario.sections.settings import Economics
 from hepabm.states.discretise.grid import Grid
@@ -73,14 +74,29 @@ class PartitionedSolver(CohortSolver):
             totals[..., DISCOUNTED] += theirs[..., COST] - theirs[..., DISCOUNTED]
             if arrays and own:
                 arrays["breakdown"][..., 2] += own["breakdown"][..., 0] - own["breakdown"][..., 2]
-        for strategy, model in models.items() if draws > 1 else ():
-            for cohort in model.cohorts.values():
-                for first, second, *_ in crossings(model, cohort):
-                    warn(
-                        f"{self.scenario.origin}: under strategy {strategy!r}, {first} crosses "
-                        f"{second} in some draws, and is lowered to it there"
-                    )
         return totals[..., self._known]
+
+    def warn_of_draws(self, known: Mapping[str, np.ndarray]) -> None:
+        """Count the draws of these parameters in which a curve rises above the next."""
+        count, crossed = len(next(iter(known.values()))), Counter[tuple[str, str, str]]()
+        batch = self.draws_at_once()
+        for first in range(0, count, batch):
+            draws = {name: values[first : first + batch] for name, values in known.items()}
+            for strategy, model in self.scenario.resolve(draws).definitions.items():
+                pairs: dict[tuple[str, str], Any] = {}
+                for cohort in model.cohorts.values():
+                    # The base case's grid, as a draw may have a cycle of its own.
+                    for pair, gap in gaps(self.models[strategy], cohort).items():
+                        pairs[pair] = pairs.get(pair, False) | (gap.max(axis=0) > SLIGHT)
+                for pair, by_draw in pairs.items():
+                    crossed[strategy, *pair] += np.broadcast_to(
+                        by_draw, min(batch, count - first)
+                    ).sum()
+        for (strategy, earlier, later), times in (+crossed).items():
+            warn(
+                f"{self.scenario.origin}: under strategy {strategy!r}, {earlier} crosses {later} "
+                f"in {times:,} of {count:,} draws ({times / count:.1%}), and is lowered to it there"
+            )
 
     def tabulate(self, arrays: Mapping[str, np.ndarray]) -> dict[str, pd.DataFrame]:
         trace = super().tabulate(arrays)["trace"]

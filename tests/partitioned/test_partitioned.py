@@ -66,7 +66,8 @@ def test_a_psa_solves_each_draw_and_warns_of_those_that_cross():
     curves = {"c0": {"exponential": {"rate": "r"}}}
     states = {"s0": {"cost": {"drug": 1}}}
     scenario = model(0.5, 0.2, parameters={"r": prior}, curves=curves, states=states)
-    with pytest.warns(hepabm.InputWarning, match="c0 crosses c1 in some draws"):
+    crossing = (scenario.draw(30)["r"] < 0.2).sum()
+    with pytest.warns(hepabm.InputWarning, match=f"c0 crosses c1 in {crossing} of 30 draws"):
         analysis = hepabm.psa(scenario, 30)
     free = np.exp(-np.outer(np.maximum(analysis.inputs.r, 0.2), np.arange(7)))
     assert analysis.samples()[0][:, 0] == approx(np.trapezoid(free))
