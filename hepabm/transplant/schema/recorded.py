@@ -20,9 +20,9 @@ from hepabm.files.errors import unknown
 from hepabm.scenario.language.fields import Duration, Section, bounded
 from hepabm.scenario.sections.parameters import ParameterName
 from hepabm.transplant.schema.blood import Blood
+from hepabm.transplant.schema.severity import MAX_SCORE, MIN_SCORE
 from hepabm.transplant.schema.traits import Population, _cells
 
-MIN_SCORE, MAX_SCORE = -99, 100  # PELD may be negative
 NO_STATE = -1
 
 
