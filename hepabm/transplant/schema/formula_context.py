@@ -9,11 +9,9 @@ from typing import Any, NamedTuple
 
 from hepabm.economics.payoffs import PAYOFFS
 from hepabm.files.errors import unknown
-from hepabm.scenario.language.expressions import parse
 from hepabm.scenario.language.fields import validate
 from hepabm.scenario.language.formulas import Formula, Scope
 from hepabm.scenario.language.syntax_tree import Labels, node
-from hepabm.scenario.language.usage import recording
 from hepabm.states.schema.entry import Ages
 from hepabm.transplant.schema.blood import BLOOD_GROUPS
 from hepabm.transplant.schema.centres import NOWHERE, Centre, centre_traits
@@ -98,13 +96,7 @@ def formula_context(programme: Sections, parameters: Mapping[str, Any]) -> Formu
 def _define(owner: Sections | LifeGroup, scope: Scope) -> None:
     for name, table in owner.tables.items():
         scope.define("tables", name, table)
-    for name, given in owner.formulas.items():
-        with within(f"formulas.{name}"), recording():  # to define a name is not to use it
-            for later in sorted(parse(given).names if isinstance(given, str) else ()):
-                if later in owner.formulas and not scope.knows(later):
-                    raise ValueError(f"reads `{later}`, but may read only the formulas above it")
-            formula = scope.formula(given, label=True)
-        scope.define("formulas", name, formula if formula.text else formula({}))
+    scope.define_formulas(owner.formulas, labels=True)
 
 
 def _as_the_group(group: LifeGroup, scope: Scope) -> Scope:

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, Self
 from pydantic import ConfigDict, ValidationInfo, model_validator
 
 from hepabm.files.errors import unknown
-from hepabm.files.warnings import warn
 from hepabm.survival.event_times import may_never_end, pieces
 from hepabm.transplant.schema.blood import tier
 from hepabm.transplant.schema.centres import MAX_CENTRES, weights
+from hepabm.transplant.schema.dated import check_start
 from hepabm.transplant.schema.groups import Arrivals, Diagnosis, Group, LifeGroup
 from hepabm.transplant.schema.imported_life import with_life_strategies
 from hepabm.transplant.schema.keys import Sections
@@ -77,7 +77,6 @@ class Programme(Sections):
             if not isinstance(groups, Mapping) or key in groups:
                 raise ValueError(f"change either {key} or groups.{key}, not both")
             changes["groups"] = {**groups, key: strategy[key]}
-        _warn_of_a_lone_rest(changes, body, "")
         return changes
 
     @property
@@ -154,6 +153,9 @@ class Programme(Sections):
                 except ValueError as fault:
                     place = f"groups.{name}" + (f".diagnoses.{diagnosis}" if diagnosis else "")
                     raise ValueError(f"{place}: {fault}") from None
+
+    def check_start(self, past: Self, starts: float) -> None:
+        check_start(self, past, starts)
 
     @classmethod
     def check_together(cls, definitions: Mapping[str, Self]) -> None:
@@ -296,22 +298,6 @@ def _check_columns(contexts: "list[FormulaContext]") -> None:
                     f"traits: `{name}` is a label under one strategy and a number under another; "
                     "make it one or the other"
                 )
-
-
-def _warn_of_a_lone_rest(changes: Any, base: Any, place: str) -> None:
-    """`start = { acute = {} }` reads as "all are acute", but tables are merged key by key."""
-    if not (isinstance(changes, Mapping) and isinstance(base, Mapping)):
-        return
-    for key in changes.keys() & base.keys():
-        new, old = changes[key], base[key]
-        if key in ("start", "then", "shares") and isinstance(new, Mapping) and len(new) == 1:
-            ((name, share),) = new.items()
-            if share == {} and isinstance(old, Mapping) and len(old) > 1 and old.get(name) == {}:
-                warn(
-                    f"a strategy's {place}{key}: has no effect, as {name} takes the rest already "
-                    f"and the other shares stay; to give it all, set those to 0"
-                )
-        _warn_of_a_lone_rest(new, old, f"{place}{key}.")
 
 
 def _highest(rate: Stepped, since: float) -> float:

@@ -34,8 +34,7 @@ REFUSED = {
     'centres.c.at = [1, 1]; offers.split = "centre.bold"': "offers.split ~ 'c' lacks it ~ add it",
     "centres.a.referrals = 0; centres.b.referrals = 0": "centres ~ referrals ~ give one above 0",
     'centres.a.at = "Oslo"': "centres.a.at ~ [latitude, longitude]",
-    'formulas = { b = "2 * a", a = "score" }': "formulas.b ~ `a` ~ above it",
-    'formulas.a = "2 * a"': "formulas.a ~ above it",
+    'formulas.a = "2 * a"': "formulas.a ~ is circular",
     "horizon = 1": "horizon ~ counted_years ~ raise it",
     '@T.sex = "female"': "traits.sex ~ quotes",
     '@T.w.chance = "z"; @T.z = 1': "traits.w ~ `z` ~ earlier traits",
@@ -137,7 +136,7 @@ def test_a_run_stops_with_the_key_the_value_and_the_person(slip):
 
 @pytest.mark.parametrize("slip", WARNED)
 def test_warned_of(slip):
-    (warning,) = (text for text in small(slip).warnings if "a strategy's" not in text)
+    (warning,) = small(slip).warnings
     assert re.search(pattern(WARNED[slip]), warning)
 
 
