@@ -47,7 +47,7 @@ if __name__ == "__main__":
         packages=[*find_packages(include=["hepabm*"]), "hepabm.scenarios"],
         package_dir={"hepabm.scenarios": "scenarios"},
         package_data={
-            "": ["*.toml", "*.csv", "*.pyi", "py.typed", "*.html", "*.css", "*.vue", "*.md"]
+            "": ["*.toml", "*.csv", "*.pyi", "py.typed", "*.html", "*.css", "*.js", "*.vue", "*.md"]
         },
         include_package_data=False,
         options={"build_ext": {"parallel": os.cpu_count()}},

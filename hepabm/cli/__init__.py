@@ -11,6 +11,7 @@ import typer
 
 from hepabm import __version__
 from hepabm.cli import (
+    appraising,
     budgets,
     calibrating,
     external,
@@ -19,6 +20,7 @@ from hepabm.cli import (
     running,
     saved,
     scenarios,
+    searching,
     sensitivity,
     teaching,
 )
@@ -37,9 +39,11 @@ MODULES = (
     scenarios,
     running,
     sensitivity,
+    searching,
     calibrating,
     fitting,
     budgets,
+    appraising,
     registry,
     saved,
     external,
@@ -78,12 +82,19 @@ def _trimmed(arguments: list[str]) -> typer.Typer:
     return trimmed
 
 
+def _set_encodings() -> None:
+    """A file or a pipe gets UTF-8, which Windows would not choose, unless the user has chosen."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            left_alone = stream.isatty() or os.environ.get("PYTHONIOENCODING")
+            # A console that lacks a letter gets a stand-in for it, not a traceback.
+            stream.reconfigure(encoding=None if left_alone else "utf-8", errors="replace")
+
+
 def main() -> None:
     atexit.register(gc.freeze)  # or Python would search every module for garbage as it ends
     gc.set_threshold(20_000)  # searching the modules as they load would take a twelfth of the start
-    # A console that lacks a letter gets a stand-in for it, not a traceback.
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="replace")
+    _set_encodings()
     try:
         with listening() as said, reading():
             try:

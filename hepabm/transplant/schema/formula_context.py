@@ -5,13 +5,17 @@ They are validated together, since what a formula may read depends on all the re
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from hepabm.economics.payoffs import PAYOFFS
 from hepabm.files.errors import unknown
+from hepabm.scenario.language.expressions import reading
 from hepabm.scenario.language.fields import validate
 from hepabm.scenario.language.formulas import Formula, Scope
 from hepabm.scenario.language.syntax_tree import Labels, node
+from hepabm.scenario.sections.named_curves import NamedCurves
+from hepabm.states.schema.definition import start_ages
 from hepabm.states.schema.entry import Ages
 from hepabm.transplant.schema.blood import BLOOD_GROUPS
 from hepabm.transplant.schema.centres import NOWHERE, Centre, centre_traits
@@ -96,7 +100,9 @@ def formula_context(programme: Sections, parameters: Mapping[str, Any]) -> Formu
 def _define(owner: Sections | LifeGroup, scope: Scope) -> None:
     for name, table in owner.tables.items():
         scope.define("tables", name, table)
+    curves = NamedCurves(owner.curves, scope, partial(start_ages, dict(owner), scope))
     scope.define_formulas(owner.formulas, labels=True)
+    curves.all()
 
 
 def _as_the_group(group: LifeGroup, scope: Scope) -> Scope:
@@ -177,6 +183,7 @@ def _traits(source: Group | Livers, scope: Scope) -> dict[str, Trait]:
 
 def _life(group: LifeGroup, scope: Scope) -> Life:
     body = {key: getattr(group, key) for key in group.model_fields_set & {*Life.model_fields}}
+    body["curves"] = {name: scope.named[reading("curve", name)]() for name in group.curves}  # type: ignore[call-arg]
     if "age" in group.trait_names:
         body["age"] = 0  # each person has their own
     if _reads_the_person(group.start, scope):

@@ -85,6 +85,7 @@ class Sections(Definition):
     centres: dict[Name, Annotated[Centre, reused()]] | None = None
     tables: dict[ParameterName, AgeTable] = Field(default_factory=dict)
     formulas: dict[ParameterName, Any] = Field(default_factory=dict)
+    curves: dict[Name, Any] = Field(default_factory=dict)
 
     @property
     def matches_by_formula(self) -> bool:
@@ -99,6 +100,7 @@ class Sections(Definition):
             self.matches_by_formula
             or self.centres is not None
             or self.tables
+            or self.curves
             or self.formulas
             or any(s.traits or s.population or isinstance(s, LifeGroup) for s in sources)
         )

@@ -15,6 +15,7 @@ from hepabm.scenario.language.formulas import Formula, Scope
 from hepabm.scenario.language.syntax_tree import Labels, node
 from hepabm.scenario.sections.parameters import ParameterName
 from hepabm.transplant.schema.blood import BLOOD_GROUPS
+from hepabm.transplant.schema.severity import MAX_SCORE, MIN_SCORE
 from hepabm.transplant.schema.variables import within
 
 MAX_TRAITS = 200
@@ -98,15 +99,11 @@ class Population(Section):
             raise ValueError("columns: give at least one, and each the same number of rows")
         for blood in set(self.columns.get("blood", ())).difference(BLOOD_GROUPS):
             raise ValueError("columns.blood: " + unknown("blood group", blood, BLOOD_GROUPS))
-        for name in ("score", "age"):
+        for name, low, high in (("score", MIN_SCORE, MAX_SCORE), ("age", 0, inf)):
             cells = self.columns.get(name, (0,))
-            if (
-                isinstance(cells[0], str)
-                or min(cells) < 0
-                or (name == "score" and max(cells) > 100)
-            ):
-                top = " to 100" if name == "score" else " up"
-                raise ValueError(f"columns.{name}: must be numbers from 0{top}")
+            if isinstance(cells[0], str) or min(cells) < low or max(cells) > high:
+                top = f" to {high}" if high < inf else " up"
+                raise ValueError(f"columns.{name}: must be numbers from {low}{top}")
         return self
 
     def __len__(self) -> int:
