@@ -3,7 +3,6 @@
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
-from pkgutil import resolve_name
 from types import MappingProxyType
 from typing import Any
 
@@ -15,7 +14,7 @@ from hepabm.scenario.language.fields import Duration, Section, validate
 from hepabm.scenario.language.syntax_tree import Values
 from hepabm.scenario.language.usage import recording
 from hepabm.scenario.lint import has, misspelling
-from hepabm.scenario.sections.kinds import DATED, Definition
+from hepabm.scenario.sections.kinds import Definition
 from hepabm.scenario.sections.parameters import Parameter, work_out
 from hepabm.scenario.sections.settings import Economics, Header
 from hepabm.scenario.variants import Variant
@@ -92,15 +91,9 @@ def resolve(
     past = None
     for name, variant in variants.items():
         if variant.starts is not None:
-            if header.model not in DATED:
-                raise ValueError(
-                    f"strategies.{name}.starts: only a transplant programme has a past to start "
-                    "from; to change a value later on, let a formula read `time`"
-                )
             past = past or vary("", {})
             try:
-                check_start = resolve_name(DATED[header.model])
-                check_start(variant.definition, past.definition, variant.starts)
+                variant.definition.check_start(past.definition, variant.starts)
             except ValueError as fault:
                 raise ValueError(f"under strategy {name!r}: {fault}") from None
     definitions = MappingProxyType({name: each.definition for name, each in variants.items()})

@@ -177,6 +177,14 @@ def test_a_change_that_every_strategy_overrides_is_named():
     assert says(scenario, "states.ill.cost: has no effect, as every strategy has its own")
 
 
+@pytest.mark.parametrize("follows", [True, False])
+def test_a_new_value_under_a_prior_that_ignores_it_is_named(follows):
+    prior = {"gamma": {"se": 1} if follows else {"shape": 4, "scale": 0.5}}
+    uses = {"parameters": {"k": {"value": 2, "prior": prior}}, "states": {"ill": {"cost": "k"}}}
+    scenario = build("states", **uses).with_changes({"parameters": {"k": 5}})
+    assert says(hepabm.psa(scenario, 3), "k: its new value has no effect") != follows
+
+
 def test_a_group_is_laid_over_the_model_by_the_same_rule():
     groups = {"a": {"share": 0.5}, "b": tomllib.loads(f"{WORSE}.exponential.rate = 0.2")}
     assert says(build("states", groups=groups), "groups.b.states ~ keeps unit")
@@ -304,6 +312,14 @@ def test_check_shows_what_each_strategy_changes(cli, tmp_path):
     }
     dated = as_strategy("programme", "starts = '6 months'")
     assert dated.changes("new") == [("starts", "0.5 years from the present")]
+
+
+def test_a_programme_s_formulas_may_come_in_any_order():
+    formulas = {"price": "2 * part", "part": 7}
+    scenario = build(
+        "programme", formulas=formulas, groups={"g": {"states": {"ill": {"cost": "price"}}}}
+    )
+    assert scenario.definitions["base"].context.lives["g"].states["ill"].cost({}) == 14
 
 
 def test_an_override_may_read_a_new_formula():

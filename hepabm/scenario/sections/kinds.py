@@ -21,8 +21,8 @@ LINTS = {
     "partitioned": "hepabm.partitioned.lint:lints",
     "tree": "hepabm.states.tree:lints",
 }
+# Finds a key by which two strategies differ in the burn-in.
 HEAD_STARTS = {"transplant": "hepabm.transplant.lint.burn_in:first_difference"}
-DATED = {"transplant": "hepabm.transplant.schema.dated:check_start"}
 WITH_AGENTS = {
     "transplant": "hepabm.agents.batches:SolverWithAgents",
     "states": "hepabm.agents.batches:SolverWithPeople",
@@ -65,6 +65,13 @@ class Definition(Section):
 
     def check(self) -> None:
         """Raise ValueError if sections that are valid alone cannot be run together."""
+
+    def check_start(self, past: Any, starts: float) -> None:
+        """Raise ValueError unless the model `past` can turn into this one after `starts` years."""
+        raise ValueError(
+            "starts: only a transplant programme has a past to start from; to change a value "
+            "later on, let a formula read `time`"
+        )
 
     @classmethod
     def check_together(cls, definitions: Mapping[str, Any]) -> None:

@@ -1,19 +1,18 @@
 """Which strategies can start on a date."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeAlias
 
 from hepabm.scenario.differences import differences
 from hepabm.scenario.lint import Place
 
-if TYPE_CHECKING:
-    from hepabm.transplant.schema.programme import Programme
+Programme: TypeAlias = Any  # programme.py imports this module, so its class cannot be named here
 
 DATED_SECTIONS = ("allocation", "offers", "statistics", "livers")
 # These act only through the formulas that read them, or have no bearing on the numbers.
 INDIRECT = ("formulas", "tables", "covariates", "borrowed", "life_strategy", "label")
 
 
-def check_start(programme: "Programme", past: "Programme", starts: float) -> None:
+def check_start(programme: Programme, past: Programme, starts: float) -> None:
     """Raise ValueError unless `past` can turn into `programme` after `starts` years."""
     end = past.arrivals_end - past.burn_in
     if starts >= end:
@@ -38,7 +37,7 @@ def _can_start(place: Place) -> bool:
     return place[0] in DATED_SECTIONS or place[-1] == "description"
 
 
-def worked_out(programme: "Programme") -> dict[str, Any]:
+def worked_out(programme: Programme) -> dict[str, Any]:
     """A programme by its keys, with the parts that are kept as text in their parsed form."""
 
     def keys(section: Any) -> dict[str, Any]:
