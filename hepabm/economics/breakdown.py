@@ -1,4 +1,4 @@
-"""Cost and QALYs, by when they fall and what they are for."""
+"""Cost and QALYs, by the period in which they fall and the component that they are for."""
 
 from collections.abc import Callable
 from typing import Any
@@ -14,9 +14,9 @@ SAME_TIME = 1e-9
 
 
 class Breakdown:
-    """`sums` is by account, period, line and item. An account may be a replication.
+    """`sums` is by account, period, component and item. An account may be a replication.
 
-    Periods begin at `starts`, and the last has no end. A line is a state, a test or the like.
+    Periods begin at `starts`, and the last has no end. A component is a state, a test or the like.
     A `kind` of payoff, COST or QALYS, makes two items: with and without discount.
     """
 
@@ -25,30 +25,32 @@ class Breakdown:
     ) -> None:
         self.sums, self.starts, self.discounts = sums, starts, discounts
 
-    def pay(self, kind: int, line: int, who: Any, time: Any, amount: Any) -> None:
+    def pay(self, kind: int, component: int, who: Any, time: Any, amount: Any) -> None:
         """One-off payoffs, to the accounts `who`."""
         who, time, amount = np.broadcast_arrays(*np.atleast_1d(who, time, amount))
         if amount.any():
             period = self.period(time + SAME_TIME)
             for item, discount in self.items(kind):
-                self.enter(item, line, who, period, amount * discount.factor(time))
+                self.enter(item, component, who, period, amount * discount.factor(time))
 
-    def enter(self, item: int, line: int, who: Any, period: Any, amounts: np.ndarray) -> None:
-        self.sums[:, :, line, item] += self._add(who * len(self.starts) + period, amounts)
+    def enter(self, item: int, component: int, who: Any, period: Any, amounts: np.ndarray) -> None:
+        self.sums[:, :, component, item] += self._add(who * len(self.starts) + period, amounts)
 
     def accrue(
         self,
         kind: int,
-        line: int,
+        component: int,
         who: np.ndarray,
         start: np.ndarray,
         end: np.ndarray,
         rate: Any = 1.0,
         accrued: Callable[[Discount, np.ndarray], np.ndarray] = Discount.annuity,
     ) -> None:
-        """Running payoffs. At a `rate` of 1, what has `accrued` since time 0 is the same for all.
+        """Add payoffs that run from `start` to `end`.
 
-        So each spell is a part of two periods and a count of whole ones, however long it is.
+        `accrued` gives the total since time 0 at a `rate` of 1, which is the same for everyone. A
+        spell therefore adds a part of its first and last periods, and the whole of each between,
+        so the work does not grow with its length.
         """
         if not (len(who) and np.any(rate)):
             return
@@ -60,7 +62,7 @@ class Breakdown:
         for item, discount in self.items(kind):
             marks = accrued(discount, self.starts)
             parts = self._add(cells, change * (accrued(discount, dates) - marks[period]))
-            self.sums[:, :, line, item] += running * np.diff(marks, append=marks[-1]) - parts
+            self.sums[:, :, component, item] += running * np.diff(marks, append=marks[-1]) - parts
 
     def items(self, kind: int) -> list[tuple[int, Discount]]:
         return [(kind, UNDISCOUNTED), (kind + 2, self.discounts[kind])]

@@ -30,11 +30,11 @@ def pooled_mean_and_se(blocks: Iterable[np.ndarray]) -> tuple[np.ndarray, np.nda
     """`mean_and_se` of the blocks joined together, holding one at a time."""
     count, total, squares = 0, np.zeros(()), np.zeros(())
     for block in blocks:
-        rows, own = len(block), block.sum(axis=0)
-        squares = squares + np.square(block - own / rows).sum(axis=0)
+        rows, block_sum = len(block), block.sum(axis=0)
+        squares = squares + np.square(block - block_sum / rows).sum(axis=0)
         if count:  # the spread between the means, as well as that about each
-            squares += np.square(own / rows - total / count) * (count * rows / (count + rows))
-        count, total = count + rows, total + own
+            squares += np.square(block_sum / rows - total / count) * (count * rows / (count + rows))
+        count, total = count + rows, total + block_sum
     return total / count, np.sqrt(squares / ((count - 1) or np.nan)) / np.sqrt(count)
 
 

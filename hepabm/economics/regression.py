@@ -78,9 +78,11 @@ class Regression:
 
     def _searched(self, fit: Fit, factors: np.ndarray, exact: float) -> Fit:
         """Add one product of factors at a time, while it gains more than luck could."""
-        found: list[np.ndarray] = []
-        while len(found) < self.room and fit.held_out_error() > exact:
-            stems = np.column_stack([np.ones(len(factors)), *self._stems(fit), *found[-LEADING:]])
+        products: list[np.ndarray] = []
+        while len(products) < self.room and fit.held_out_error() > exact:
+            stems = np.column_stack(
+                [np.ones(len(factors)), *self._stems(fit), *products[-LEADING:]]
+            )
             gains = sum(np.square((stems.T * left) @ factors) for left in fit.residuals.T)
             gains = gains / np.maximum(np.square(stems.T) @ np.square(factors), 1e-300)
             likely = np.unravel_index(np.argsort(-gains, axis=None)[:TRIED], gains.shape)
@@ -90,7 +92,7 @@ class Regression:
             if not better.beats(fit, 2 * np.log(gains.size) + EVIDENCE):
                 break
             fit = better
-            found.append(term)
+            products.append(term)
         return fit
 
     def _stems(self, fit: Fit) -> list[np.ndarray]:

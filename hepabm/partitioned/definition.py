@@ -21,14 +21,14 @@ from hepabm.states.schema.sections import Move, State
 OF_MOVES = ("start", "tests", "matrix", "competing", "step", "cohort_size", "to", "tunnel")
 
 
-def _no_moves(given: Any) -> Any:
-    for key in OF_MOVES if isinstance(given, Mapping) else ():
-        if key in given:
+def _no_moves(written: Any) -> Any:
+    for key in OF_MOVES if isinstance(written, Mapping) else ():
+        if key in written:
             raise ValueError(
                 f"{key}: a partitioned model reads its states off curves, so has no such key; "
                 'remove it, or use model = "states"'
             )
-    return given
+    return written
 
 
 class Partition(State):
@@ -38,8 +38,8 @@ class Partition(State):
     exit_cost: VaryingCost = ZERO
 
     @classmethod
-    def spell_out(cls, given: Any) -> Any:
-        return _no_moves(given)
+    def spell_out(cls, written: Any) -> Any:
+        return _no_moves(written)
 
     @model_validator(mode="after")
     def _bounded(self) -> Self:
@@ -54,9 +54,9 @@ class PartitionedCohort(Cohort):
     states: dict[Name, Partition]  # type: ignore[assignment]
 
     @classmethod
-    def spell_out(cls, given: Any) -> Any:
-        states = given.get("states")
-        if not given.get("curves"):
+    def spell_out(cls, written: Any) -> Any:
+        states = written.get("states")
+        if not written.get("curves"):
             raise ValueError("curves: is missing; add it")
         if not (isinstance(states, Mapping) and states):
             raise ValueError(
@@ -67,7 +67,7 @@ class PartitionedCohort(Cohort):
         ]
         last = {name: states[name] for name in dead} or {"dead": states.get("dead", {"dead": True})}
         states = {name: state for name, state in states.items() if name not in last} | last
-        return {**given, "states": states, "start": next(iter(states))}
+        return {**written, "states": states, "start": next(iter(states))}
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -94,19 +94,19 @@ class PartitionedCohort(Cohort):
         return self
 
     @cached_property
-    def _drawn(self) -> dict[tuple[float, int], list[np.ndarray]]:
+    def _tabulated(self) -> dict[tuple[float, int], list[np.ndarray]]:
         return {}
 
     def survival(self, cycle: float, points: int) -> list[np.ndarray]:
-        """Each living state's curve as it is given, as a table of the grid."""
-        if (cycle, points) not in self._drawn:
+        """Each living state's curve on the grid, before any is lowered to the next."""
+        if (cycle, points) not in self._tabulated:
             # An event that is due on a point has happened by then, whatever the rounding.
             times = np.arange(points).reshape(1, -1, 1, 1) * cycle * (1 + 1e-14)
             curves = [self.curves[state.until] for state in self.states.values() if state.until]
             with np.errstate(all="ignore"):
                 hazards = [np.where(times > 0, self._by_age(c, times), 0) for c in curves]
-            self._drawn[cycle, points] = [table(np.exp(-hazard)) for hazard in hazards]
-        return self._drawn[cycle, points]
+            self._tabulated[cycle, points] = [table(np.exp(-hazard)) for hazard in hazards]
+        return self._tabulated[cycle, points]
 
     def _by_age(self, curve: Distribution, times: np.ndarray) -> np.ndarray:
         """Its cumulative hazard, for each of the cohort's ages if that matters."""
@@ -118,8 +118,8 @@ class PartitionedCohort(Cohort):
 
 class PartitionedGroup(Group):
     @classmethod
-    def spell_out(cls, given: Any) -> Any:
-        return _no_moves(given)
+    def spell_out(cls, written: Any) -> Any:
+        return _no_moves(written)
 
 
 class Partitioned(StateDefinition):
@@ -131,12 +131,12 @@ class Partitioned(StateDefinition):
     _categories: dict[str, None]
 
     @classmethod
-    def spell_out(cls, given: Any) -> Any:
-        return _no_moves(given)
+    def spell_out(cls, written: Any) -> Any:
+        return _no_moves(written)
 
     @property
     def spared(self) -> "Partitioned":
-        """The model with no costs but the `undiscounted`."""
+        """The same model, counting only the categories of cost that are spared discounting."""
         return self._spared
 
     @model_validator(mode="after")

@@ -68,12 +68,14 @@ class PartitionedSolver(CohortSolver):
     ) -> np.ndarray:
         totals = super().totals(models, economics, draws, arrays, starts)
         if all(model.undiscounted for model in models.values()):
-            own: dict[str, np.ndarray] | None = None if starts is None else {}
+            spared_arrays: dict[str, np.ndarray] | None = None if starts is None else {}
             spared = {strategy: model.spared for strategy, model in models.items()}
-            theirs = super().totals(spared, economics, draws, own, starts)
-            totals[..., DISCOUNTED] += theirs[..., COST] - theirs[..., DISCOUNTED]
-            if arrays and own:
-                arrays["breakdown"][..., 2] += own["breakdown"][..., 0] - own["breakdown"][..., 2]
+            of_spared = super().totals(spared, economics, draws, spared_arrays, starts)
+            totals[..., DISCOUNTED] += of_spared[..., COST] - of_spared[..., DISCOUNTED]
+            if arrays and spared_arrays:
+                arrays["breakdown"][..., 2] += (
+                    spared_arrays["breakdown"][..., 0] - spared_arrays["breakdown"][..., 2]
+                )
         return totals[..., self._known]
 
     def warn_of_draws(self, known: Mapping[str, np.ndarray]) -> None:

@@ -48,14 +48,14 @@ def _curve(patients: Patients, maximum: Maximum, tail_from: float) -> dict[str, 
     data: dict[str, Any] = {
         "curve": {model.key: model.arguments(formulas) | {"unit": patients.unit}},
         "covariates": {
-            own: {x: next(effects) if i else "0" for i, x in enumerate(labels)}
+            key: {x: next(effects) if i else "0" for i, x in enumerate(labels)}
             if labels
             else next(effects)
-            for own, labels in patients.covariates.items()
+            for key, labels in patients.covariates.items()
         },
         "parameters": {
-            own: {"value": value, **source}
-            for own, value in zip(names, maximum.estimates.tolist(), strict=True)
+            key: {"value": value, **source}
+            for key, value in zip(names, maximum.estimates.tolist(), strict=True)
         },
     }
     if not tail_from and (first := follow_up.entry.min()) > LATE * follow_up.time.max():

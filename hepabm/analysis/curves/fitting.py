@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hepabm.analysis.curves.outcome import SurvivalFit
-from hepabm.analysis.curves.patients import Columns, Patients, check_design, read_patients
+from hepabm.analysis.curves.patients import Headings, Patients, check_design, read_patients
 from hepabm.analysis.curves.selection import selected
 from hepabm.files.errors import InputError, finite_number, unknown, whole_number
 from hepabm.files.tabular import AbsentColumn, TableSource, read_table
@@ -115,7 +115,7 @@ def fit_survival(
     places = [rows.positions[name] for name in named]
     for name in (name for name in named if places.count(rows.positions[name]) > 1):
         raise InputError(f"the column {name!r} is named twice; give it one part in the fit")
-    columns = Columns(time, event if event in named else None, *optional[1:], covariates)
+    columns = Headings(time, event if event in named else None, *optional[1:], covariates)
     how: dict[str, Any] = {"unit": unit, "event_value": event_value, "reference": reference or {}}
     patients = read_patients(selected(rows, where), columns, drop_missing=drop_missing, **how)
     patients = replace(patients, chosen=", ".join(f"{key}={x}" for key, x in where.items()))
@@ -149,19 +149,19 @@ def fit_survival(
     )
 
 
-def _listed(given: Any) -> list[Any]:
-    several = isinstance(given, Iterable) and not isinstance(given, str)
-    return list(given) if several else [] if given is None else [given]
+def _listed(value: Any) -> list[Any]:
+    several = isinstance(value, Iterable) and not isinstance(value, str)
+    return list(value) if several else [] if value is None else [value]
 
 
 def _wanted(family: Any, knots: Any) -> dict[str, tuple[str, int]]:
     """Each model's label, with its family and its number of inner knots."""
     counts, used = _listed(knots), False
     wanted = {}
-    for given in _listed(family) or USUAL:
-        parts = re.fullmatch(r"(spline\D*)(\d\d?)", key := heading_key(given))
+    for asked in _listed(family) or USUAL:
+        parts = re.fullmatch(r"(spline\D*)(\d\d?)", key := heading_key(asked))
         if not (name := SPELLINGS.get(parts[1] if parts else key)):
-            raise InputError(unknown("family", given, [*MODELS, *SPLINES]))
+            raise InputError(unknown("family", asked, [*MODELS, *SPLINES]))
         if name in MODELS:
             wanted[name] = name, 0
             continue
@@ -189,9 +189,9 @@ def _tail(patients: Patients, start: float) -> FollowUp:
             f"leave it out, or make groups of it with --reference {name}=VALUE"
         )
     for labels, rows in patients.groups(len(everyone)):
-        own = everyone.only(rows)
-        steps = kaplan_meier(own)
-        if not own.at_risk(start) or (steps.survival[steps.time <= start] == 0).any():
+        group = everyone.only(rows)
+        steps = kaplan_meier(group)
+        if not group.at_risk(start) or (steps.survival[steps.time <= start] == 0).any():
             whom = f" with {labels}" if labels else ""
             raise InputError(f"{place}: nobody{whom} is followed to {start:g}; choose another time")
     check_design(patients, tail := everyone.after(start))

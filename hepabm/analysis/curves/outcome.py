@@ -105,7 +105,7 @@ class SurvivalFit(Findings):
         rows, everyone = [], np.arange(len(self.patients.follow_up))
         for name, maximum in self.maxima.items():
             curve, shifts = self._curve(maximum, everyone)
-            mean, spread = (self._area(own, everyone) for own in (curve, shifts))
+            mean, spread = (self._area(heights, everyone) for heights in (curve, shifts))
             figures = *self._criteria(maximum), mean, np.linalg.norm(spread), curve[-1]
             rows.append((name, len(maximum.estimates), maximum.log_likelihood, *figures))
         columns = "family parameters log_likelihood aic bic mean se survival_at_horizon"
@@ -187,12 +187,12 @@ class SurvivalFit(Findings):
     @cached_property
     def groups(self) -> dict[str, np.ndarray]:
         """The rows of everyone, then of each set of labels."""
-        found = {
+        labelled = {
             ", ".join(f"{name}={x}" for name, x in labels.items()): rows
             for labels, rows in self.patients.groups()
             if labels
         }
-        return {EVERYONE: np.arange(len(self.patients.follow_up)), **found}
+        return {EVERYONE: np.arange(len(self.patients.follow_up)), **labelled}
 
     def survival(self, times: Any, covariates: Mapping[str, Any] | None = None) -> np.ndarray:
         """The share of those with these covariates who are free of the event at these times."""

@@ -68,10 +68,12 @@ class Patients:
             for term in [f"{name}={label}" for label in labels[1:]] or [name]
         ]
 
-    def row(self, given: Mapping[str, Any] | None) -> np.ndarray:
+    def row(self, covariates: Mapping[str, Any] | None) -> np.ndarray:
         """The design for someone with these covariates."""
         try:
-            values = covariate_values(given or {}, {n: x or "" for n, x in self.covariates.items()})
+            values = covariate_values(
+                covariates or {}, {n: x or "" for n, x in self.covariates.items()}
+            )
             return _design(pd.DataFrame(values, [0]), self.covariates)[0]
         except ValueError as fault:
             raise InputError(str(fault)) from None
@@ -79,14 +81,17 @@ class Patients:
     def groups(self, most: int = MAX_GROUPS) -> list[tuple[dict[str, str], np.ndarray]]:
         """Each set of labels with its rows, by as many covariates as give no more than `most`."""
         names = [name for name, labels in self.covariates.items() if labels]
-        while names and len(found := self.values.groupby(names)) > most:
+        while names and len(grouped := self.values.groupby(names)) > most:
             names.pop()
         if not names:
             return [({}, np.arange(len(self.follow_up)))]
-        return [(dict(zip(names, key, strict=True)), own.index.to_numpy()) for key, own in found]
+        return [
+            (dict(zip(names, key, strict=True)), members.index.to_numpy())
+            for key, members in grouped
+        ]
 
 
-class Columns(NamedTuple):
+class Headings(NamedTuple):
     """The headings that the user has named."""
 
     time: str
@@ -99,7 +104,7 @@ class Columns(NamedTuple):
 
 def read_patients(
     table: Table,
-    columns: Columns,
+    columns: Headings,
     *,
     unit: str | None,
     event_value: Any,
@@ -150,9 +155,9 @@ def read_patients(
 
 def _complete(table: Table, used: list[str], covariates: Sequence[str], drop: bool) -> Table:
     gaps = np.array([[cells.is_missing(cell) for cell in table.cells(name)] for name in used])
-    for own, name in zip(gaps, used, strict=True):
-        if name in covariates and own.any() and not _mostly_numbers(table.cells(name)):
-            own &= [cells.as_text(cell).lower() not in LABELS_TOO for cell in table.cells(name)]
+    for missing, name in zip(gaps, used, strict=True):
+        if name in covariates and missing.any() and not _mostly_numbers(table.cells(name)):
+            missing &= [cells.as_text(cell).lower() not in LABELS_TOO for cell in table.cells(name)]
     if not len(rows := np.flatnonzero(gaps.any(axis=0)).tolist()):
         return table
     for name in np.compress(gaps.all(axis=1), used):
@@ -166,7 +171,7 @@ def _complete(table: Table, used: list[str], covariates: Sequence[str], drop: bo
     return table.only(gaps.sum(axis=0) == 0)
 
 
-def _unit(table: Table, columns: list[str], given: str | None) -> str:
+def _unit(table: Table, columns: list[str], stated: str | None) -> str:
     """The unit of time: the user's, or else what the headings say."""
     said = {}
     for column in columns:
@@ -174,21 +179,23 @@ def _unit(table: Table, columns: list[str], given: str | None) -> str:
         try:
             days = units.days_in(table, column)
         except InputError:  # it names two units, which the user's own settles
-            if given is None:
+            if stated is None:
                 raise
             days = None
         if days:
-            said[column] = next((u for u, own in UNITS.items() if np.isclose(own, days)), "hours")
+            said[column] = next(
+                (u for u, length in UNITS.items() if np.isclose(length, days)), "hours"
+            )
         rest = units.factor_in(remark(words), units.DAYS_IN)[1]
         units.warn_of_unread(table, column, rest, "time", "its numbers are read as they stand")
-    if len(set(said.values())) > 1 and not given:
+    if len(set(said.values())) > 1 and not stated:
         cause = f"is in {said[columns[1]]}, but the time is in {said[columns[0]]}; use one unit"
         raise InputError(table.about_heading(columns[1], cause))
-    if given is not None:
-        given = known_name("unit", str(given).lower().removesuffix("s") + "s", UNITS)
-        for column in (column for column in said if said[column] != given):
-            warn(table.about_heading(column, f"says {said[column]}, but is read as {given}"))
-        return given
+    if stated is not None:
+        stated = known_name("unit", str(stated).lower().removesuffix("s") + "s", UNITS)
+        for column in (column for column in said if said[column] != stated):
+            warn(table.about_heading(column, f"says {said[column]}, but is read as {stated}"))
+        return stated
     if not said:
         cause = "names no unit, so times are taken for years; say which with --unit, or `unit`"
         warn(table.about_heading(columns[0], cause))
@@ -220,7 +227,7 @@ def _events(table: Table, column: str, wanted: Any) -> np.ndarray:
 
 
 def _intervals(
-    table: Table, columns: Columns, starts: np.ndarray, marked: np.ndarray
+    table: Table, columns: Headings, starts: np.ndarray, marked: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The middle of each interval, half its width, and whether it has an event."""
     first, last = columns.time, str(columns.interval_end)
@@ -287,8 +294,8 @@ def _at_risk(
     return ~idle
 
 
-def _mostly_numbers(own: list[Any]) -> bool:
-    filled = [cell for cell in own if not cells.is_missing(cell)]
+def _mostly_numbers(column: list[Any]) -> bool:
+    filled = [cell for cell in column if not cells.is_missing(cell)]
     return sum(map(cells.is_number, filled)) > len(filled) / 2
 
 
@@ -346,11 +353,11 @@ def check_design(patients: Patients, fitted: FollowUp) -> None:
     if len(terms) > MAX_TERMS:
         raise InputError(f"{patients.origin}: covariates may have {MAX_TERMS} effects; drop some")
     centred = design - design.mean(axis=0)
-    own = np.abs(np.diag(np.linalg.qr(centred, mode="r")))
+    residual = np.abs(np.diag(np.linalg.qr(centred, mode="r")))
     for i, (term, x) in enumerate(zip(terms, design.T, strict=True)):
         if np.ptp(x) == 0:
             cause = "is the same for everyone"
-        elif i >= len(own) or own[i] < 1e-7 * np.linalg.norm(centred[:, i]):
+        elif i >= len(residual) or residual[i] < 1e-7 * np.linalg.norm(centred[:, i]):
             cause = f"follows exactly from {', '.join(terms[:i])}"
         elif np.ptp(x[fitted.event]) == 0 and x[fitted.event][0] in (x.min(), x.max()):
             cause = f"is {x[fitted.event][0]:g} for all who have the event"

@@ -29,12 +29,12 @@ SLIP = 0.03  # of survival: more than a hand that traces a curve strays
 ATTEMPTS = 60
 
 
-class Period(NamedTuple):
-    """What happens between two numbers at risk."""
+class Rebuilt(NamedTuple):
+    """The patients' times, as far as they have been rebuilt."""
 
     events: list[float]
     censored: list[float]
-    left: int  # at risk at its end
+    left: int  # still at risk
     survival: float  # Kaplan-Meier's, of the rebuilt patients
 
 
@@ -75,8 +75,8 @@ def rebuild_patients(
         raise InputError(counts.about_heading("time", cause))
     curves, numbers = _by_arm(points), _by_arm(counts)
     if curves.keys() != numbers.keys():
-        theirs, ours = (", ".join(arms) or "no column `arm`" for arms in (numbers, curves))
-        raise InputError(f"{counts.grid.origin}: has {theirs}, but the curve has {ours}")
+        of_numbers, of_curve = (", ".join(arms) or "no column `arm`" for arms in (numbers, curves))
+        raise InputError(f"{counts.grid.origin}: has {of_numbers}, but the curve has {of_curve}")
     if events is not None and not isinstance(events, Mapping):
         if len(curves) > 1:
             raise InputError(f"events: give each arm's, as in {next(iter(curves))}=120")
@@ -147,7 +147,7 @@ def _rebuilt(
 ) -> FollowUp:
     last = max(times[-1], starts[at_risk > 0][-1])
     starts = starts[at_risk > 0]
-    so_far = Period([], [], int(at_risk[0]), 1.0)
+    so_far = Rebuilt([], [], int(at_risk[0]), 1.0)
     for i, (start, end) in enumerate(zip(starts, [*starts[1:], np.inf], strict=True)):
         inside = (times >= start) & (times < end)
         points, span = (times[inside], survival[inside]), (start, min(end, last))
@@ -171,7 +171,7 @@ def _rebuilt(
     return FollowUp(np.zeros(len(ends)), ends, event, np.empty((len(ends), 0)))
 
 
-def _period(before: Period, times: np.ndarray, survival: np.ndarray, lost: np.ndarray) -> Period:
+def _period(before: Rebuilt, times: np.ndarray, survival: np.ndarray, lost: np.ndarray) -> Rebuilt:
     """Follow the curve's points, given the times at which patients are `lost` to follow-up."""
     events, level, left, counted = list(before.events), before.survival, before.left, 0
     for time, share, due in zip(times, survival, np.searchsorted(lost, times), strict=True):
@@ -181,7 +181,7 @@ def _period(before: Period, times: np.ndarray, survival: np.ndarray, lost: np.nd
             events += [time] * count
             left, level = left - count, level * (1 - count / left)
     gone = min(len(lost) - counted, left)
-    return Period(events, [*before.censored, *lost[: counted + gone]], left - gone, level)
+    return Rebuilt(events, [*before.censored, *lost[: counted + gone]], left - gone, level)
 
 
 def _check(place: str, patients: FollowUp, steps: Any, published: Any, total: Any) -> None:

@@ -65,43 +65,45 @@ class CurveFile(Section):
                     "data; check its coding and its unit"
                 )
 
-    def at(self, given: Any, prefix: str) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
+    def at(self, written: Any, prefix: str) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
         """The distribution for these covariates, and the sections that a scenario must gain."""
-        values = covariate_values(given, self.covariates)
+        values = covariate_values(written, self.covariates)
         curve, parameters = self.curve, self.parameters
         if self.observed:
-            found = [own for own in self.observed if own.covariates == values]
-            if not found:
+            matching = [entry for entry in self.observed if entry.covariates == values]
+            if not matching:
                 raise ValueError(f"covariates: nobody in the data had {values}; choose others")
-            curve = {"kaplan_meier": found[0].kaplan_meier | {"tail": curve}}
-            parameters = parameters | found[0].parameters
+            curve = {"kaplan_meier": matching[0].kaplan_meier | {"tail": curve}}
+            parameters = parameters | matching[0].parameters
         names = {name: f"{prefix}_{name}" for name in parameters}
         terms = []
-        for covariate, own in self.covariates.items():
+        for covariate, entry in self.covariates.items():
             value = values[covariate]
-            if isinstance(own, str):
-                terms.append(f"{_renamed(own, names)} * ({value})")
+            if isinstance(entry, str):
+                terms.append(f"{_renamed(entry, names)} * ({value})")
             else:  # every label's coefficient stands in the sum, as all are drawn together
-                terms += [f"{_renamed(b, names)} * {int(x == value)}" for x, b in own.items()]
+                terms += [f"{_renamed(b, names)} * {int(x == value)}" for x, b in entry.items()]
         effect = " + ".join(term for term in terms if not term.startswith("0 *"))
-        priors = {f"{prefix}_{label}": _renamed(own, names) for label, own in self.priors.items()}
-        sections = {"parameters": {names[n]: own for n, own in parameters.items()}}
+        priors = {
+            f"{prefix}_{label}": _renamed(entry, names) for label, entry in self.priors.items()
+        }
+        sections = {"parameters": {names[n]: entry for n, entry in parameters.items()}}
         return _renamed(curve, names | {EFFECT: f"({effect})"}), sections | {"priors": priors}
 
 
-def covariate_values(given: Any, known: Mapping[str, Any]) -> dict[str, Any]:
+def covariate_values(written: Any, known: Mapping[str, Any]) -> dict[str, Any]:
     """A value for each covariate. `known` has each one's labels, or else is text."""
-    if not isinstance(given, Mapping):
+    if not isinstance(written, Mapping):
         raise ValueError('covariates: must be a table, such as { arm = "new", age = 60 }')
-    for name in given.keys() - known.keys():
+    for name in written.keys() - known.keys():
         raise ValueError(f"covariates: {unknown('covariate', name, known)}")
     values = {}
     for name, labels in known.items():
         numeric = isinstance(labels, str)
-        if name not in given:
+        if name not in written:
             choices = "a number" if numeric else f"one of {', '.join(labels)}"
             raise ValueError(f"covariates: the curve depends on {name}; give it {choices}")
-        value = given[name]
+        value = written[name]
         if numeric:
             values[name] = int(value) if isinstance(value, bool) else value
             continue
@@ -217,7 +219,7 @@ def _curve_file(path: Path) -> CurveFile:
 
 def _renamed(part: Any, names: Mapping[str, str]) -> Any:
     if isinstance(part, dict):
-        return {key: _renamed(own, names) for key, own in part.items()}
+        return {key: _renamed(entry, names) for key, entry in part.items()}
     if isinstance(part, list):
-        return [_renamed(own, names) for own in part]
+        return [_renamed(entry, names) for entry in part]
     return WORD.sub(lambda w: names.get(w[0], w[0]), part) if isinstance(part, str) else part

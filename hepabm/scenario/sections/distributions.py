@@ -54,19 +54,19 @@ class Family(Section):
     @field_validator("unit")
     @classmethod
     def _known_unit(cls, unit: str) -> str:
-        return known_name("unit", unit.removesuffix("s") + "s", [f"{own}s" for own in YEARS_IN])
+        return known_name("unit", unit.removesuffix("s") + "s", [f"{name}s" for name in YEARS_IN])
 
     @model_validator(mode="before")
     @classmethod
-    def _one_unit(cls, given: Any) -> Any:
-        if isinstance(given, Mapping) and given.get("unit", "years") not in ("year", "years"):
-            for key, entry in given.items():
-                for own in entry if isinstance(entry, list | tuple) else [entry]:
-                    if isinstance(own, str) and WITH_UNIT.fullmatch(own):
+    def _one_unit(cls, written: Any) -> Any:
+        if isinstance(written, Mapping) and written.get("unit", "years") not in ("year", "years"):
+            for key, entry in written.items():
+                for value in entry if isinstance(entry, list | tuple) else [entry]:
+                    if isinstance(value, str) and WITH_UNIT.fullmatch(value):
                         raise ValueError(
-                            f"{key}: {own!r} has a unit, and so has the curve; keep one"
+                            f"{key}: {value!r} has a unit, and so has the curve; keep one"
                         )
-        return given
+        return written
 
     @property
     def years(self) -> float:
@@ -276,8 +276,8 @@ class Fixed(Family):
     time: Duration
 
     @classmethod
-    def spell_out(cls, given: Any) -> Any:
-        return given if isinstance(given, Mapping) else {"time": given}
+    def spell_out(cls, written: Any) -> Any:
+        return written if isinstance(written, Mapping) else {"time": written}
 
     def cumulative_hazard(self, t: Any) -> Any:
         return np.where(t >= self.time, np.inf, 0.0)
@@ -319,12 +319,12 @@ class LifeTable(Piecewise):
     rates: tuple[float, ...] = ()
 
     @classmethod
-    def spell_out(cls, given: Any) -> Any:
-        if isinstance(given, Mapping) and given.keys() & {"starts", "rates"}:
+    def spell_out(cls, written: Any) -> Any:
+        if isinstance(written, Mapping) and written.keys() & {"starts", "rates"}:
             raise ValueError("a life table takes ages and death_rates, not starts and rates")
-        if isinstance(given, Mapping) and "unit" in given:
+        if isinstance(written, Mapping) and "unit" in written:
             raise ValueError("a life table is in years, and takes no unit")
-        return given
+        return written
 
     @model_validator(mode="after")
     def _in_step(self) -> Self:
@@ -416,17 +416,17 @@ class Distribution(Section):
     cap: Duration | None = None
 
     @classmethod
-    def spell_out(cls, given: Any) -> Any:
-        if isinstance(given, Mapping):
-            if given.keys() & {"ages", "death_rates", "column"}:
+    def spell_out(cls, written: Any) -> Any:
+        if isinstance(written, Mapping):
+            if written.keys() & {"ages", "death_rates", "column"}:
                 raise ValueError("say that it is a life table: { life_table = { ... } }")
-            if "unit" in given:
+            if "unit" in written:
                 raise ValueError("unit: belongs inside the family's table, beside its arguments")
-            if given.keys() & {"fitted", "file", "covariates"}:
+            if written.keys() & {"fitted", "file", "covariates"}:
                 raise ValueError(
                     'name a fitted curve in full: { fitted = "NAME.toml", covariates = { ... } }'
                 )
-        return given
+        return written
 
     @model_validator(mode="after")
     def _one_family(self) -> Self:

@@ -17,7 +17,7 @@ JUST_BEFORE = 1 - 1e-12
 
 def endings(state: State) -> dict[str, Any]:
     """For each move that nobody can outlast, the time on its own clock by which it is made."""
-    found = {}
+    times = {}
     for to, move in state.to.items():
         if move.survival and not move.multiplier:  # a multiplier makes a certain move uncertain
             ending = move.survival.ending
@@ -26,8 +26,8 @@ def endings(state: State) -> dict[str, Any]:
             if not move.ratio_clocks:
                 ending = np.where(move.ratio({}) > 0, ending, np.inf)
             if not holds(np.isinf(ending)):
-                found[to] = ending
-    return found
+                times[to] = ending
+    return times
 
 
 def stay_endings(state: State, horizon: float) -> dict[str, Any]:
@@ -41,8 +41,8 @@ def stay_endings(state: State, horizon: float) -> dict[str, Any]:
 
 def sure_ending(state: State, horizon: float) -> float:
     """The longest that a stay can be."""
-    own = stay_endings(state, horizon)
-    return min((np.max(own[to]) for to in own if not state.to[to].ratio_clocks), default=np.inf)
+    times = stay_endings(state, horizon)
+    return min((np.max(times[to]) for to in times if not state.to[to].ratio_clocks), default=np.inf)
 
 
 def tunnel(state: State, horizon: float) -> float:
@@ -63,16 +63,18 @@ def deadlines(
     state: State, origins: Mapping[str, Any], step: float, horizon: float
 ) -> dict[str, Deadline]:
     """`origins` are the clocks at the grid's first point."""
-    found, own = {}, endings(state)
-    for place, (to, ending) in enumerate(own.items()):
+    due, times = {}, endings(state)
+    for place, (to, ending) in enumerate(times.items()):
         move = state.to[to]
         assert move.survival and move.survival_clock
         origin = origins[move.survival_clock]
         with np.errstate(all="ignore"):
             fades = _fades(move.survival, ending) & (ending > origin)
-            for rank, rival in enumerate(own):
+            for rank, rival in enumerate(times):
                 if state.to[rival].survival_clock == move.survival_clock and rank != place:
-                    fades = fades & (own[rival] > ending if rank < place else own[rival] >= ending)
+                    fades = fades & (
+                        times[rival] > ending if rank < place else times[rival] >= ending
+                    )
             time, until = ending, ending * JUST_BEFORE
             if np.any(fades):
                 # Its last step has no finite hazard, so those left go at their mean time.
@@ -82,8 +84,8 @@ def deadlines(
         if move.survival_clock == STAY:
             time = np.where(ending <= horizon + SAME_TIME, time, np.inf)
             until = np.where(ending <= horizon + SAME_TIME, until, ending * JUST_BEFORE)
-        found[to] = Deadline(time, until)
-    return found
+        due[to] = Deadline(time, until)
+    return due
 
 
 def first_due(waits: Mapping[int, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:

@@ -25,7 +25,9 @@ CUTS_AT_MOST = 20_000_000  # in all the spans of one table
 DECIDING = {clock: node("name", value=f"{clock}'") for clock in CLOCKS}
 
 
-class Analysis(NamedTuple):
+class Jumps(NamedTuple):
+    """The parts of a formula that matter to finding its jumps."""
+
     decisions: tuple[Node, ...]  # the parts that jump as the clocks run
     turns: tuple[Node, ...]  # tests for where a decision's operand may turn back
     instants: tuple[Node, ...]  # comparisons that single out a moment, as `time == 2` does
@@ -33,7 +35,7 @@ class Analysis(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def analyse(tree: Node) -> Analysis:
+def analyse(tree: Node) -> Jumps:
     running: set[Node] = set()  # the parts that change without a jump
     decisions, instants, new = [], [], dict[Node, Node]()
     for part in tree.parts:
@@ -52,7 +54,7 @@ def analyse(tree: Node) -> Analysis:
     turns = [node("<", *p.operands) for p in beneath if p.op in ("min", "max")]
     zero = node("number", value=0.0)
     turns += [node("<", p.operands[0], zero) for p in beneath if p.op in ("abs", "**")]
-    return Analysis(tuple(decisions), tuple(turns), tuple(instants), new[tree])
+    return Jumps(tuple(decisions), tuple(turns), tuple(instants), new[tree])
 
 
 def _is_decision(part: Node) -> bool:
@@ -84,7 +86,8 @@ class Span:
     lengths: Values
     points: Values  # where smooth formulas are read
     tunnel: float = np.inf
-    # The ways that time in state may lie from its nominal value, for `time - time_in_state < 2`.
+    # People enter during a step, so their time in state is a little under (-1) or over (1) its
+    # cell's. A test of the time of entry, as in `time - time_in_state < 2`, is averaged over these.
     leanings: Sequence[int] = (0,)
     shared: bool = False  # by several states, so that what is worked out on it is worth keeping
     _kept: dict[Any, Any] = field(default_factory=dict, init=False, compare=False)
@@ -111,7 +114,7 @@ class Span:
         return _possible(times)
 
 
-class Piece(NamedTuple):
+class SpanPiece(NamedTuple):
     """A part of each span, from the share `begin` to `end`, in which no formula jumps."""
 
     begin: Any
@@ -136,11 +139,11 @@ def mean(formula: Formula, span: Span) -> Any:
     return span.once(("mean", formula.tree, formula.low, formula.high), formula.numbers, work)
 
 
-def pieces(formulas: Iterable[Formula], span: Span) -> Iterable[Piece]:
+def pieces(formulas: Iterable[Formula], span: Span) -> Iterable[SpanPiece]:
     """Cut each span wherever any of these formulas jumps."""
     formulas = [formula for formula in formulas if jumps(formula)]
     if not formulas:
-        return [Piece(0.0, 1.0, 1.0, partial(_at_points, span))]
+        return [SpanPiece(0.0, 1.0, 1.0, partial(_at_points, span))]
     analyses = [analyse(formula.tree) for formula in formulas]
     tests = tuple(dict.fromkeys(test for one in analyses for test in (*one.decisions, *one.turns)))
     numbers = {name: value for formula in formulas for name, value in formula.numbers.items()}
@@ -155,7 +158,7 @@ def _at_points(span: Span, formula: Formula) -> Any:
     return span.once(key, formula.numbers, lambda: formula(span.points))
 
 
-def _pieces(tests: Sequence[Node], numbers: Values, span: Span) -> Iterator[Piece]:
+def _pieces(tests: Sequence[Node], numbers: Values, span: Span) -> Iterator[SpanPiece]:
     on_entry = any(STAY in test.names and test.names & {"time", "age"} for test in tests)
     leanings = span.leanings if on_entry else (0,)
     for leaning in leanings:
@@ -170,7 +173,7 @@ def _pieces(tests: Sequence[Node], numbers: Values, span: Span) -> Iterator[Piec
         for end in _cuts(tests, numbers, leant):
             # Where a span has run out of pieces, its last is read again, and counts for nothing.
             low, high = np.where(end > begin, begin, low), np.where(end > begin, end, high)
-            yield Piece(begin, end, 1 / len(leanings), partial(_read, leant, low, high, {}))
+            yield SpanPiece(begin, end, 1 / len(leanings), partial(_read, leant, low, high, {}))
             begin = end
 
 

@@ -13,7 +13,7 @@ from hepabm.scenario.language.syntax_tree import Values
 from hepabm.scenario.sections.distributions import Distribution
 from hepabm.states.discretise.endings import deadlines, first_due, tunnel
 from hepabm.states.discretise.grid import CELL, DRAW, STEP, Grid, table, whole_steps
-from hepabm.states.discretise.jumps import STAY, Piece, Span, jumps, mean, pieces
+from hepabm.states.discretise.jumps import STAY, Span, SpanPiece, jumps, mean, pieces
 from hepabm.states.schema.definition import blaming
 from hepabm.states.schema.sections import Move, State
 
@@ -195,7 +195,7 @@ class StateTables:
         return np.where(np.where(abs(wait + 0.5) < 0.5 - 1e-7, ago(1), ago(0)), wait, np.inf)
 
     def _lasts_for(self, clocks: Iterable[str], whole_too: bool = False) -> Any:
-        """`lasts`, if it bears on a table of these clocks and would not make it huge; or else 1."""
+        """`lasts`; or 1, if it leaves a table of these clocks alone or would make it huge."""
         if not (self.deadlines and clocks):
             return 1.0
         lasts = self._fitted(self.lasts)
@@ -286,7 +286,7 @@ class StateTables:
         hazard = np.where(np.isinf(after), np.inf, np.maximum(after - before, 0))
         return hazard * (self.grid.step / ((end - begin) * length))
 
-    def _combined(self, move: Move, to: str, span: Span, piece: Piece) -> np.ndarray:
+    def _combined(self, move: Move, to: str, span: Span, piece: SpanPiece) -> np.ndarray:
         """As `_between`, with every ratio and the floor, which are read in each of some parts."""
         assert move.survival and move.survival_clock
         clock, ratio = move.survival_clock, move.ratio_by(piece.read)

@@ -1,4 +1,4 @@
-"""What simulated lives are worth, and where their people were when."""
+"""The cost and QALYs of simulated lives, and the count of people in each state over time."""
 
 import numpy as np
 
@@ -36,11 +36,13 @@ class Accounts:
         ends = np.cumsum(np.bincount(stays["state"], minlength=states))
         for s, rows in enumerate(np.split(order, ends[:-1])):
             if len(rows):
-                own = stays.take(rows)
-                who = own["person"].astype(np.intp)
-                years_in[s] = np.bincount(who, own["end"] - own["start"], len(people))
-                entered[s] = np.bincount(who, own["entries"] > 0, len(people))
-                for total, amounts in zip(payoffs, self._of(s, own, people.ages[who]), strict=True):
+                in_state = stays.take(rows)
+                who = in_state["person"].astype(np.intp)
+                years_in[s] = np.bincount(who, in_state["end"] - in_state["start"], len(people))
+                entered[s] = np.bincount(who, in_state["entries"] > 0, len(people))
+                for total, amounts in zip(
+                    payoffs, self._of(s, in_state, people.ages[who]), strict=True
+                ):
                     if amounts.any():
                         total += np.bincount(who, amounts, len(people))
 

@@ -11,7 +11,7 @@ from hepabm.economics.breakdown import Breakdown
 from hepabm.economics.discounting import discounts
 from hepabm.scenario.scenario import Scenario
 from hepabm.states.solvers.accounts import Accounts, census, census_times
-from hepabm.states.solvers.individual_breakdown import post_lives, post_rounds
+from hepabm.states.solvers.individual_breakdown import add_lives, add_rounds
 from hepabm.states.solvers.individuals import Individuals, People
 from hepabm.states.solvers.outcomes import StateSolver
 
@@ -78,7 +78,7 @@ class AgentsSolver(StateSolver):
 
 
 class Records:
-    """What some replications come to, as their people are followed a batch at a time."""
+    """The totals of some replications, which grow as their people are simulated in batches."""
 
     def __init__(
         self, solver: AgentsSolver, replications: range, people: bool, starts: Any = None
@@ -101,42 +101,42 @@ class Records:
         model, cohort = individuals.model, individuals.cohort
         s, g = list(solver.models).index(strategy), solver.groups.index(group)
         columns, states = solver.outcome_columns(cohort), np.array(solver.state_columns(cohort))
-        book = rounds = None
+        breakdown = rounds = None
         if self.breakdown is not None:
             sums, rates = np.zeros_like(self.breakdown[:, s, g]), (accounts.cost, accounts.health)
-            book = Breakdown(sums, self.starts, rates)
+            breakdown = Breakdown(sums, self.starts, rates)
             most = max(
                 (len(test.times(model.horizon)) for test in cohort.tests.values()), default=0
             )
             rounds = np.zeros((len(sums), len(cohort.tests), most, 2))
         with solver.blaming(strategy), model.blaming_group(group):
-            whose = places // model.cohort_size if book else None
+            whose = places // model.cohort_size if breakdown else None
             for some, stays, tallies in individuals.live(people, whose, rounds):
-                own, places = places[: len(some)], places[len(some) :]
+                batch, places = places[: len(some)], places[len(some) :]
                 if (resumed := some.paths < 0).any():
                     # Such a life begins with a move, into the state that it is taken up in.
                     person = stays["person"]
                     stays["entries"] += resumed[person] & (stays["state"] == some.states[person])
                 outcomes = accounts.by_person(some, stays, tallies)
-                rows, weight = own // model.cohort_size, model.shares[group] / model.cohort_size
+                rows, weight = batch // model.cohort_size, model.shares[group] / model.cohort_size
                 # One person at a time, so that where a batch ends cannot change the rounding.
                 for column, amounts in zip(columns, outcomes, strict=True):
                     np.add.at(self.totals[:, s, g, column], rows, weight * amounts)
                 self.counts[s][0, g][:, states] += census(stays, self.times[s], len(states))
-                if book:
-                    post_lives(book, solver.line_numbers, accounts, some, stays, rows)
+                if breakdown:
+                    add_lives(breakdown, solver.component_numbers, accounts, some, stays, rows)
                 if self.detailed:
                     first = float(self.replications.start)
-                    who = _columns(first + rows, s, g, own % model.cohort_size)
+                    who = _columns(first + rows, s, g, batch % model.cohort_size)
                     whole = np.zeros((len(some), len(solver.outcomes)))
                     whole[:, columns] = outcomes.T
                     ages = individuals.ages[some.ages]
                     self.rows["people"].append(np.column_stack([who, ages, whole]))
                     spells = states[stays["state"]], stays["start"], stays["end"]
                     self.rows["stays"].append(np.column_stack([who[stays["person"]], *spells]))
-        if book and rounds is not None and self.breakdown is not None:
-            post_rounds(book, solver.line_numbers, cohort, model.horizon, rounds)
-            self.breakdown[:, s, g] += book.sums * model.shares[group] / model.cohort_size
+        if breakdown and rounds is not None and self.breakdown is not None:
+            add_rounds(breakdown, solver.component_numbers, cohort, model.horizon, rounds)
+            self.breakdown[:, s, g] += breakdown.sums * model.shares[group] / model.cohort_size
 
     def arrays(self) -> dict[str, np.ndarray]:
         counts = {f"census_{s}": counts for s, counts in enumerate(self.counts)}

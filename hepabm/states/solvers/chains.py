@@ -18,7 +18,7 @@ from hepabm.states.discretise.jumps import STAY, Span
 from hepabm.states.discretise.tables import StateTables
 from hepabm.states.schema.definition import Cohort, StateDefinition, blaming
 from hepabm.states.schema.sections import Test
-from hepabm.states.solvers.cohort_breakdown import post_ledger, post_start
+from hepabm.states.solvers.cohort_breakdown import add_ledger, add_start
 from hepabm.states.solvers.outcomes import StateSolver
 
 MAX_WORK = 2e10  # cells times steps, for one draw: a few minutes
@@ -40,17 +40,20 @@ class ChainSolver(StateSolver):
         raise NotImplementedError
 
     def years_before(self, years: np.ndarray, grid: Grid) -> np.ndarray | None:
-        """How much of those years lies before each row's point, if its rows are points."""
+        """Where each row stands for a point of the grid, the part of its years before that."""
         return None
 
     def twinned(self, tables: Mapping[str, StateTables], before: np.ndarray | None) -> list[str]:
-        """The states in which those who enter on a point of the grid are kept apart."""
+        """The states that get a twin: a copy for those who enter exactly on a point of the grid.
+
+        Everyone else enters at some time during a step, so a stay of fixed length ends otherwise.
+        """
         raise NotImplementedError
 
     def payoffs(
         self, name: str, tables: StateTables, years: np.ndarray, before: Any, exact: bool
     ) -> list[np.ndarray]:
-        """Cost and utility; and again, before each point, if they are to be counted apart."""
+        """Tables of cost and utility, and two more if they differ just before each point."""
         return tables.payoffs(name)
 
     def chances(
@@ -110,26 +113,35 @@ class ChainSolver(StateSolver):
                             model, group, grid, economics, draws, None, itemised, shared
                         )
                         ledger = chain.open_ledger() if itemised else np.zeros(0)
-                        own, trace = _run(chain, cohort, model.shares[group], arrays is not None)
+                        of_group, trace = _run(
+                            chain, cohort, model.shares[group], arrays is not None
+                        )
                     g = self.groups.index(group)
-                    totals[:, s, g, self.outcome_columns(cohort)] = own
+                    totals[:, s, g, self.outcome_columns(cohort)] = of_group
                     if arrays is not None:
                         whole = arrays.setdefault(f"trace_{s}", np.zeros(shape))
                         whole[0, g][:, self.state_columns(cohort)] = trace
                     if arrays is not None and starts is not None:
                         rates = discounts(economics.discounting)
-                        book = Breakdown(arrays["breakdown"][:, s, g], starts, rates)
-                        self._post(book, model, group, grid, ledger)
+                        breakdown = Breakdown(arrays["breakdown"][:, s, g], starts, rates)
+                        self._add_breakdown(breakdown, model, group, grid, ledger)
         return totals
 
-    def _post(
-        self, book: Breakdown, model: StateDefinition, group: str, grid: Grid, ledger: np.ndarray
+    def _add_breakdown(
+        self,
+        breakdown: Breakdown,
+        model: StateDefinition,
+        group: str,
+        grid: Grid,
+        ledger: np.ndarray,
     ) -> None:
-        cohort, lines = model.cohorts[group], self.line_numbers
+        cohort, components = model.cohorts[group], self.component_numbers
         names = [*cohort.states, *(f"tests.{name}" for name in cohort.tests)]
         times = grid.times, self._moves_at(model, grid)
-        post_start(book, lines, cohort, model.shares[group])
-        post_ledger(book, [lines[name] for name in names], ledger, *times, self._from_start(model))
+        add_start(breakdown, components, cohort, model.shares[group])
+        add_ledger(
+            breakdown, [components[name] for name in names], ledger, *times, self._from_start(model)
+        )
 
     def _from_start(self, model: StateDefinition) -> bool:
         return model.discount_from == "cycle_start" and not self.continuous
@@ -177,20 +189,20 @@ class ChainSolver(StateSolver):
         sided = before is not None and (itemised or self._from_start(model))
         work, twins, chances = 0, {}, {}
         for name, exact in [*((name, False) for name in number), *((n, True) for n in twinned)]:
-            own, state = tables[name], cohort.states[name]
+            of_state, state = tables[name], cohort.states[name]
             if not exact:
-                chances[name] = self.chances(model, cohort, name, own)
+                chances[name] = self.chances(model, cohort, name, of_state)
             # Only a twin needs them again, and they may be large.
             tabled, hazards = chances[name] if name in twinned else chances.pop(name)
-            payoffs, moves = self.payoffs(name, own, years, before, exact), []
+            payoffs, moves = self.payoffs(name, of_state, years, before, exact), []
             if sided and len(payoffs) == 2:  # the two sides of a point are to be counted apart
                 payoffs *= 2
             for to, chance in zip(state.to, tabled, strict=True):
-                (cost, qalys), entered = own.move_payoffs(name, to, exact), cohort.states[to]
+                (cost, qalys), entered = of_state.move_payoffs(name, to, exact), cohort.states[to]
                 paid = cost + entered.entry_cost, qalys + entered.entry_qalys
                 moves.append((number[to], chance, *paid))
             by_stay = [move.survival_clock == STAY for move in state.to.values()]
-            ending = (own.lasts, own.due, by_stay) if own.deadlines else ()
+            ending = (of_state.lasts, of_state.due, by_stay) if of_state.deadlines else ()
             used = [*payoffs, *ending[:2], *(values for move in moves for values in move[1:])]
             cells = grid.steps + 1 if name == in_full else max(map(cells_needed, used))
             work += cells * grid.steps * len(ages) * (1 + len(moves)) * (not exact)
@@ -212,10 +224,10 @@ def _add_test(
     due = np.zeros(grid.steps + 1, dtype=np.uint8)
     due[np.rint(test.times(grid.horizon) / grid.step).astype(int)] = True
     number, results = list(cohort.states).index, []
-    for tested, found, positive in test.results():
+    for tested, destination, positive in test.results():
         to, cost, qalys = -1, 0.0, 0.0
-        if found is not None:
-            to, entered = number(found), cohort.states[found]
+        if destination is not None:
+            to, entered = number(destination), cohort.states[destination]
             cost, qalys = entered.entry_cost, entered.entry_qalys
         for state in {number(tested), twins[tested]}:
             results.append((state, to, *map(table, (positive, cost, qalys))))

@@ -37,12 +37,12 @@ class CohortSolver(ChainSolver):
         return before_points(years / grid.step) * grid.step
 
     def twinned(self, tables: Mapping[str, StateTables], before: Any) -> list[str]:
-        if any(own.deadlines for own in tables.values()):
+        if any(of_state.deadlines for of_state in tables.values()):
             return list(tables)
         by_stay = [
             name
-            for name, own in tables.items()
-            if jumps(own.state.cost, STAY) or jumps(own.state.utility, STAY)
+            for name, of_state in tables.items()
+            if jumps(of_state.state.cost, STAY) or jumps(of_state.state.utility, STAY)
         ]
         return by_stay if by_stay and before.any() else []
 

@@ -1,7 +1,7 @@
-"""Say when each cost and QALY of a cohort falls, and what it is for.
+"""Break a cohort's cost and QALYs down by period and component.
 
-A state has what is paid for time in it, and for each move into it. A test has its own line, with
-its work-up, and so has the decision tree.
+Each state is a component, with what is paid for time in it and for each move into it. Each test is
+another, with its work-up, and so is the decision tree.
 """
 
 from collections.abc import Iterable, Mapping
@@ -12,31 +12,35 @@ import numpy as np
 from hepabm.economics.breakdown import SAME_TIME, Breakdown
 from hepabm.states.schema.definition import Cohort
 
-HELD, HELD_BEFORE, ONCE = range(3)  # the parts of a page of the chain's ledger
+HELD, HELD_BEFORE, ONCE = range(
+    3
+)  # paid for time after a point, for time before it, and on one occasion.
 
 
-def post_start(book: Breakdown, lines: Mapping[str, int], cohort: Cohort, share: Any) -> None:
+def add_start(
+    breakdown: Breakdown, components: Mapping[str, int], cohort: Cohort, share: Any
+) -> None:
     """What a cohort pays at time 0."""
     for path in cohort.paths:
         state = cohort.states[path.state]
         paid = (path.cost, state.entry_cost), (path.qalys, state.entry_qalys)
         for kind, (in_tree, on_entry) in enumerate(paid):
-            book.pay(kind, lines["start"], 0, 0.0, share * path.share * in_tree)
-            book.pay(kind, lines[path.state], 0, 0.0, share * path.share * on_entry)
+            breakdown.pay(kind, components["start"], 0, 0.0, share * path.share * in_tree)
+            breakdown.pay(kind, components[path.state], 0, 0.0, share * path.share * on_entry)
 
 
-def post_ledger(
-    book: Breakdown,
-    lines: Iterable[int],
+def add_ledger(
+    breakdown: Breakdown,
+    components: Iterable[int],
     ledger: np.ndarray,
     points: np.ndarray,
     moves_at: np.ndarray,
     from_start: bool,
 ) -> None:
-    """A chain's ledger. What a step pays is spread evenly over it, though discounted as a whole."""
+    """Add a chain's payoffs. Each step's are spread evenly over it, but discounted as a whole."""
 
     def items(amounts: np.ndarray, times: np.ndarray) -> np.ndarray:
-        factors = np.stack([discount.factor(times) for discount in book.discounts], axis=1)
+        factors = np.stack([discount.factor(times) for discount in breakdown.discounts], axis=1)
         return np.concatenate([amounts, amounts * factors[:, None]], axis=2)
 
     on_points, held = ledger[:, 0], items(ledger[:, 0, HELD], points)
@@ -45,10 +49,10 @@ def post_ledger(
     by_step[-1] += held[-1]  # the user's own weights may reach past the horizon
 
     so_far = np.concatenate([0 * by_step[:1], by_step.cumsum(axis=0)])
-    place = np.interp(np.append(book.starts, np.inf), points, np.arange(len(points)))
+    place = np.interp(np.append(breakdown.starts, np.inf), points, np.arange(len(points)))
     step = np.minimum(place, len(by_step) - 1).astype(np.intp)
     by_period = np.diff(so_far[step] + (place - step)[:, None, None] * by_step[step], axis=0)
-    period = np.searchsorted(book.starts, points + SAME_TIME, side="right") - 1
+    period = np.searchsorted(breakdown.starts, points + SAME_TIME, side="right") - 1
     np.add.at(by_period, period, items(on_points[:, ONCE], points))
-    for own, line in enumerate(lines):
-        book.sums[0, :, line] += by_period[:, own]
+    for column, component in enumerate(components):
+        breakdown.sums[0, :, component] += by_period[:, column]

@@ -109,8 +109,8 @@ class Individuals:
             stop_if_unwanted()
             columns = people.keys, people.ages, people.states, people.since, people.until
             try:
-                own = None if rows is None else rows[-len(people) :].astype(np.intc)
-                stays, tallies = self._core.live(*columns, own, rounds)
+                accounts = None if rows is None else rows[-len(people) :].astype(np.intc)
+                stays, tallies = self._core.live(*columns, accounts, rounds)
             except OverflowError as fault:
                 raise ValueError(
                     f"states.{list(self.number)[fault.args[0]]}: someone has made over "
@@ -120,7 +120,7 @@ class Individuals:
             people = people[len(tallies) :]
 
     def _clocks(self, name: str, to: str, catalogue: Catalogue) -> Iterator[CoreMove]:
-        """A move has one, and a second if it follows a table and has an ending."""
+        """The core's clocks for a move: one, and a second for the ending of a tabulated hazard."""
         tables, move = self.tables[name], self.cohort.states[name].to[to]
         hazard = continuous_hazard(name, to, tables)
         place = list(tables.state.to).index(to)
@@ -161,7 +161,7 @@ class Individuals:
 
 
 def _drawn_exactly(move: Move, tables: StateTables) -> bool:
-    """Whether a survival distribution needs no table: it starts on entry, and nothing bends it."""
+    """Whether a survival distribution needs no table: it starts on entry, at a steady ratio."""
     bent = move.ratio_clocks or (move.survival and move.survival.is_combined)
     return move.survival_clock == STAY and not bent and tables.state.tunnel is None
 

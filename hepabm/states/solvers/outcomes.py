@@ -24,7 +24,7 @@ def outcome_names(states: Iterable[str], tests: Iterable[str]) -> list[str]:
 
 
 class StateSolver:
-    """The groups, states and outcomes of all strategies together, and where each one's go."""
+    """The groups, states and outcomes of all strategies, and each cohort's columns among them."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -34,15 +34,16 @@ class StateSolver:
         self.states = _union(cohort.states for cohort in cohorts)
         tests = _union(cohort.tests for cohort in cohorts)
         self.outcomes = self._columns = tuple(outcome_names(self.states, tests))
-        self.lines = _union([["start"], self.states, (f"tests.{name}" for name in tests)])
+        self.components = _union([["start"], self.states, (f"tests.{name}" for name in tests)])
+        self.lines = self.components  # its released name
         self.span = max(model.horizon for model in self.models.values())
 
     @cached_property
-    def line_numbers(self) -> dict[str, int]:
-        return {name: i for i, name in enumerate(self.lines)}
+    def component_numbers(self) -> dict[str, int]:
+        return {name: i for i, name in enumerate(self.components)}
 
     def no_breakdown(self, rows: int, starts: np.ndarray) -> np.ndarray:
-        shape = len(self.models), len(self.groups), len(starts), len(self.lines), len(ITEMS)
+        shape = len(self.models), len(self.groups), len(starts), len(self.components), len(ITEMS)
         return np.zeros((rows, *shape))
 
     def check(self) -> None:

@@ -34,7 +34,7 @@ class SojournSolver(ChainSolver):
         return np.diff(grid.times)
 
     def twinned(self, tables: Mapping[str, StateTables], before: np.ndarray | None) -> list[str]:
-        return [name for name, own in tables.items() if own.deadlines]
+        return [name for name, of_state in tables.items() if of_state.deadlines]
 
     def chances(
         self, model: StateDefinition, cohort: Cohort, name: str, tables: StateTables
