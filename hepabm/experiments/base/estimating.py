@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
+from math import ceil
 from pathlib import Path
 from textwrap import wrap
 from typing import Any
@@ -37,7 +38,7 @@ from hepabm.scenario.scenario import Scenario
 
 SHOWN_SCORES = (10, 15, 20, 25, 30, 40)
 MOST_YEARS = 100
-PEOPLE_TO_COMPARE = 50_000  # sets the default number of replications
+PEOPLE_TO_COMPARE = 15_000  # in all the replications of the comparison, unless the user asks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,6 +47,7 @@ class Estimate(Findings):
 
     Attributes:
         scenario: The programme, ready to run.
+        scale: The share of its size at which it is run for `years` and `outcomes`.
         inputs: Each input, whether it is estimated or assumed, and the count behind it.
         hazards: The yearly rate of each move on the list, by state and score.
         rows: What each file held, what was wrong with its rows, and what was done about it.
@@ -57,6 +59,7 @@ class Estimate(Findings):
     end: str
     seed: int
     replications: int
+    scale: float
     inputs: pd.DataFrame
     hazards: pd.DataFrame
     rows: pd.DataFrame
@@ -84,7 +87,8 @@ class Estimate(Findings):
         days = self._recorded[1].index.get_level_values("days")
         horizon = max(years, 1.01 + max(days, default=0) / 365)
         with listening():
-            shortened = self.scenario.with_changes({"counted_years": years, "horizon": horizon})
+            changes = {"counted_years": years, "horizon": horizon} | self._scaled_arrivals()
+            shortened = self.scenario.with_changes(changes)
             spells = run(
                 shortened, self.replications, self.seed, spells=True, progress=self._progress
             ).spells
@@ -96,6 +100,8 @@ class Estimate(Findings):
         tables = []
         for recorded, samples in zip(self._recorded, simulated, strict=True):
             figures = pd.concat([sample.reindex(recorded.index) for sample in samples], axis=1)
+            counted = "year" in figures.index.names or figures.index.isin(["listings"], "outcome")
+            figures = figures.div(np.where(counted, self.scale, np.ones(len(figures))), axis=0)
             columns = {
                 "recorded": recorded,
                 "model": figures.mean(axis=1),
@@ -104,11 +110,23 @@ class Estimate(Findings):
             tables.append(pd.DataFrame(columns).reset_index())
         return tables
 
+    def _scaled_arrivals(self) -> dict[str, Any]:
+        def scaled(source: dict[str, Any]) -> dict[str, Any]:
+            if isinstance(rate := source["per_year"], dict):
+                return {
+                    "per_year": rate | {"values": [f"{x} * {self.scale}" for x in rate["values"]]}
+                }
+            return {"per_year": rate * self.scale}
+
+        data = self.scenario.to_dict()
+        groups = {name: scaled(group) for name, group in data["groups"].items()}
+        return {"livers": scaled(data["livers"]), "groups": groups}
+
     def frames(self) -> dict[str, pd.DataFrame]:
         return self._named("inputs", "hazards", "rows", "livers", "years", "outcomes")
 
     def facts(self) -> dict[str, Any]:
-        return super().facts() | self._named("start", "end")
+        return super().facts() | self._named("start", "end", "scale")
 
     def to_toml(self) -> str:
         """The scenario as a file, headed by what was estimated and what was assumed."""
@@ -177,7 +195,8 @@ def estimate(
         columns: Other headings, as in {"candidates.listed": "Registered"}.
         codes: Other codes, as in {"removal.D": "death"}.
         day_first: How to read 01/02/2024, where no other date shows it.
-        replications: Of the run that is set beside the records; fewer for a larger registry.
+        replications: Of the run that is set beside the records. Unless it is given, that run is
+            a quick one, in which a large programme is scaled down.
         seed: Of that run.
         progress: Whether to show a progress bar; by default, only in a terminal or a notebook.
 
@@ -219,6 +238,7 @@ def estimate(
         shown(records.period.end - 1),
         seed,
         replications or int(np.clip(PEOPLE_TO_COMPARE // people, 2, 20)),
+        1.0 if replications else 1 / ceil(2 * people / PEOPLE_TO_COMPARE),
         inputs,
         _hazards(built.hazards),
         pd.DataFrame(records.counts, columns=Count._fields),

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from hepabm.files.errors import InputError
 from hepabm.files.tabular import cells, dates
 from hepabm.files.tabular.unread import blood_group
 from hepabm.files.warnings import warn
-from hepabm.registry.estimation.layouts import COLUMNS, SCORE_CODE, STATES, Layout, code_of
+from hepabm.registry.estimation.layouts import COLUMNS, DATES, SCORE_CODE, STATES, Layout, code_of
 from hepabm.survival.age_bands import band
 
 EPOCH = date(1970, 1, 1)
@@ -75,7 +76,7 @@ class RegistryFile:
         return None
 
     def _labels(self, column: str) -> list[Any]:
-        labels = self.frame[column].astype("category").cat.categories
+        labels = self.frame[column].astype("category").cat.categories.tolist()
         return [cell.strip() if isinstance(cell, str) else cell for cell in labels]
 
     def _decoded(
@@ -85,7 +86,7 @@ class RegistryFile:
             return np.full(len(self), gap, dtype)
         values = [gap if cells.is_missing(cell) else decode(cell) for cell in self._labels(column)]
         codes = self.frame[column].astype("category").cat.codes.to_numpy()
-        return np.array([*values, gap], dtype)[codes]  # a gap's code is -1
+        return np.array([*values, gap], dtype).take(codes)  # a gap's code is -1
 
     def _check(self, column: str, unreadable: np.ndarray, filled: np.ndarray, cure: str) -> None:
         """A few bad cells are dirt, but a column of them is the wrong column."""
@@ -109,51 +110,38 @@ class RegistryFile:
         numeric = numbers.notna().sum() >= 0.9 * texts.notna().sum() and not numbers.max() > 2**53
         return (numbers if numeric else texts).reindex(codes).reset_index(drop=True)
 
+    @cached_property
+    def _day_first(self) -> bool | None:
+        if self.layout.day_first is not None:
+            return self.layout.day_first
+        columns = [self._labels(name) for name in DATES if name in self.frame]
+        return dates.day_comes_first(
+            c for labels in columns for c in labels[:: len(labels) // 211 + 1]
+        )
+
     def days(self, column: str) -> np.ndarray:
         """Dates as days from 1970. NaN is a gap, and -inf a cell that is no date."""
-        day_first = self.layout.day_first
-        if day_first is None:
-            texts = [
-                c
-                for name in ("listed", "removed", column)
-                if name in self.frame
-                for c in self._labels(name)
-            ]
-            day_first = dates.day_comes_first(texts)
-
-        def decode(cell: Any) -> float:
-            if (
-                not isinstance(cell, date)
-                and len(serial := code_of(cells.as_text(cell))) == 5
-                and serial.isdecimal()
-            ):
-                return int(serial) + (EXCEL_EPOCH if int(serial) >= FIRST_EXCEL_DAY else SAS_EPOCH)
-            try:
-                day = day_of(dates.as_date(cell, day_first))
-            except ValueError as fault:
-                if "day or the month" in str(fault):
-                    raise InputError(f"{self.name}: its dates {fault}") from None
-                return -np.inf
-            return day if day < LAST_DAY else np.nan
-
-        days = self._decoded(column, decode, np.nan, np.float32)
+        try:
+            days = self._decoded(
+                column, partial(_day, day_first=self._day_first), np.nan, np.float32
+            )
+        except ValueError as fault:
+            raise InputError(f"{self.name}: its dates {fault}") from None
         self._check(column, np.isinf(days), ~np.isnan(days), "write dates as 2024-12-31")
         return days
 
     def numbers(self, column: str) -> np.ndarray:
-        def decode(cell: Any) -> float:
-            with suppress(ValueError):
-                return cells.as_number(cells.as_text(cell).partition(":")[0].replace(",", "."), ".")
-            return np.nan
-
-        return self._decoded(column, decode, np.nan, np.float64).clip(-1e9, 1e9).astype(np.float32)
+        return self._decoded(column, _number, np.nan, np.float32)
 
     def scores(self, column: str = "score") -> np.ndarray:
         """From a plain score, or from a status. NaN where neither gives one."""
-        numbers = self.numbers(column)
-        coded = np.abs(numbers - SCORE_CODE) < 100
-        plain = (np.abs(numbers) <= 100) & (column == "score")
-        return np.where(coded, numbers - SCORE_CODE, np.where(plain, numbers, np.nan))
+
+        def decode(cell: Any) -> float:
+            if abs((number := _number(cell)) - SCORE_CODE) < 100:
+                return number - SCORE_CODE
+            return number if abs(number) <= 100 and column == "score" else np.nan
+
+        return self._decoded(column, decode, np.nan, np.float32)
 
     def ages(self) -> np.ndarray:
         """In years. A band such as 50-64 gives its first age."""
@@ -201,6 +189,27 @@ class RegistryFile:
             self._check(column, places == -1, places > -2, f"{cure} ({', '.join(choices)})")
             warn(f"{self.name}: has unknown codes of {coded_as}{f' ({some})' * bool(some)}; {cure}")
         return places
+
+
+@lru_cache(maxsize=50_000)  # every file has the same dates
+def _day(cell: Any, day_first: bool | None) -> float:
+    serial = "" if isinstance(cell, date) else code_of(cells.as_text(cell))
+    if len(serial) == 5 and serial.isdecimal():
+        return int(serial) + (EXCEL_EPOCH if int(serial) >= FIRST_EXCEL_DAY else SAS_EPOCH)
+    try:
+        day = day_of(dates.as_date(cell, day_first))
+    except ValueError as fault:
+        if "day or the month" in str(fault):
+            raise
+        return -np.inf
+    return day if day < LAST_DAY else np.nan
+
+
+def _number(cell: Any) -> float:
+    with suppress(ValueError):
+        number = float(cells.as_text(cell).partition(":")[0].replace(",", "."))
+        return number if abs(number) < 1e9 else np.nan
+    return np.nan
 
 
 def _label(text: str) -> str:

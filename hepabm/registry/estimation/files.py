@@ -1,7 +1,7 @@
 """Find a registry's files, and read only the columns that are needed.
 
-These files are far too large for `files.tabular`, so pandas reads them. Most columns hold few
-different cells, and come back as categoricals, so that each cell is interpreted once.
+These files are far too large for `files.tabular`, so pandas and ReadStat read them. Most columns
+hold few different cells, and come back as categoricals, so that each is interpreted once.
 """
 
 import bz2
@@ -13,7 +13,7 @@ import lzma
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from html import unescape
 from itertools import islice
@@ -21,7 +21,6 @@ from pathlib import Path
 from typing import IO, Any
 
 import pandas as pd
-from pandas.api.types import union_categoricals
 
 from hepabm.files.errors import InputError, unknown
 from hepabm.files.tabular import read_table
@@ -34,7 +33,13 @@ FORMS = (".csv", ".tsv", ".txt", ".dat", ".sas7bdat", ".dta", ".xlsx")
 UNPACKERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 IDS = ("id", "person")
 DEPTH = 3  # STAR's files lie in folders of their own
-CHUNK_CELLS = 4_000_000
+LABELLED = ("blood", "sex", "organ")
+# SAS and Stata count from 1960, in a unit that a column's format shows.
+UNITS_A_DAY = {
+    "%-?t[cC]": 86_400_000,
+    "DATETIME|E8601DT": 86_400,
+    "%-?t?d|DATE|[MDY]{6}|E8601DA": 1,
+}
 HEAD_BYTES = 500_000
 TIME_OF_DAY = re.compile(r"[ T:]\d\d?:\d\d")
 
@@ -87,7 +92,8 @@ def read_columns(path: Path, kind: str, layout: Layout, advance: Advance) -> pd.
         chosen.update(_headings(headings, kind, layout, path))
         return chosen
 
-    reader = {".sas7bdat": _sas, ".dta": _stata, ".xlsx": _workbook}.get(_form(path) or "", _text)
+    readers = {".sas7bdat": _sas_or_stata, ".dta": _sas_or_stata, ".xlsx": _workbook}
+    reader = readers.get(_form(path) or "", _text)
     try:
         with warnings.catch_warnings(action="ignore"):  # of mixed types, which are mended here
             frame = reader(path, choose, advance)
@@ -232,6 +238,8 @@ def _header(path: Path, lines: list[str]) -> tuple[list[str], str, int]:
             merit = sum(heading_key(cell) in usual for cell in row) * (len(row) > 1), len(row)
             if merit > best[:2]:
                 best = (*merit, [cell.strip() for cell in row], separator, r + 1)
+            if merit[0] >= 3:  # no title has so many
+                return best[2:]
     return best[2:]
 
 
@@ -260,54 +268,48 @@ def _star_headings(path: Path) -> list[str]:
     raise InputError(f"{path}: has no table with a column LABEL, to give its twin's headings")
 
 
-def _sas(path: Path, choose: Chooser, advance: Advance) -> pd.DataFrame:
-    how: dict[str, Any] = {"format": "sas7bdat", "encoding": "latin-1", "iterator": True}
-    with _opened(path, advance) as file, pd.read_sas(file, **how) as reader:
-        chosen = choose(reader.column_names)
-        reader.chunksize = CHUNK_CELLS // len(reader.column_names)
-        return _joined(reader, chosen)
+def _sas_or_stata(path: Path, choose: Chooser, advance: Advance) -> pd.DataFrame:
+    import pyreadstat
 
-
-def _stata(path: Path, choose: Chooser, advance: Advance) -> pd.DataFrame:
-    with _opened(path) as file, pd.read_stata(file, iterator=True) as reader:
-        headings, labelled = list(reader.variable_labels()), bool(reader.value_labels())
-    chosen = choose(headings)
-    how: dict[str, Any] = {"columns": list(dict.fromkeys(chosen.values()))}
-    how["chunksize"] = CHUNK_CELLS // len(headings)
-    with (
-        _opened(path, advance) as file,
-        pd.read_stata(file, convert_categoricals=False, **how) as reader,
-    ):
-        frame = _joined(reader, chosen)
-    if labelled:  # a label such as "8: Died" or "female" may stand for a number that means nothing
-        with _opened(path) as file, pd.read_stata(file, order_categoricals=False, **how) as reader:
-            for name, column in _joined((chunk.astype(object) for chunk in reader), chosen).items():
-                labels = column.dropna().unique() if name not in IDS else []
-                if name in ("blood", "sex", "organ") or any(str(x)[:1].isdigit() for x in labels):
-                    frame[name] = column
-    return frame
+    read: Any = pyreadstat.read_dta if _form(path) == ".dta" else pyreadstat.read_sas7bdat
+    with _opened(path) as file:
+        chosen = choose(read(file, metadataonly=True)[1].column_names)
+    with _opened(path, advance) as file:
+        frame, about = read(
+            file, usecols=list({*chosen.values()}), disable_datetime_conversion=True
+        )
+    columns = {}
+    for name, heading in chosen.items():
+        column = frame[heading] if name in IDS else frame[heading].astype("category")
+        form, labels = (
+            about.original_variable_types.get(heading) or "",
+            about.variable_value_labels.get(heading, {}),
+        )
+        if name in DATES and (
+            per_day := next((n for f, n in UNITS_A_DAY.items() if re.match(f, form)), 0)
+        ):
+            days = (frame[heading] // per_day).clip(-20_000, 90_000)
+            column = (pd.Timestamp("1960-01-01") + pd.to_timedelta(days, "D")).astype("category")
+        # A label such as "8: Died" or "female" may stand for a number that means nothing.
+        elif (
+            labels
+            and name not in IDS
+            and (name in LABELLED or all(str(x)[:1].isdigit() for x in labels.values()))
+        ):
+            column = column.map(lambda code, labels=labels: labels.get(code, code)).astype(
+                "category"
+            )
+        columns[name] = column
+    return pd.DataFrame(columns, copy=False)
 
 
 def _workbook(path: Path, choose: Chooser, advance: Advance) -> pd.DataFrame:
     table = read_table(path)
     chosen = choose(table.columns)
-    columns = {heading: table.text(heading, missing=True) for heading in chosen.values()}
     advance(path.stat().st_size / 1e6)
-    return _joined([pd.DataFrame(columns)], chosen)
-
-
-def _joined(chunks: Iterable[pd.DataFrame], chosen: Mapping[str, Any]) -> pd.DataFrame:
-    parts: dict[str, list[Any]] = {name: [] for name in chosen}
-    for chunk in chunks:
-        for name, heading in chosen.items():
-            if name in IDS:
-                parts[name].append(chunk[heading].copy())
-            else:
-                codes, cells = pd.factorize(chunk[heading])
-                parts[name].append(pd.Categorical.from_codes(codes, pd.Index(cells, dtype=object)))
-    columns = {
-        name: pd.concat(pieces, ignore_index=True) if name in IDS else union_categoricals(pieces)
-        for name, pieces in parts.items()
-        if pieces
-    }
-    return pd.DataFrame(columns, columns=list(chosen))
+    return pd.DataFrame(
+        {
+            name: [cell or None for cell in table.text(heading, missing=True)]
+            for name, heading in chosen.items()
+        }
+    )

@@ -56,7 +56,8 @@ def read_stays(
     state, lab_score = file.states(), file.scores()
     score = whole_scores(np.where(np.isnan(lab_score), file.scores("status"), lab_score))
     until = file.days("until")
-    listing, day, state, score, until = (x[usable] for x in (listing, day, state, score, until))
+    if not usable.all():
+        listing, day, state, score, until = (x[usable] for x in (listing, day, state, score, until))
     file.count(state == -1, "an unknown status", "the status before it holds")
 
     # Each listing begins with its row among the candidates. A row that ends on the day on which it
@@ -87,7 +88,9 @@ def _placed(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each row's listing and day, and whether it can be used."""
     ids, named = file.ids(), np.flatnonzero(listings.id.notna())
-    listing = np.append(named, -1)[pd.Index(listings.id.iloc[named]).get_indexer(ids)]
+    codes, distinct = pd.factorize(ids, use_na_sentinel=False)
+    places = np.append(named, -1)[pd.Index(listings.id.iloc[named]).get_indexer(distinct)]
+    listing = places[codes]
     day, strangers = file.days("date"), listing < 0
     if strangers.all():
         raise InputError(

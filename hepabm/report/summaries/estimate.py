@@ -24,6 +24,11 @@ def summary_of(estimate: Estimate) -> Summary:
         f"{counted(estimate.replications, 'replication')}, seed {estimate.seed}. Its arrivals and "
         "rates come from these records; the rest follows from them and the rule."
     )
+    if estimate.scale < 1:
+        method += (
+            f" For speed it was run at 1/{1 / estimate.scale:.0f} of its size, and scaled up; "
+            "--replications N runs it whole."
+        )
     verdict = [f"{(~assumed).sum()} inputs are estimated, and {assumed.sum()} assumed."]
     totals = (
         estimate.years.dropna(subset="recorded").groupby("outcome")[["recorded", "model"]].sum()
@@ -32,7 +37,7 @@ def summary_of(estimate: Estimate) -> Summary:
         if outcome in totals.index and (recorded := totals.recorded[outcome]) >= FEWEST:
             ratio = totals.model[outcome] / recorded
             verdict.append(
-                f"The model has {ratio:.0%} of the {recorded:,.0f} recorded {YEARLY[outcome]}."
+                f"The model has about {ratio:.0%} of the {recorded:,.0f} recorded {YEARLY[outcome]}."
             )
     blocks = [_years(estimate), _outcomes(estimate), _hazards(estimate), _livers(estimate)]
     blocks += [
