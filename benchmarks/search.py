@@ -6,6 +6,7 @@ A method's answer is judged by the formulas without the noise.
 
 import argparse
 import time
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -37,6 +38,7 @@ WELLS = (
     "2 - exp(-12*((a-.2)**2 + (b-.3)**2 + (c-.7)**2 + (d-.8)**2))"
     " - 0.8*exp(-5*((a-.8)**2 + (b-.7)**2 + (c-.3)**2 + (d-.3)**2))"
 )
+STYBLINSKI = " + ".join(f"(10*{x}-5)**4 - 16*(10*{x}-5)**2 + 5*(10*{x}-5)" for x in NAMES)
 AWAY = "(1 + 3*((b-.3)**2 + (c-.6)**2 + (d-.5)**2))"
 PROBLEMS = {
     "bowl, with a limit": Problem(BOWL, "(a + b + c + d) / 1.6"),
@@ -49,6 +51,7 @@ PROBLEMS = {
         "1 + abs(a-.3) + 2*abs(b-.6) + abs(c-d) + abs(d-.7) + 0.3*(a > .5)"
     ),
     "two wells": Problem(WELLS),
+    "sixteen wells": Problem(f"250 + ({STYBLINSKI}) / 2"),
     "Rosenbrock's valley": Problem(f"100 + {VALLEY}"),
     "steep walls": Problem(
         "exp(9*(a-.3)**2 + 9*(b-.6)**2) + exp(12*abs(c-d)**2) + 0.1/(d+.01) + d"
@@ -76,13 +79,9 @@ def measures_of(problem: Problem) -> dict[str, str]:
 
 def scenario_of(problem: Problem) -> hepabm.Scenario:
     measures = {"luck": {"outcome": "life_years"}} | measures_of(problem)
-    if not problem.noise:
-        return (
-            hepabm.load("sick-sicker")
-            .only("soc")
-            .with_changes({"parameters": dict.fromkeys(NAMES, 0.05), "measures": measures})
-        )
     changes = {"parameters": dict.fromkeys(NAMES, 0.05), "measures": measures}
+    if not problem.noise:  # any model that simulates nothing will do
+        return hepabm.load("sick-sicker").only("soc").with_changes(changes)
     return hepabm.load("single-queue").with_changes(QUEUE | changes)
 
 
@@ -132,6 +131,7 @@ def at_random(problem: Problem, seed: int) -> list[Point]:
 def with_optuna(problem: Problem, seed: int) -> list[Point]:
     import optuna
 
+    warnings.filterwarnings("ignore", "`constraints_func`")  # its successor needs version 5
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     observe, seen = observer(problem, seed), []
     losses = ["loss", "second"][: 1 + bool(problem.second)]

@@ -59,7 +59,9 @@ def search(
     ] = None,
     confirmations: Annotated[
         int | None,
-        typer.Option(metavar="R", help="Replications for each finalist: eight times a point's."),
+        typer.Option(
+            metavar="R", help="Replications for each finalist: eight times a point's, at least 16."
+        ),
     ] = None,
     finalists: Annotated[
         int | None, typer.Option(metavar="N", help="The most to confirm on fresh people.")

@@ -46,7 +46,7 @@ class Simulator:
                 f"{scenario.model} model lacks; leave it out"
             )
         self.tables = tuple(tables)
-        self.formulas = tuple(sorted(_formula_names(scenario).intersection(formulas)))
+        self.formulas = tuple(sorted(formula_names(scenario).intersection(formulas)))
         self.scenario = scenario
         self.seed = whole_number("seed", seed, 0, MAX_SEED)
         self._seed_as_given = seed
@@ -176,7 +176,8 @@ def on_request(**tables: bool) -> list[str]:
     return [name for name, asked in tables.items() if asked]
 
 
-def _formula_names(scenario: Scenario) -> set[str]:
+def formula_names(scenario: Scenario) -> set[str]:
+    """The names of a programme's formulas, under any strategy and in any group."""
     programmes = scenario.definitions.values() if scenario.model == "transplant" else ()
     owners = (owner for p in programmes for owner in (p, *p.groups.values()))
     return {name for owner in owners for name in getattr(owner, "formulas", ())}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hepabm.experiments.execution.points import formula_names
 from hepabm.experiments.fairness import tallies
 from hepabm.experiments.fairness.columns import Columns
 from hepabm.experiments.fairness.divisions import FEW, Division
@@ -184,7 +185,10 @@ def _divisions(
         names = [*DIVISIONS, "urgent", *context.patient_traits]
         names += ["centre"] * bool(programme.centres)
         names += [f"centre.{trait}" for trait in context.centre_traits]
-        owners = {name: columns for name in names if name in (EVERYONE, *columns.names)} | owners
+        formulas = sorted(formula_names(sample.scenario))  # they divide only on request
+        owners = {
+            name: columns for name in [*names, *formulas] if name in (EVERYONE, *columns.names)
+        } | owners
         usual += [name for name in names if name in columns.names and _tells(columns, name)]
     if "diagnosis" in (by or ()) and "diagnosis" not in owners:
         raise InputError("diagnoses are in the table of people; run with people=True too")

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from hepabm.experiments.execution.arguments import ScenarioSource, is_plain
 from hepabm.experiments.execution.jobs import Job
-from hepabm.experiments.execution.points import Simulator
+from hepabm.experiments.execution.points import Simulator, formula_names
 from hepabm.experiments.fairness.listings import DIVISIONS, require_waiting_list
 from hepabm.files.errors import InputError
 from hepabm.results.result import Result
@@ -37,6 +37,12 @@ class Run(NamedTuple):
         scenario = source.scenario if isinstance(source, Result) else _scenario(source)
         require_waiting_list(scenario)
         spells = not is_plain(scenario) or where is not None or not {*(by or ())} <= {*DIVISIONS}
+        names = {*(by or ()), *Measure({"where": where or ""}).names} & formula_names(scenario)
+        if isinstance(source, Result) and names - {*source.tables.get("spells", names)}:
+            raise InputError(
+                f"this result's spells do not have the formula {min(names)}; "
+                "give fairness the scenario itself"
+            )
         if isinstance(source, Result):
             if spells and "spells" not in source.tables:
                 raise InputError(
@@ -46,7 +52,6 @@ class Run(NamedTuple):
             if not source.tables.keys() & {"people", "spells"}:
                 raise InputError("this result has no row for each person; run with people=True")
             return cls(scenario, source.seed, source.replications, [source])
-        names = {*(by or ()), *Measure({"where": where or ""}).names}
         seed = 1 if seed is None else seed
         simulator = Simulator(scenario, seed, True, ["spells"] * spells, formulas=names)
         count = simulator.count(replications, usual=REPLICATIONS)

@@ -67,7 +67,7 @@ def search(
         whole: Those of the parameters that take only whole numbers.
         evaluations: How many points may be tried.
         replications: For each point; by default from 2 to 40, fewer for a larger model.
-        confirmations: Replications for each finalist; by default, eight times `replications`.
+        confirmations: For each finalist; by default eight times `replications`, and at least 16.
         finalists: The most to confirm: by default 6, or with several objectives 12, or 30 if
             nothing is simulated.
         seed: The same seed gives the same people, points and numbers.

@@ -48,7 +48,7 @@ def body(search: Search) -> str:
             element("h2", "Try another rule"),
             sliders(search),
         ]
-    return "\n".join(parts)
+    return "\n".join([*parts, element("h2", "What the model assumes")])
 
 
 def _who_gains(search: Search) -> Iterator[str]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullLocator
 
 from hepabm.economics.estimates import margin
 from hepabm.experiments.search.goals import Goals
@@ -116,7 +117,11 @@ def effects(search: Search, ax: Axes | None = None) -> Axes:
             grid[list(predictions).index(name), 0].set_ylabel(
                 _short(name_of(search, name)), size="small"
             )
-        cell.set_xscale("log" if parameter.log else "linear")
+        if parameter.log:
+            cell.set_xscale("log")
+            cell.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+            cell.xaxis.set_minor_locator(NullLocator())
+        style.shorten(cell.xaxis)
         cell.set_xlabel(_short(style.parameter(search, parameter.parameter), 22), size="small")
     sheet.align_ylabels()
     title = f"Predicted changes from {first_label(search)}, as one parameter moves"
