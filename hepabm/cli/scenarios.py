@@ -59,8 +59,15 @@ def check(name: ScenarioName, settings: Settings = None) -> None:
         from hepabm.results.solver import solver_for
 
         solver_for(scenario).check()  # type: ignore[attr-defined]
+    if analyses := scenario.to_dict().get("analyses"):
+        from hepabm.experiments.sensitivity.analyses import simulator_of
+
+        for analysis, changes in analyses.items():
+            simulator_of(scenario, analysis, changes)
     print(f"{name} is a valid {scenario.model} scenario.")
     print(f"Strategies: {', '.join(scenario.strategies)}")
+    if analyses:
+        print(f"Analyses: {', '.join(analyses)}")
     for strategy in scenario.strategies:
         changes = [tuple(map(printable, change)) for change in scenario.changes(strategy)]
         print(f"\n{strategy} changes{':' if changes else ' nothing.'}")

@@ -46,7 +46,10 @@ def workbook(findings: Any) -> bytes:
     book.properties.creator = "hepabm"
     said = [*brief.verdict, brief.caveat, *brief.warnings, brief.method, *notes]
     for part in (chapter.summary for chapter in brief.chapters):
-        said.append(" ".join([f"{part.title}.", *part.verdict, part.method]))
+        verdict = " ".join([f"{part.title}.", *part.verdict])
+        said.append(
+            f"{part.title}. {part.method}" if verdict in said else f"{verdict} {part.method}"
+        )
     lines = filter(None, said)
     _add_sheet(book, "decision", [brief.title], [[x] for line in lines for x in _parts(line)])
     for name, table in tables.items():

@@ -152,12 +152,26 @@ def test_each_key_survives_a_change_of_the_others():
         ({"hazard_floor": {"fixed": 3}}, "needs a hazard at every time"),
         ({"hazard_ratio": "1 - time"}, "at time .* must be finite, and at least 0"),
         ({"hazard_ratio": "survival('oss')"}, r"did you mean .survival\('os'\)"),
+        ({"hazard_ratio": "survival(os)"}, "in quotes"),
         ({"splice": {"at": 1, "then": CURVE}}, "put it beside the splice"),
     ],
 )
 def test_slips_are_refused(keys, message):
     with pytest.raises(hepabm.InputError, match=message):
         hepabm.run(model("partitioned", CURVE | keys))
+
+
+def test_a_placebo_that_wanes_keeps_the_life_table_and_gains_nothing():
+    placebo = {
+        "curves": {"os": {"hazard_ratio": "1 + 0 * time", "weibull": {"shape": 1, "rate": 0.1}}}
+    }
+    curve = {"exponential": {"rate": 0.1}, "hazard_floor": FLOORS["life table"]}
+    scenario = model("partitioned", curve, strategies={"usual": {}, "placebo": placebo})
+    assert hepabm.run(scenario).contrasts("life_years").item() == pytest.approx(0, abs=1e-9)
+
+
+def test_a_ratio_of_time_needs_no_tunnel():
+    check(model("cohort", CURVE | {"hazard_floor": FLOORS["life table"]}, {"tunnel": 2}), LIFE)
 
 
 def test_a_curve_that_nothing_reads_is_named():

@@ -17,7 +17,7 @@ from hepabm.results.result import EVERYONE, Result
 from hepabm.scenario.files import as_scenario
 from hepabm.scenario.scenario import Scenario
 from hepabm.scenario.sections.distributions import Distribution
-from hepabm.scenario.sections.severity import Severity
+from hepabm.scenario.sections.severity import SeverityModifier
 from hepabm.survival.lint import time_lints
 
 OLDEST = 120  # the age at which the general population's QALYs stop
@@ -135,7 +135,7 @@ def severity(source: Result | ScenarioSource, **how: Any) -> Shortfall:
     return Shortfall(result, comparator, qalys, noted=tuple(gaps))
 
 
-def _section(scenario: Scenario) -> Severity:
+def _section(scenario: Scenario) -> SeverityModifier:
     if scenario.model == "transplant":
         raise InputError(f"{scenario.origin}: severity is a cohort's, and a programme has none")
     if scenario.economics.severity is None:
@@ -164,7 +164,7 @@ def _general_qalys(scenario: Scenario, comparator: str) -> tuple[float, list[str
     return float(total), gaps[:1]
 
 
-def _ages(model: Any, section: Severity) -> list[tuple[float, float]]:
+def _ages(model: Any, section: SeverityModifier) -> list[tuple[float, float]]:
     """Each age at time 0, with its share of the cohort."""
     if section.age is not None:
         return [(section.age, 1.0)]

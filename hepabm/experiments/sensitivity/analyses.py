@@ -95,7 +95,13 @@ def analyses(
     names = [known_name("analysis", name, written) for name in dict.fromkeys(names)]
     simulators = {BASE_CASE: Simulator(scenario, seed)}
     for name in names:
-        simulators[name] = _simulator(scenario, name, written[name], seed, versus)
+        simulators[name] = simulator_of(scenario, name, written[name], seed)
+        if versus not in simulators[name].scenario.strategies:
+            raise InputError(
+                f"{scenario.origin}: analyses.{name}: removes the comparator, {versus}"
+            )
+        if len(simulators[name].scenario.strategies) < 2:
+            raise InputError(f"{scenario.origin}: analyses.{name}: leaves nothing to compare")
     if "qalys_discounted" not in simulators[BASE_CASE].solver.outcomes:
         raise InputError(f"{scenario.origin}: has no QALYs, so no ICERs; use a sweep")
     leading = max(simulators.values(), key=lambda simulator: simulator.solver.stochastic)
@@ -165,8 +171,8 @@ def _tables(
     return stacked.reset_index(drop=True), icers.reset_index(drop=True)
 
 
-def _simulator(base: Scenario, name: str, analysis: Any, seed: int, versus: str) -> Simulator:
-    """Every fault and warning of an analysis is laid at its door, before any is run."""
+def simulator_of(base: Scenario, name: str, analysis: Any, seed: int = 1) -> Simulator:
+    """Check an analysis and make it ready to run. Its errors and warnings begin with its name."""
 
     def blamed(text: object) -> str:
         return f"{base.origin}: analyses.{name}: {str(text).removeprefix(f'{base.origin}: ')}"
@@ -179,7 +185,6 @@ def _simulator(base: Scenario, name: str, analysis: Any, seed: int, versus: str)
         with listening() as said:
             scenario = base.with_changes(_keeping_modifiers(data, changes))
             simulator = Simulator(scenario, seed)
-        known_name("strategy", versus, scenario.strategies)
     except ValueError as fault:
         raise InputError(blamed(fault)) from None
     warn(*map(blamed, [*said, *_overridden(data, changes)]))

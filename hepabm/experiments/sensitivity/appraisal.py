@@ -115,6 +115,8 @@ class Appraisal(Findings):
             tables |= {title: getattr(part, table) for title, table in TABLES[name].items()}
         if self.psa:
             tables["psa_inputs"] = self.psa.frames()["inputs"]
+        if len(self.result.groups) == 1:  # its rows would only repeat everyone's
+            tables = {name: _of_everyone(table) for name, table in tables.items()}
         return tables | self._named("inputs", "model")
 
     def facts(self) -> dict[str, Any]:
@@ -183,6 +185,14 @@ def appraise(
         psa(scenario, draws, **how) if uncertain else None,
         budget_impact(scenario, **fixed) if economics.budget and of_cohort else None,
     )
+
+
+def _of_everyone(table: pd.DataFrame) -> pd.DataFrame:
+    for column in table.select_dtypes(exclude="number").columns.intersection(
+        ["perspective", "group"]
+    ):
+        table = table[table[column] == EVERYONE].reset_index(drop=True)
+    return table
 
 
 def _kind(prior: Mapping[str, Any]) -> str:

@@ -48,6 +48,8 @@ def calculate(text: str, values: Values) -> Any:
 
 def no_function(name: str, tables: Iterable[str]) -> str:
     """Say that `name(...)` is neither a function nor one of these tables."""
+    if name in OF_CURVES:
+        return f"{name}(...) takes the name of one of [curves], in quotes: {name}('os')"
     meant = nearest(name, [*OF_ONE, *OF_MANY, *OF_CURVES, *tables])
     hint = f"did you mean {meant!r}? " if meant and meant != name else ""
     return f"cannot read {name}(...) as a function or a table: {hint}{GRAMMAR}"

@@ -10,7 +10,7 @@ from hepabm.scenario.sections.budget import Budget
 from hepabm.scenario.sections.kinds import SOLVERS
 from hepabm.scenario.sections.measures import CheckedMeasure, check_measures
 from hepabm.scenario.sections.parameters import Parameter, ParameterName
-from hepabm.scenario.sections.severity import Severity
+from hepabm.scenario.sections.severity import SeverityModifier
 
 FORMAT = 1
 MAX_STRATEGIES = 1_000
@@ -76,4 +76,4 @@ class Economics(Section):
     discounting: Discounting = Discounting.model_construct()
     willingness_to_pay: NonNegative | None = None  # per QALY
     budget: Budget | None = None
-    severity: Severity | None = None
+    severity: SeverityModifier | None = None

@@ -38,7 +38,7 @@ class Sex(Section):
     utility: Utility | None = None
 
 
-class Severity(Section):
+class SeverityModifier(Section):
     """The default cut-offs and weights are those of NICE's severity modifier."""
 
     comparator: str | None = None  # the first strategy

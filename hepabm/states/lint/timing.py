@@ -164,6 +164,7 @@ def _bends_after(move: Move, stays: np.ndarray) -> bool:
     """Whether its survival has a step among these times, or is far from a constant hazard's."""
     survival, ratio = move.survival, 1 if move.ratio_clocks else move.ratio({})
     assert survival
+    survival = survival.plain  # a ratio or a floor that follows time or age needs no tunnel
     steps = [*survival.piecewise.starts] if survival.piecewise else []
     steps += [survival.splice.at] if survival.splice else []
     with np.errstate(all="ignore"):

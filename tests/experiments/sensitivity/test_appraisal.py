@@ -117,7 +117,9 @@ def test_another_family_keeps_the_ratio_and_reaches_every_arm():
         hepabm.analyses(fitted("weibull", analyses={"a": one_arm}))
 
 
-def test_slips_name_their_analysis():
+def test_slips_name_their_analysis(cli):
+    Path("a.toml").write_text(model(analyses={"a": {"horizon": -1}}).to_toml())
+    assert "analyses.a: horizon" in cli("check", "a.toml").err
     with pytest.raises(hepabm.InputError, match=r"analyses\.a: unknown key 'horizn'"):
         hepabm.analyses(model(analyses={"a": {"horizn": 3}}))
     with pytest.warns(hepabm.InputWarning, match="analyses.a: changes no result"):
