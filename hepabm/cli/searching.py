@@ -17,6 +17,24 @@ def _repeated(*flags: str, metavar: str, help: str) -> Any:
     return typer.Option(*flags, metavar=metavar, help=f"{help} May be repeated.")
 
 
+def _ranges(texts: list[str]) -> dict[str, tuple[float, float] | None]:
+    """Read each NAME=LOW:HIGH, or NAME=LOW,HIGH as a tornado has it. A name alone has None."""
+    ranges: dict[str, tuple[float, float] | None] = {}
+    for text in texts:
+        name, equals, ends = (part.strip() for part in text.partition("="))
+        if name in ranges:
+            raise InputError(f"--vary has {name} twice; give it one range")
+        try:
+            low, high = map(float, ends.split(":" if ":" in ends else ",")) if equals else (0, 0)
+        except ValueError:
+            raise InputError(
+                f"--vary {text}: write two numbers, as in {name}=0.5:2; "
+                f"for whole numbers, add --whole {name}"
+            ) from None
+        ranges[name] = (low, high) if equals else None
+    return ranges
+
+
 @experiment(app)
 def search(
     scenario: Any,
@@ -69,12 +87,9 @@ def search(
     **how: Any,
 ) -> Any:
     """Find a strategy's best parameters within limits, and confirm them."""
-    for text in vary:
-        if text.count(":") > 1:
-            raise InputError(f"--vary {text}: write NAME=LOW:HIGH; for whole numbers, add --whole")
-    found = hepabm.search(
+    findings = hepabm.search(
         scenario,
-        options.varied("--vary", [text.replace(":", ",") for text in vary]),
+        _ranges(vary),
         strategy,
         minimise=options.names_in(minimise or []),
         maximise=options.names_in(maximise or []),
@@ -88,4 +103,4 @@ def search(
     )
     if how["out"] is not None:
         print(f"`hepabm report {how['out']}` writes the page for a committee.", file=sys.stderr)
-    return found
+    return findings

@@ -58,12 +58,16 @@ class Goals:
     def check(self, figures: Collection[str], parameters: Collection[str]) -> None:
         """Raise InputError unless every name that is read has one meaning."""
         for name in self.objectives:
+            if name not in figures and {*name} & {*"+-*/()"}:
+                raise InputError(f"an objective is one figure; give {name!r} a name in [measures]")
             if name not in figures:
                 raise InputError(unknown("figure", name, figures))
         for limit in self.limits:
             for name in sorted(name.removeprefix(BASE) for name in limit.tree.names):
                 if name in figures and name in parameters:
                     cause = f"`{name}` is both a figure and a parameter; rename one"
+                elif name not in figures and name.partition(".")[2] in figures:
+                    cause = f"for the first strategy's figure, write base.{name.partition('.')[2]}"
                 elif name not in figures and name not in parameters:
                     like_parameter = nearest(name, parameters) and not nearest(name, figures)
                     cause = unknown("figure", name, parameters if like_parameter else figures)

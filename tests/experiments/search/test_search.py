@@ -125,6 +125,8 @@ def test_refused_points_are_left_out_and_the_search_goes_on():
     ("how", "message"),
     [
         ({"maximise": "gian"}, "unknown figure 'gian'; did you mean 'gain'"),
+        ({"maximise": "gain / load"}, "give 'gain / load' a name in"),
+        ({"subject_to": "load <= old.load"}, "write base.load"),
         ({"maximise": None}, "name a figure"),
         ({"minimise": "gain"}, "named twice"),
         ({"subject_to": "load <= base.laod"}, "the limit .*did you mean 'load'"),
