@@ -48,6 +48,7 @@ def test_a_file_that_is_held_open_leaves_the_old_run_whole(tmp_path, monkeypatch
     assert hepabm.load_run(tmp_path).strategies == ("new",)
 
 
+@pytest.mark.slow
 def test_output_to_a_file_is_utf_8(tmp_path):
     as_on_windows = "import sys; sys.stdout.reconfigure(encoding='cp1252')"
     command = [sys.executable, "-c", f"{as_on_windows}; from hepabm.cli import main; main()"]

@@ -115,10 +115,25 @@ def budget_impact(
 ) -> BudgetImpact:
     """The yearly cost of a population under `versus`, and as it takes up `strategy`.
 
-    The arguments up to `every` are laid over the scenario's `[budget]`. `population` enters at time
-    0, and `entrants` a year come at the start of `every` period. `uptake` is the share of those
-    entering who get the strategy. Those two may be lists by year, or formulas of `time`. With
-    `draws` from the priors, each figure also has its mean and its middle 95%.
+    The arguments from `strategy` to `every` replace those in the scenario's `[budget]`.
+
+    Args:
+        scenario: A Scenario, a shipped name or a path.
+        strategy: The new strategy; by default the second, if there are two.
+        versus: The one that it replaces; by default, the first.
+        population: The people who enter at time 0.
+        entrants: Those who enter each year: a number, a list by year, or a formula of `time`.
+        uptake: The share of those entering who get `strategy`, in any of the same forms.
+        years: How many years the budget covers.
+        every: Entrants come together, at the start of each period of this length.
+        draws: How many to draw from the priors, for each figure's mean and middle 95%.
+        replications: How many times to simulate, if the solver simulates.
+        seed: The same seed gives the same people and draws.
+        threads: By default, every processor. It changes no number.
+        **options: `out`, `overwrite`, `scheduler` and `progress`, as for `run`.
+
+    Returns:
+        A BudgetImpact, with the tables `years` and `total`.
     """
     scenario = as_scenario(scenario)
     if scenario.model == "transplant":

@@ -63,7 +63,17 @@ def diagnose(
 ) -> Diagnostics:
     """Show whether the burn-in is long enough, and whether the replications are enough.
 
-    `outcome` is by default net benefit or, if the scenario has no threshold, life-years.
+    Args:
+        scenario: A Scenario, a shipped name or a path.
+        replications: How many times to simulate; by default, the scenario's number, or 1000.
+        seed: The same seed gives the same people.
+        threads: By default, every processor. It changes no number.
+        outcome: The one to follow; by default net benefit or, with no threshold, life-years.
+        group: The group whose outcome it is; by default, everyone.
+        **options: `out`, `overwrite`, `scheduler` and `progress`, as for `run`.
+
+    Returns:
+        Diagnostics, with `running_means` and, for a waiting list, `waits_by_year` and `drift`.
     """
     simulator = Simulator(as_scenario(scenario), seed)
     scenario, solver = simulator.scenario, simulator.solver
@@ -132,7 +142,7 @@ def _waits(job: Job, simulator: Simulator, count: int) -> tuple[list[Any], list[
         ]
         days, patients = by_third[:, 0, s][:, [1, 3]], by_third[:, 1, s][:, [1, 3]]
         early, late = mean = ratio_and_se(days, patients)[0]
-        # Each replication's pull on the two ratios, so that the error of their gap is paired.
+        # Each replication's influence on the two ratios, so that the error of their gap is paired.
         pull = (days - mean * patients) / np.maximum(patients.mean(axis=0), 1e-300)
         drifts.append((strategy, early, late, late - early, float(mean_and_se(pull @ [-1, 1])[1])))
     return rows, drifts

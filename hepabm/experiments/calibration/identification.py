@@ -18,7 +18,7 @@ def identify(
     imitate. If misses are in standard errors, the inverse of that part's length is its own.
     """
     moving = np.linalg.norm(slopes, axis=0) > FLAT
-    # Rows are evened out, or one precise target would make every column look alike.
+    # Rows are scaled to one size, or one precise target would make every column look alike.
     heights = np.linalg.norm(slopes, axis=1, keepdims=True)
     even = slopes / np.where(heights > FLAT, heights, 1)
     reasons, errors = [""] * len(names), np.full(len(names), np.nan)
@@ -45,7 +45,7 @@ def identify(
 def _own_part(
     slopes: np.ndarray, i: int, others: np.ndarray, tolerance: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """What the others cannot imitate of column `i`, and how far each moves to imitate the rest."""
+    """Regress column `i` on the others, for what they leave unexplained and how far each moves."""
     lengths = np.linalg.norm(slopes[:, others], axis=0)
     moves = np.linalg.lstsq(slopes[:, others] / lengths, slopes[:, i], tolerance)[0] / lengths
     return slopes[:, i] - slopes[:, others] @ moves, moves

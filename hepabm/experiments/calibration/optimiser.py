@@ -40,7 +40,7 @@ class Optimiser:
         self.loss = float(misses @ misses)
         self.losses = [self.loss]
         self._limit = np.inf
-        # Slopes and their noise are judged at the same points, which a simulation makes dear.
+        # Slopes and their noise are judged at the same points, as each takes a whole simulation.
         self._known = lru_cache(maxsize=8 * len(bounds))(self._misses)
 
     def _scaled(self, values: np.ndarray) -> np.ndarray:
@@ -103,7 +103,7 @@ class Optimiser:
         return np.transpose(columns)
 
     def run(self, method: str, limit: int) -> bool:
-        """Optimiser, and say whether it converged within `limit` evaluations."""
+        """Minimise the loss, and say whether it converged within `limit` evaluations."""
         self._limit = limit
         with suppress(Exhausted):
             METHODS[method](self)

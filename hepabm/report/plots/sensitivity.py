@@ -88,7 +88,7 @@ def tornado(found: Tornado, outcome: str = NET_BENEFIT, ax: Axes | None = None) 
     centre = found.base[outcome].iloc[0]
     low, high = (found.ends[found.ends.end == end].reset_index() for end in ("low", "high"))
     reach = pd.DataFrame({"low": low[outcome], "high": high[outcome], "base": centre})
-    # An end at which one strategy dominates has no ICER, and is the furthest swing of all.
+    # An end at which one strategy dominates has no ICER, and counts as the widest swing.
     swing = (reach.max(axis=1) - reach.min(axis=1)).where(reach.notna().all(axis=1), np.inf)
     order = swing.sort_values(ascending=False, kind="stable").index[:SHOWN_PARAMETERS]
     low, high = low.loc[order], high.loc[order]

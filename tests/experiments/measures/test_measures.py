@@ -91,6 +91,7 @@ def priced(**more):
     return scenario.with_changes({"remove": ["willingness_to_pay"]})
 
 
+@pytest.mark.slow
 def test_every_experiment_has_the_table_and_leads_with_it(tmp_path):
     scenario = priced()
     runs = {

@@ -29,6 +29,7 @@ def said(found):
     return " ".join(found.warnings)
 
 
+@pytest.mark.slow
 def test_a_binding_limit_gives_lagranges_answer():
     found = search(hill(), subject_to="load <= 5 * base.load", evaluations=30)
     assert found.best == pytest.approx({"x": 0.8 - 0.4 * 2 / 3, "y": 0.6 - 0.4 / 3}, abs=0.02)
@@ -112,6 +113,7 @@ def test_a_limit_that_holds_only_within_error_says_so():
     assert "holds only within error" in said(found)
 
 
+@pytest.mark.slow
 def test_refused_points_are_left_out_and_the_search_goes_on():
     found = search(hill(cost="0.6 - x"), evaluations=30)
     assert (found.tried.refused.notna() == (found.tried.x > 0.6)).all()
@@ -146,6 +148,7 @@ def test_a_slip_is_named_before_any_work(how, message, tmp_path):
     assert not (tmp_path / "found").exists()
 
 
+@pytest.mark.slow
 def test_it_resumes_saves_and_repeats(tmp_path, monkeypatch):
     scenario, calls, solve = hill(solver="noisy", noise=0.1, cost="0.9 - x"), [], toys.Noisy.solve
     how = {"subject_to": "0.2 <= x + y <= 1", "replications": 2, "evaluations": 12}
@@ -171,6 +174,7 @@ def test_it_resumes_saves_and_repeats(tmp_path, monkeypatch):
     assert hepabm.load(tmp_path / "finalists.toml") == whole.scenario
 
 
+@pytest.mark.slow
 def test_the_command(cli):
     vary = ("--vary", "treatment_a_cost=6000:18000", "--maximise", "net_benefit")
     limit = ("--subject-to", "cost_discounted >= 1.1 * base.cost_discounted")
@@ -182,6 +186,7 @@ def test_the_command(cli):
     assert "add --whole" in cli("search", "sick-sicker", "--vary", "treatment_a_cost=1:5:1").err
 
 
+@pytest.mark.slow
 def test_a_finalist_keeps_the_life_that_its_strategy_follows():
     short = {"burn_in": 1, "counted_years": 1}
     scenario = hepabm.load("surveillance-and-the-list").with_changes(short)
