@@ -1,6 +1,6 @@
 """Maximum likelihood, for times that may be censored, and truncated on the left."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ from hepabm.survival.kaplan_meier import FollowUp
 from hepabm.survival.models import Model
 
 NEWTON_STEPS = 25
+MANY_EVENTS = 500
 STEP = 0.01  # of the differences that give the curvature, in standard errors
 # Two standard errors from a true peak, the log-likelihood is lower by about 2.
 LEAST_FALL = 0.05
@@ -94,10 +95,16 @@ def maximise(model: Model, patients: FollowUp, starts: Sequence[np.ndarray] = ()
         )
         return start + stride @ result.x
 
+    def summits(guesses: list[np.ndarray]) -> Iterator[np.ndarray]:
+        # False peaks come with delayed entry or few events. Otherwise the best start will do.
+        if starts and count > MANY_EVENTS and not patients.entry.any():
+            yield climb(max(starts, key=height))
+        yield from sorted(map(climb, [*guesses, *starts]), key=height, reverse=True)
+
     with np.errstate(all="ignore"):
         least = max(map(height, starts), default=-np.inf) - 1e-6
         guesses = [np.append(guess, 0 * patients.design[0]) for guess in model.starts(log_mean)]
-        for near in sorted(map(climb, [*guesses, *starts]), key=height, reverse=True):
+        for near in summits(guesses):
             if (peak := _peak(height, near, axes)) and height(peak[0]) >= least:
                 estimates, errors = peak
                 if patients.weight is not None:

@@ -312,10 +312,10 @@ def test_the_command_prints_json_and_replaces_no_file_unasked(cli):
 
 
 @pytest.mark.slow
-def test_a_report_has_the_three_plots_and_users_text_stays_text():
+def test_a_report_has_the_four_plots_and_users_text_stays_text():
     fit = fitted(trial().replace({"arm": {"new": "<b>$1$"}}), covariates="arm")
     for name in ("fit.html", "fit.xlsx"):
         hepabm.write_report(fit, name)
     page = Path("fit.html").read_text("utf-8")
-    assert page.count("<img") == 3 and "&lt;b&gt;$1$" in page and "<b>" not in page
+    assert page.count("<img") == 4 and "&lt;b&gt;$1$" in page and "<b>" not in page
     assert pd.read_excel("fit.xlsx", "comparison").aic[0] == pytest.approx(fit.aic)
