@@ -182,7 +182,7 @@ class RegistryFile:
             return -1
 
         places = self._decoded(column, decode, -2, np.int8)
-        if strange and coded_as in ("removal", "status", "disposition"):
+        if strange and coded_as in ("removal", "status", "disposition", "organ"):
             # A long cell may be anything, such as a patient's number, so it is not shown.
             some = ", ".join(code for code in strange[:8] if len(code) <= 4 or code.isalpha())
             cure = f"say what they mean with --code {coded_as}.CODE=MEANING, or `codes`"
@@ -207,7 +207,7 @@ def _day(cell: Any, day_first: bool | None) -> float:
 
 def _number(cell: Any) -> float:
     with suppress(ValueError):
-        number = float(cells.as_text(cell).partition(":")[0].replace(",", "."))
+        number = float(code_of(cell).replace(",", ".") if isinstance(cell, str) else cell)
         return number if abs(number) < 1e9 else np.nan
     return np.nan
 

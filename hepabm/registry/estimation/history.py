@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hepabm.files.errors import InputError
+from hepabm.files.warnings import warn
 from hepabm.registry.estimation.cells import RegistryFile
 from hepabm.transplant.schema.severity import HIGHEST, LOWEST
 
@@ -133,6 +134,8 @@ def _known(file: RegistryFile, first: Stays, listing: np.ndarray, start: np.ndar
     if opened.sum() < 0.9 * has_rows.sum():
         return np.ones(len(has_rows), bool)
     known = has_rows | (first.end <= first.start + 1)
+    if known.mean() < 0.9:
+        warn(f"{file.name}: lacks {(~known).sum():,} of the {len(known):,} adults' listings")
     file.count(~known, "listings with no history", "they count as arrivals, but not for the rates")
     return known
 

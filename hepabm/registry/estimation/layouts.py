@@ -1,5 +1,6 @@
 """The names and codes of SRTR's and STAR's files, and what a user says about any others."""
 
+import re
 from collections.abc import Mapping
 from typing import Self
 
@@ -104,6 +105,8 @@ CODES = {
 def code_of(label: str) -> str:
     """The code in a cell, which may be 8, 8.0 or "8: Died"."""
     code = label.partition(":")[0].strip().casefold()
+    if re.fullmatch(r"6[,.\s][0-29]\d\d", code) and code[2:] != "000":  # a status, as 6,215
+        return code[0] + code[2:]
     whole, _, decimals = code.replace(",", ".").partition(".")
     return whole if whole.isdecimal() and not decimals.strip("0") else "_".join(code.split())
 

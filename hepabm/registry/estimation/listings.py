@@ -52,6 +52,11 @@ def read_listings(file: RegistryFile) -> pd.DataFrame:
     ):
         if column in file:
             file.count(lacking, f"no readable {column}", "kept, and left out of those shares")
+    file.count(
+        np.isnan(lab_score[adults.index]) & adults.score.notna(),
+        "no laboratory score",
+        "that of the status is used",
+    )
     exception = (file.scores("status") > np.minimum(lab_score, 40))[adults.index]
     file.count(exception, "a status above the laboratory score", "ranked by the laboratory score")
     file.count(_listed_twice(adults), "people listed twice at once", "each listing is kept")

@@ -57,7 +57,10 @@ def programme(records: Records, asked: Period, places: Mapping[str, Any]) -> Est
     livers, donated = _livers(records, inputs)
     life = Life(records, inputs)
     per_year = arrivals.steps(arrivals.yearly_rates(period.by_year(listed.listed), period))
-    groups = {"adults": _group(per_year, listed, opening, life, inputs)}
+    blood = _blood(listed, "candidates", inputs)
+    groups = {"adults": _group(per_year, listed, opening, life, blood)}
+    if listed.age.isna().mean() > 0.5:
+        inputs.lacking("ages", "all adult", "no column `age` gives them in years (see --column)")
     burn_in = _add_the_waiting(groups, records, life, inputs)
     centres = _centres(records, donated, places, inputs)
     inputs.assumed("the rule", "status 1, then the highest score, among compatible blood groups")
@@ -91,13 +94,13 @@ def programme(records: Records, asked: Period, places: Mapping[str, Any]) -> Est
 def _blood(rows: pd.DataFrame, whose: str, inputs: Inputs) -> dict[str, Any]:
     if shares := arrivals.blood_shares(rows):
         return shares
-    if (what := f"the blood groups of {whose}") not in (row.input for row in inputs):
-        inputs.lacking(what, "as in the United States", "the files give none")
+    cause = "no column `blood` gives them (see --column)"
+    inputs.lacking(f"the blood groups of {whose}", "as in the United States", cause)
     return arrivals.USUAL_BLOOD
 
 
 def _group(
-    per_year: Any, rows: pd.DataFrame, stays: Stays, life: Life, inputs: Inputs
+    per_year: Any, rows: pd.DataFrame, stays: Stays, life: Life, blood: Any
 ) -> dict[str, Any]:
     """`stays` has the one with which each of the `rows` enters the model."""
     counts = {STATE_OF[name]: (stays.state == s).sum() for s, name in enumerate(STATES)}
@@ -108,7 +111,7 @@ def _group(
     traits = arrivals.traits(rows)
     return {
         "per_year": per_year,
-        "blood": _blood(rows, "candidates", inputs),
+        "blood": arrivals.blood_shares(rows) or blood,
         "start": shares if len(start) > 1 else start[0],
         **({"traits": traits} if traits else {}),
         "severity": {"scores": scores} | life.severity,
@@ -137,7 +140,7 @@ def _add_the_waiting(groups: dict[str, Any], records: Records, life: Life, input
     rows = records.listings.iloc[stays.listing]
     rows = rows.assign(age=rows.age + (start - rows.listed) / DAYS_PER_YEAR)
     per_year = {"starts": [0, INSTANT], "values": [f"{len(rows)} * {DAYS_PER_YEAR}", 0]}
-    group = _group(per_year, rows, stays, life, inputs)
+    group = _group(per_year, rows, stays, life, groups["adults"]["blood"])
     groups["already_waiting"] = {"label": "those waiting at the present", **group}
     inputs.estimated(what, len(rows), "they join on the day before it, with no waiting time")
     return "1 day"
@@ -153,11 +156,8 @@ def _livers(records: Records, inputs: Inputs) -> tuple[dict[str, Any], pd.DataFr
         unused = period.by_year(rows.day[~rows.used])
         if (used < transplants / 2).any():
             rows = "the donors' files lack most of a year's livers"
-        elif abs(used.sum() - transplants.sum()) > 0.15 * used.sum() and records.list_is_whole:
-            warn(
-                f"livers: {used.sum():,} went to adults by the donors' files, but "
-                f"{transplants.sum():,} by the candidates'; do both cover the same centres?"
-            )
+        elif records.list_is_whole:
+            _check_livers(used, transplants, period)
     if isinstance(rows, str):
         inputs.lacking("livers", "one for each transplant, of its recipient's blood group", rows)
         rows = records.listings.query("outcome == 'transplant'")
@@ -185,6 +185,15 @@ def _livers(records: Records, inputs: Inputs) -> tuple[dict[str, Any], pd.DataFr
     return section | ({"traits": traits} if traits else {}), rows
 
 
+def _check_livers(used: np.ndarray, transplants: np.ndarray, period: Period) -> None:
+    for year in np.flatnonzero(np.abs(used - transplants) > 0.1 * used + FEWEST)[:1]:
+        warn(
+            f"livers: in the year from {shown(period.edges[year])}, {used[year]:,} went to adults "
+            f"by the donors' files, but {transplants[year]:,} by the candidates'; do both cover "
+            "the same centres and dates?"
+        )
+
+
 def _centres(
     records: Records, livers: pd.DataFrame, places: Mapping[str, Any], inputs: Inputs
 ) -> dict[str, Any]:
@@ -195,6 +204,8 @@ def _centres(
         inputs.estimated("centres", len(listed), note)
         if not places:
             inputs.assumed("the centres' positions", "all alike, until --centres gives them")
-    elif places:
-        warn("centres: the records name none, so the table of positions is not used")
+    else:
+        inputs.assumed("centres", "everyone is in one place, since the files name none")
+        if places:
+            warn("centres: the records name none, so the table of positions is not used")
     return centres

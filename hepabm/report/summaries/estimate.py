@@ -37,7 +37,7 @@ def summary_of(estimate: Estimate) -> Summary:
         if outcome in totals.index and (recorded := totals.recorded[outcome]) >= FEWEST:
             ratio = totals.model[outcome] / recorded
             verdict.append(
-                f"The model has about {ratio:.0%} of the {recorded:,.0f} recorded {YEARLY[outcome]}."
+                f"The model gives {ratio:.0%} of the {recorded:,.0f} recorded {YEARLY[outcome]}."
             )
     blocks = [_years(estimate), _outcomes(estimate), _hazards(estimate), _livers(estimate)]
     blocks += [
