@@ -61,9 +61,9 @@ def icers(
     frame = pd.DataFrame({**views, "strategy": names, "cost": cost, "effect": effect})
     _check_unique(rows, [*frame[[*labels, "strategy"]].itertuples(index=False)], "strategy")
     ranked = [
-        (*own.iloc[s.strategy], s.icer, s.status)
-        for _, own in frame.groupby([*labels], sort=False)
-        for s in rank(own.cost.tolist(), own.effect.tolist())
+        (*view.iloc[s.strategy], s.icer, s.status)
+        for _, view in frame.groupby([*labels], sort=False)
+        for s in rank(view.cost.tolist(), view.effect.tolist())
     ]
     return pd.DataFrame(ranked, columns=[*frame, "icer", "status"]).astype({"icer": float})
 

@@ -58,9 +58,9 @@ def costs(table: Table, columns: Sequence[str], names: Sequence[str] = ()) -> np
         # As in k€, €m, kEUR and MNOK.
         words = re.sub(rf"(?<![a-z])([km]?)({MONEY})(?=[km]?(?![a-z]))", r"\1 \2 ", words)
         texts = (cell for cell in table.cells(column) if isinstance(cell, str))
-        own = {cells.currency(text) for text in texts if not (text[:1] + text[-1:]).isdigit()}
-        own |= set(re.findall(rf"(?<![a-z])(?:{MONEY})(?![a-z])", words))
-        currencies |= {sign.lower().removesuffix(".").removesuffix("s") for sign in own if sign}
+        signs = {cells.currency(text) for text in texts if not (text[:1] + text[-1:]).isdigit()}
+        signs |= set(re.findall(rf"(?<![a-z])(?:{MONEY})(?![a-z])", words))
+        currencies |= {sign.lower().removesuffix(".").removesuffix("s") for sign in signs if sign}
         before, per, after = words.partition("per ")  # "per 1,000" is no multiple
         multiple, before = units.factor_in(before, units.MULTIPLES)
         words = before + per + after
@@ -119,7 +119,9 @@ def strategy_columns(table: Table, asked: Sequence[str] | None) -> dict[str, tup
             f"or draw, strategy, cost and effect; it has {', '.join(table.columns[:30])}"
         )
     if asked:
-        return {own: pairs[own] for name in asked for own in [spelt_as("strategy", name, pairs)]}
+        return {
+            spelt: pairs[spelt] for name in asked for spelt in [spelt_as("strategy", name, pairs)]
+        }
     used = {column for pair in pairs.values() for column in pair}
     spare = [column for column in table.columns if column not in used]
     lone = [(column, f"cost_{name}") for column, name in gained.items() if column in spare]
@@ -151,7 +153,7 @@ def _named(table: Table, kind: str, freely: bool) -> dict[str, str]:
         heading = table.heading(column)
         tried = product((_bare(heading), heading), layouts)
         if parts := next(
-            filter(None, (re.fullmatch(own, text, re.I) for text, own in tried)), None
+            filter(None, (re.fullmatch(layout, text, re.I) for text, layout in tried)), None
         ):
             first = columns.setdefault(parts[1], column)
             if first != column:
@@ -182,7 +184,7 @@ def _paired(spent: dict[str, str], gained: dict[str, str]) -> dict[str, tuple[st
     for column, name in gained.items():
         if name in exact:
             pairs[name] = exact[name], column
-        elif len(alike := [own for own in left if loose(own) == loose(name)]) == 1:
+        elif len(alike := [other for other in left if loose(other) == loose(name)]) == 1:
             left.remove(alike[0])
             bare = BRACKETS.sub("", name).strip()
             shown = name if bare in pairs or bare in gained.values() else bare
@@ -193,7 +195,10 @@ def _paired(spent: dict[str, str], gained: dict[str, str]) -> dict[str, tuple[st
 def _like_a_strategy(
     table: Table, column: str, name: str, spare: list[str], pairs: dict[str, tuple[str, str]]
 ) -> bool:
-    """A lone cost is a price, unless a column is nearly its effect or it is as large as a total."""
+    """Whether a cost with no effect beside it seems to be a strategy's, and not a unit price.
+
+    It does if another heading is nearly that of its effect, or if it is as large as a total cost.
+    """
     wanted = [heading_key(f"{measure}_{name}") for measure in ("effect", "qaly", "ly")]
     keys = [heading_key(BRACKETS.sub("", other)) for other in spare if other != column]
     if any(get_close_matches(key, keys, 1, 0.85) for key in wanted):

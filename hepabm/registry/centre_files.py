@@ -26,29 +26,29 @@ BACKWARDS = {"latitude": "s|south", "longitude": "w|west"}
 FIRST_CALENDAR_YEAR = 1900
 
 
-def read_centres(given: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """`given` names one file, or a list of `files`. Its other entries are laid over theirs."""
-    several = given.get("files", [None])
-    if isinstance(given.get("file"), list) or not (isinstance(several, list) and several):
+def read_centres(section: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """The section names one file, or a list of `files`. Its other entries are laid over theirs."""
+    several = section.get("files", [None])
+    if isinstance(section.get("file"), list) or not (isinstance(several, list) and several):
         raise ValueError('name one table as file = "a.csv", or some as files = ["a.csv", "b.csv"]')
-    keys = ["files"] if "files" in given else CentresFile.model_fields
-    inline = {name: entry for name, entry in given.items() if name not in keys}
+    keys = ["files"] if "files" in section else CentresFile.model_fields
+    inline = {name: entry for name, entry in section.items() if name not in keys}
     for name, entry in inline.items():
         if not isinstance(entry, Mapping):
             cure = ": cannot stand beside `files`; put it in the table of the file that it is about"
-            raise ValueError(f"{name}{cure}" if "files" in given else unknown("key", name, keys))
-    sources = given.get("files", [{key: given[key] for key in given if key in keys}])
+            raise ValueError(f"{name}{cure}" if "files" in section else unknown("key", name, keys))
+    sources = section.get("files", [{key: section[key] for key in section if key in keys}])
     centres: dict[str, Any] = {}
     for i, source in enumerate(sources):
         source = {"file": source} if isinstance(source, str) else source
-        if "files" in given:
+        if "files" in section:
             with within(f"files.{i}"):
-                own = validate(CentresFile, source).read(folder)
+                in_file = validate(CentresFile, source).read(folder)
         else:
-            own = validate(CentresFile, source).read(folder)
-        for name in sorted(own.keys() & centres.keys()):
+            in_file = validate(CentresFile, source).read(folder)
+        for name in sorted(in_file.keys() & centres.keys()):
             raise ValueError(f"files: two of them have the centre {name!r}; rename one")
-        centres |= own
+        centres |= in_file
     for name, entry in inline.items():
         if name not in centres and "at" not in entry and nearest(name, centres):
             raise ValueError(unknown("centre", name, centres))
@@ -69,7 +69,7 @@ class CentresFile(TraitsFile):
     start: StrictInt | None = None  # the calendar year that begins at the present
 
     def read(self, folder: Path) -> dict[str, Any]:
-        named = {name: own for name, own in self.columns.items() if name not in WEIGHTS}
+        named = {name: amount for name, amount in self.columns.items() if name not in WEIGHTS}
         table = read_table(
             folder / self.file, list(SYNONYMS), columns=named, synonyms=SYNONYMS, **self.how
         )
@@ -83,8 +83,8 @@ class CentresFile(TraitsFile):
         names = self._centre_names(table, rest)
         stepped = False
         for weight in WEIGHTS:
-            for centre, own in zip(centres, self._weights(table, weight, rest), strict=False):
-                centre[weight], stepped = own, stepped or isinstance(own, dict)
+            for centre, amount in zip(centres, self._weights(table, weight, rest), strict=False):
+                centre[weight], stepped = amount, stepped or isinstance(amount, dict)
         if self.start is not None and not stepped:
             warn(f"{table.grid.origin}: no weight changes from year to year, so `start` is ignored")
         for trait, column in self.names(table, rest).items():
@@ -92,12 +92,12 @@ class CentresFile(TraitsFile):
                 cause = "is over dates, which are no trait; it is left out, as `leave_out` does"
                 warn(table.about_heading(column, cause))
                 continue
-            found = self.values(table, column)
-            labels = [value for value in found if isinstance(value, str)]
+            cells = self.values(table, column)
+            labels = [value for value in cells if isinstance(value, str)]
             if labels and all(re.fullmatch(r"[\d\s.+*/()-]+", label) for label in labels):
                 cause = "is over labels that would be read as arithmetic; put a letter in them"
                 raise InputError(table.about_heading(column, cause))
-            for centre, value in zip(centres, found, strict=True):
+            for centre, value in zip(centres, cells, strict=True):
                 if value is not None:
                     centre.setdefault("traits", {})[trait] = value
         return dict(zip(names, centres, strict=True))
@@ -105,14 +105,14 @@ class CentresFile(TraitsFile):
     def _centre_names(self, table: Table, rest: list[str]) -> list[str]:
         """Places with no names are numbered. Their column, if any, is taken from the `rest`."""
         order = ["name"] if "name" in self.columns else NAMES
-        found = [c for name in order for c in rest if name_of(c) in (name, f"{name}_name")]
-        if not found:
+        named = [c for name in order for c in rest if name_of(c) in (name, f"{name}_name")]
+        if not named:
             return [f"{Path(self.file).stem}_{row + 1}" for row in range(len(table))]
-        rest.remove(found[0])
-        names, seen = table.text(found[0]), set()
+        rest.remove(named[0])
+        names, seen = table.text(named[0]), set()
         for row, name in enumerate(names):
             if name in seen:
-                raise table.error(row, found[0], "is in an earlier row too; give each its own name")
+                raise table.error(row, named[0], "is in an earlier row too; give each its own name")
             seen.add(name)
         return names
 
@@ -123,8 +123,8 @@ class CentresFile(TraitsFile):
         yearly = {}
         for column in rest:
             pattern = rf"{stem}(?:in|year)?(\d{{1,4}})|(\d{{4}}){stem}"
-            if found := re.fullmatch(pattern, heading_key(column)):
-                yearly[int(found[1] or found[2])] = column
+            if match := re.fullmatch(pattern, heading_key(column)):
+                yearly[int(match[1] or match[2])] = column
         columns = list(dict.fromkeys([*yearly.values(), *plain]))
         if getattr(self, weight) is not None:
             if columns:
@@ -155,7 +155,7 @@ class CentresFile(TraitsFile):
         years = years[len(early) :]
         starts = [max(year - start, 0) for year in years]
         amounts = zip(*(_amounts(table, yearly[year]) for year in years), strict=True)
-        return [{"starts": list(starts), "values": list(own)} for own in amounts]
+        return [{"starts": list(starts), "values": list(by_year)} for by_year in amounts]
 
 
 def _amounts(table: Table, column: str) -> list[float]:

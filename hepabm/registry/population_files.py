@@ -21,7 +21,7 @@ from hepabm.registry.trait_columns import (
 from hepabm.transplant.schema.formula_context import COLUMNS
 from hepabm.transplant.schema.variables import BUILT_IN
 
-OWN = ("blood", "centre", "score", "age")  # these set what everyone has
+BUILT_IN_COLUMNS = ("blood", "centre", "score", "age")  # these set what everyone has
 SYNONYMS = laboratory.SYNONYMS | {"blood": ["ab[o0]|blood(group|type)"], "centre": ["center"]}
 
 
@@ -32,7 +32,7 @@ class PopulationFile(TraitsFile):
     formula: Literal["meld", "meld_na", "meld_3"] | None = None
 
     def read(self, folder: Path) -> dict[str, Any]:
-        known = [*OWN, *reading.SCORE_COLUMNS]
+        known = [*BUILT_IN_COLUMNS, *reading.SCORE_COLUMNS]
         optional = [name for name in known if name not in self.columns]
         renamed = {name_of(heading) for heading in self.columns.values()}
         optional = [name for name in optional if name not in renamed]
@@ -41,10 +41,14 @@ class PopulationFile(TraitsFile):
         )
         wanted = self.wanted(table)
         table, chosen_by = self._chosen(table)
-        own = self._own(table, wanted)
-        others = [c for c in wanted if c not in (*OWN, *chosen_by) and self.can_be_trait(table, c)]
+        built_in = self._built_in(table, wanted)
+        others = [
+            c
+            for c in wanted
+            if c not in (*BUILT_IN_COLUMNS, *chosen_by) and self.can_be_trait(table, c)
+        ]
         names = self.names(table, others, (*BUILT_IN, *COLUMNS))
-        columns = own | {name: self.values(table, column) for name, column in names.items()}
+        columns = built_in | {name: self.values(table, column) for name, column in names.items()}
         if not columns:
             raise InputError(f"{table.grid.origin}: has no column that can be a trait; add one")
         return {"columns": self._complete(table, columns, names)}
@@ -58,7 +62,7 @@ class PopulationFile(TraitsFile):
                 raise InputError(f"{table.grid.origin}: no row has {column} {wanted}")
         return table, columns
 
-    def _own(self, table: Table, wanted: list[str]) -> dict[str, list[Any]]:
+    def _built_in(self, table: Table, wanted: list[str]) -> dict[str, list[Any]]:
         own: dict[str, list[Any]] = {}
         if "blood" in wanted:
             own["blood"] = [blood or None for blood in reading.blood_groups(table, missing=True)]

@@ -112,8 +112,8 @@ class Reading(Section):
 
     def check_columns(self, files: Mapping[str, Sequence[str]]) -> None:
         """A column is named alone, for every file that has it, or as FILE.NAME."""
-        names = {name: None for own in files.values() for name in own}
-        placed = [f"{file}.{name}" for file, own in files.items() for name in own]
+        names = {name: None for columns in files.values() for name in columns}
+        placed = [f"{file}.{name}" for file, columns in files.items() for name in columns]
         for name in self.columns:
             known_name("column", name, placed if "." in name else names)
 
@@ -129,9 +129,9 @@ class Reading(Section):
             if column in required or heading_key(table.heading(column)) not in unwanted
         }
         table = replace(table, positions=kept)
-        given = {heading_key(heading) for heading in self.columns.values()}
+        renamed = {heading_key(heading) for heading in self.columns.values()}
         for name, harmless in HARMLESS.items():
-            if name in table and heading_key(heading := table.heading(name)) not in given:
+            if name in table and heading_key(heading := table.heading(name)) not in renamed:
                 words = units.words_of(remark(heading))
                 units.warn_of_unread(table, name, words, harmless, f"it is read as any {name} is")
         return table
@@ -152,7 +152,7 @@ class Reading(Section):
             return read_table(source, required, optional, columns=headings, **how)
         except AbsentColumn as fault:
             hint = f"{fault}; say which is which with --column {file}.NAME=HEADING, or `columns`"
-        # A heading that was given for every file may be another's, while this has the usual one.
+        # `--column id=X` applies to every file, but this one may call that column `id` instead.
         with suppress(InputError):
             table = read_table(source, (), [*names, *headings.values()], **how)
             usual = {
@@ -187,9 +187,9 @@ class Reading(Section):
             if heading_key(heading) not in keys:
                 raise InputError("leave_out: " + unknown("column", heading, headings))
         for name, heading in self.columns.items():
-            found = [table.heading(name) for table in tables if name in table]
-            if found and not any(
-                heading_key(own).startswith(heading_key(heading)) for own in found
+            read = [table.heading(name) for table in tables if name in table]
+            if read and not any(
+                heading_key(actual).startswith(heading_key(heading)) for actual in read
             ):
                 raise InputError(f"columns: {name} is given as {heading!r}, which no file has")
 
@@ -210,8 +210,8 @@ class Calendar:
     zone: float | None = None
 
     def days(self, table: Table, column: str, missing: bool = False) -> np.ndarray:
-        own = (table.cell(row, column) for row in range(len(table)))
-        filled = ((row, cell) for row, cell in enumerate(own) if not cells.is_missing(cell))
+        times = (table.cell(row, column) for row in range(len(table)))
+        filled = ((row, cell) for row, cell in enumerate(times) if not cells.is_missing(cell))
         row, first = next(filled, (0, None))
         if first is not None:
             self.dated = not _is_day_number(first) if self.dated is None else self.dated
@@ -238,14 +238,14 @@ class Calendar:
             self.zone = float(zones[~np.isnan(zones)][0])
         return np.nan_to_num(zones - (self.zone or 0))
 
-    def day(self, name: str, given: Any) -> float:
+    def day(self, name: str, time: Any) -> float:
         """Read one time that the user gave, of the same kind as those in the files."""
         try:
             if not self.dated:
-                return cells.as_number(given, ".")
-            moment = dates.as_date(given, self.day_first).replace(tzinfo=None)
+                return cells.as_number(time, ".")
+            moment = dates.as_date(time, self.day_first).replace(tzinfo=None)
         except ValueError as fault:
-            raise InputError(f"{name}: {str(given)!r} {fault}") from None
+            raise InputError(f"{name}: {str(time)!r} {fault}") from None
         return float((np.datetime64(moment, "s") - np.datetime64(0, "s")) / np.timedelta64(1, "D"))
 
     def shown(self, days: np.ndarray) -> np.ndarray:
@@ -272,7 +272,7 @@ def _is_day_number(cell: Any) -> bool:
 
 
 def refuse(table: Table, column: str, wrong: np.ndarray, cause: str) -> None:
-    """Blame the first cell that is `wrong`, if any is."""
+    """Raise an error that names the first cell that is `wrong`, if any is."""
     if wrong.any():
         raise table.error(int(wrong.argmax()), column, cause)
 
@@ -322,10 +322,10 @@ def flags(table: Table, column: str) -> np.ndarray:
     return np.array(_decoded(table, column, (YES | NO).get, "must be yes or no, or 1 or 0"), bool)
 
 
-def outcomes(table: Table, own_words: Mapping[str, str]) -> np.ndarray:
+def outcomes(table: Table, users_words: Mapping[str, str]) -> np.ndarray:
     """Why each patient left the list; "" where the cell is empty."""
-    words = {word: outcome for outcome, own in OUTCOME_WORDS.items() for word in own}
-    words |= {word_of(word): outcome for word, outcome in own_words.items()}
+    words = {word: outcome for outcome, synonyms in OUTCOME_WORDS.items() for word in synonyms}
+    words |= {word_of(word): outcome for word, outcome in users_words.items()}
     cause = (
         f"is not a known outcome; say which of {', '.join(OUTCOME_WORDS)} it means "
         "with --outcome WORD=MEANING, or `outcomes`"
@@ -336,36 +336,36 @@ def outcomes(table: Table, own_words: Mapping[str, str]) -> np.ndarray:
 
 def read_scores(table: Table, reading: Reading) -> tuple[np.ndarray, str | None]:
     """Each row's score, or NaN; and the formula, if laboratory values gave any of them."""
-    given = np.full(len(table), np.nan)
+    points = np.full(len(table), np.nan)
     if "score" in table:
-        given = table.numbers("score", missing=True)
+        points = table.numbers("score", missing=True)
         refuse(
             table,
             "score",
-            (given < MIN_SCORE) | (given > MAX_SCORE),
+            (points < MIN_SCORE) | (points > MAX_SCORE),
             f"must be from {MIN_SCORE} to {MAX_SCORE}",
         )
     possible = [name for name, (_, needs) in FORMULAS.items() if all(n in table for n in needs)]
     asked = reading.formula and any(name in table for name in BASIC_LABS)
-    if not np.isnan(given).any() or not (possible or asked):
-        return given, None
+    if not np.isnan(points).any() or not (possible or asked):
+        return points, None
     formula = reading.formula or possible[0]
     score, needs = FORMULAS[formula]
     if absent := [name for name in needs if name not in table]:
         raise InputError(f"{table.grid.origin}: {formula} needs the column {' and '.join(absent)}")
-    # Only those who need the formula need suit it: a child may have a score of another kind.
+    # Only rows with no score are checked against the formula: a child may have a PELD score.
     tested = [
-        ~np.array([cells.is_missing(cell) for cell in own], bool)[codes]
-        for own, codes in map(table.distinct, BASIC_LABS)
+        ~np.array([cells.is_missing(cell) for cell in distinct], bool)[codes]
+        for distinct, codes in map(table.distinct, BASIC_LABS)
     ]
-    lacking = np.isnan(given) & np.any(tested, axis=0)
+    lacking = np.isnan(points) & np.any(tested, axis=0)
     table = table.only(lacking)
     names = [*needs, "age"] if "sex" in needs and "age" in table else needs
     labs = {name: _laboratory(table, name, reading.units) for name in names}
-    given[lacking] = score(dialysis=flags(table, "dialysis"), **labs)
+    points[lacking] = score(dialysis=flags(table, "dialysis"), **labs)
     if lacking.any():
         _warn_of_formula(table, formula, reading)
-    return given, formula
+    return points, formula
 
 
 def _laboratory(table: Table, name: str, system: str) -> Any:
@@ -421,9 +421,11 @@ def endings(
     waiting = np.isnan(removed)
     reasons = np.where(waiting, "censored", "removal").astype(object)
     if "outcome" in table:
-        given = outcomes(table, reading.outcomes)
-        undated = waiting & ~np.isin(given, ("", "censored"))
+        recorded = outcomes(table, reading.outcomes)
+        undated = waiting & ~np.isin(recorded, ("", "censored"))
         refuse(table, "outcome", undated, "has no date under `removed`; give one")
-        refuse(table, "outcome", ~waiting & (given == ""), "is missing; say why this patient left")
-        reasons = np.where(waiting, reasons, given)
+        refuse(
+            table, "outcome", ~waiting & (recorded == ""), "is missing; say why this patient left"
+        )
+        reasons = np.where(waiting, reasons, recorded)
     return np.where(waiting, max(end, last), removed), reasons

@@ -46,7 +46,22 @@ def meld(
     dialysis: Any = False,
     units: Units = "conventional",
 ) -> Any:
-    """The original MELD. Bilirubin and creatinine are in mg/dL, or in µmol/L with `units="si"`."""
+    """The original MELD. Each input is one value, an array or a Series.
+
+    Args:
+        bilirubin: In mg/dL, or with `units="si"` in µmol/L.
+        inr: The international normalised ratio.
+        creatinine: In the unit of bilirubin.
+        dialysis: Whether the patient has had dialysis twice in the past week.
+        units: "conventional" or "si".
+
+    Returns:
+        Whole scores from 6 to 40, in the inputs' shape; NaN where an input is missing.
+
+    Example:
+        >>> meld(bilirubin=1, inr=1, creatinine=1)
+        6.0
+    """
     labs = {"bilirubin": bilirubin, "inr": inr, "creatinine": creatinine}
     return _score(_meld, units, dialysis=dialysis, **labs)
 
@@ -60,7 +75,19 @@ def meld_na(
     dialysis: Any = False,
     units: Units = "conventional",
 ) -> Any:
-    """MELD-Na, as the United States used it from 2016. Sodium is in mmol/L."""
+    """MELD-Na, as the United States used it from 2016. Each input is one value, an array or a Series.
+
+    Args:
+        bilirubin: In mg/dL, or with `units="si"` in µmol/L.
+        inr: The international normalised ratio.
+        creatinine: In the unit of bilirubin.
+        sodium: In mmol/L.
+        dialysis: Whether the patient has had dialysis twice in the past week.
+        units: "conventional" or "si".
+
+    Returns:
+        Whole scores from 6 to 40, in the inputs' shape; NaN where an input is missing.
+    """
     labs = {"bilirubin": bilirubin, "inr": inr, "creatinine": creatinine, "sodium": sodium}
     return _score(_meld_na, units, dialysis=dialysis, **labs)
 
@@ -77,7 +104,22 @@ def meld_3(
     dialysis: Any = False,
     units: Units = "conventional",
 ) -> Any:
-    """MELD 3.0. Albumin is in g/dL, or in g/L with `units="si"`; `sex` is "female" or "male"."""
+    """MELD 3.0. Each input is one value, an array or a Series.
+
+    Args:
+        bilirubin: In mg/dL, or with `units="si"` in µmol/L.
+        inr: The international normalised ratio.
+        creatinine: In the unit of bilirubin.
+        sodium: In mmol/L.
+        albumin: In g/dL, or with `units="si"` in g/L.
+        sex: "female" or "male".
+        age: In years, from 12.
+        dialysis: Whether the patient has had dialysis twice in the past week.
+        units: "conventional" or "si".
+
+    Returns:
+        Whole scores from 6 to 40, in the inputs' shape; NaN where an input is missing.
+    """
     labs = {"bilirubin": bilirubin, "inr": inr, "creatinine": creatinine, "sodium": sodium}
     return _score(_meld_3, units, albumin=albumin, sex=sex, age=age, dialysis=dialysis, **labs)
 
@@ -110,12 +152,12 @@ def _whole(score: np.ndarray) -> np.ndarray:
     return np.clip(np.floor(score + 0.5), LOWEST, HIGHEST)
 
 
-def _score(formula: Callable[..., np.ndarray], units: str, **given: Any) -> Any:
+def _score(formula: Callable[..., np.ndarray], units: str, **arguments: Any) -> Any:
     si = known_name("units", str(units).lower(), ("conventional", "si")) == "si"
-    indexes = [values.index for values in given.values() if isinstance(values, pd.Series)]
+    indexes = [values.index for values in arguments.values() if isinstance(values, pd.Series)]
     if not all(index.equals(indexes[0]) for index in indexes):
         raise InputError("the Series have different indexes; take them from one DataFrame")
-    inputs = {name: _checked(name, values, si) for name, values in given.items()}
+    inputs = {name: _checked(name, values, si) for name, values in arguments.items()}
     try:
         missing = np.isnan(sum(inputs.values()))
     except ValueError:
@@ -127,37 +169,37 @@ def _score(formula: Callable[..., np.ndarray], units: str, **given: Any) -> Any:
     return scores if scores.ndim else float(scores)
 
 
-def _checked(name: str, given: Any, si: bool) -> np.ndarray:
+def _checked(name: str, argument: Any, si: bool) -> np.ndarray:
     """An input as floats, in conventional units. Sex is 1 for female."""
     if name == "sex":
-        labels = np.asarray(given, object)
+        labels = np.asarray(argument, object)
         codes, kinds = pd.factorize(labels.ravel())
         known = [FEMALE.get(str(kind).strip().lower(), np.inf) for kind in kinds]
         values = np.array([*known, np.nan])[codes].reshape(labels.shape)
         wrong, rule = np.isinf(values), 'must be "female" or "male"'
     elif name == "dialysis":
-        values = _floats(name, given)
+        values = _floats(name, argument)
         wrong, rule = ~(np.isin(values, (0, 1)) | np.isnan(values)), "must be True or False"
     else:
-        values, wrong, rule = conventional(name, _floats(name, given), si)
+        values, wrong, rule = conventional(name, _floats(name, argument), si)
     if wrong.any():
         i = int(wrong.argmax())
-        label = given.index[i : i + 1].tolist()[0] if isinstance(given, pd.Series) else i
+        label = argument.index[i : i + 1].tolist()[0] if isinstance(argument, pd.Series) else i
         place = f"{name}[{label!r}]" if wrong.ndim else name
-        raise InputError(f"{place} is {np.asarray(given, object).flat[i]!r}, but {rule}")
+        raise InputError(f"{place} is {np.asarray(argument, object).flat[i]!r}, but {rule}")
     return values
 
 
-def _floats(name: str, given: Any) -> np.ndarray:
+def _floats(name: str, argument: Any) -> np.ndarray:
     try:
-        values = np.asarray(given)
+        values = np.asarray(argument)
         if values.dtype.kind not in "biufO":
             raise TypeError
         if values.dtype.kind == "O":
             values = np.where(pd.isna(values), np.nan, values)
         return values.astype(float)
     except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{name} is {brief(given)}, but must hold only numbers") from None
+        raise InputError(f"{name} is {brief(argument)}, but must hold only numbers") from None
 
 
 def conventional(name: str, values: np.ndarray, si: bool) -> tuple[np.ndarray, np.ndarray, str]:

@@ -38,12 +38,12 @@ class TraitsFile(Section):
     def wanted(self, table: Table) -> list[str]:
         """The columns that are not left out, in the file's order."""
         table.warn_of_unheaded()
-        unwanted = {column_meant(table, "leave_out", given) for given in self.leave_out}
+        unwanted = {column_meant(table, "leave_out", heading) for heading in self.leave_out}
         return sorted(set(table.columns) - unwanted, key=table.positions.__getitem__)
 
     def values(self, table: Table, column: str) -> list[Any]:
         """Numbers, with yes and no as 1 and 0, or else labels. A gap is None."""
-        coded = column in [column_meant(table, "labels", given) for given in self.labels]
+        coded = column in [column_meant(table, "labels", heading) for heading in self.labels]
         return (
             _labels(table, column, coded)
             if coded or not _numeric(table, column)
@@ -104,14 +104,14 @@ def with_gaps(numbers: np.ndarray) -> list[float | None]:
     return [None if x != x else x for x in numbers.tolist()]
 
 
-def column_meant(table: Table, key: str, given: str) -> str:
+def column_meant(table: Table, key: str, heading: str) -> str:
     """The column with this heading, or else with this name."""
     headings = {column: table.heading(column) for column in table.columns}
     for spelling in (headings.get, lambda column: name_of(headings[column]), str):
         for column in headings:
-            if heading_key(spelling(column)) == heading_key(given):
+            if heading_key(spelling(column)) == heading_key(heading):
                 return column
-    raise InputError(f"{key}: " + unknown("column", given, headings.values()))
+    raise InputError(f"{key}: " + unknown("column", heading, headings.values()))
 
 
 def is_gap(cell: Any) -> bool:
@@ -120,8 +120,10 @@ def is_gap(cell: Any) -> bool:
 
 
 def holds_dates(table: Table, column: str) -> bool:
-    own = [cell for cell in table.cells(column)[:1000] if not cells.is_missing(cell)]
-    return 2 * sum(not cells.is_number(cell) and dates.is_date(cell) for cell in own) > len(own)
+    sample = [cell for cell in table.cells(column)[:1000] if not cells.is_missing(cell)]
+    return 2 * sum(not cells.is_number(cell) and dates.is_date(cell) for cell in sample) > len(
+        sample
+    )
 
 
 def _numeric(table: Table, column: str) -> bool:

@@ -33,7 +33,7 @@ class Band(NamedTuple):
 
     start: float
     end: float = math.nan
-    more: float = 0.0  # what it may add: 1-4 ends at 5, but 1-5 does too if 5-10 follows
+    more: float = 0.0  # added to an inclusive end: 1-4 ends at 5, but so does 1-5 before 5-10
     form: str = "one"
 
 
@@ -42,11 +42,11 @@ def band(cell: Any, unit: str = "years") -> Band | None:
     text = html.unescape(cells.as_text(cell)).lower()  # WHO's exports say &lt;1 year
     text = PADDING.sub("", re.sub("[–—−‐‑]", "-", " ".join(text.split())))
     for form, pattern in FORMS.items():
-        if not (found := pattern.fullmatch(text)):
+        if not (match := pattern.fullmatch(text)):
             continue
-        numbers, units = ([*found.groups()[i::2]] for i in (0, 1))
-        last_unit = next((own for own in reversed(units) if own), unit)
-        steps = [1 / IN_A_YEAR.get((own or last_unit)[0], 1) for own in units]
+        numbers, units = ([*match.groups()[i::2]] for i in (0, 1))
+        last_unit = next((named for named in reversed(units) if named), unit)
+        steps = [1 / IN_A_YEAR.get((named or last_unit)[0], 1) for named in units]
         ages = [float(n.replace(",", ".")) * s for n, s in zip(numbers, steps, strict=True) if n]
         more = steps[-1] * (form in ("through", "up to", "over"))
         start = 0.0 if form in ("under", "up to") else ages[0]
@@ -61,8 +61,8 @@ def band(cell: Any, unit: str = "years") -> Band | None:
 def read_bands(table: Table, column: str, unit: str) -> list[Band]:
     bands = []
     for row, cell in enumerate(table.cells(column)):
-        if found := band(cell, unit):
-            bands.append(found)
+        if ages := band(cell, unit):
+            bands.append(ages)
         elif isinstance(cell, date) or SPREADSHEET_DATE.fullmatch(str(cell).lower()):
             cure = "a spreadsheet makes one of a band such as 1-4, so write 1 to 4"
             raise table.error(row, column, f"is a date; {cure}")
@@ -74,8 +74,8 @@ def read_bands(table: Table, column: str, unit: str) -> list[Band]:
 
 def edges(table: Table, column: str, bands: list[Band]) -> tuple[np.ndarray, np.ndarray]:
     """Where each of some rising bands starts, and where it ends, if it says."""
-    starts, ends, more = np.array([own[:3] for own in bands]).T
-    through = np.array([own.form == "through" for own in bands])
+    starts, ends, more = np.array([ages[:3] for ages in bands]).T
+    through = np.array([ages.form == "through" for ages in bands])
     meeting = ends[:-1] == starts[1:]
     if len(bands) > 1 and bands[-1].form == "over" and not through[:-2][meeting[:-1]].any():
         starts[-1] += more[-1] * (meeting[-1] or starts[-2] == starts[-1])  # 80-84, then >84

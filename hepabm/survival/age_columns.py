@@ -18,7 +18,7 @@ from hepabm.files.warnings import warn
 from hepabm.scenario.language.fields import Positive, Section
 from hepabm.survival.age_bands import edges, read_bands
 from hepabm.survival.age_headings import Heading, words
-from hepabm.survival.age_layouts import AGE_UNITS, Layout, find_layout
+from hepabm.survival.age_layouts import AGE_UNITS, AgeLayout, find_layout
 
 OLDEST = 200
 NOTES = 50  # rows after a table that are searched for its units
@@ -27,10 +27,10 @@ ALL_AGES = re.compile(r"all( ages)?|(age )?(unknown|not stated)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Column:
+class AgeColumn:
     """One column of a table, whose rows are in order of age."""
 
-    layout: Layout
+    layout: AgeLayout
     table: Table
     name: str
     starts: np.ndarray
@@ -74,12 +74,12 @@ class ColumnFile(Section):
     where: dict[str, str | int] = Field(default_factory=dict)  # keeps rows, as in { year = 2023 }
     per: Positive | None = None  # what the values are to be divided by
 
-    def find(self, folder: Path, preferred: tuple[set[str], ...] = ()) -> Column:
+    def find(self, folder: Path, preferred: tuple[set[str], ...] = ()) -> AgeColumn:
         """Where several columns fit, each set of `preferred` words in turn narrows them."""
         layout = self._layout(folder / self.file)
         grid, header = layout.grid, layout.header
         keys = {key: layout.named(key) for key in self.where}
-        position = self._choose(layout, {p for own in keys.values() for p in own}, preferred)
+        position = self._choose(layout, {p for places in keys.values() for p in places}, preferred)
         self._check_twins(layout, position)
         age = layout.ages_of(position)
         positions = {name: p for p, name in layout.names.items()}
@@ -87,16 +87,18 @@ class ColumnFile(Section):
         if len(layout.ages) > 1:  # one table may be shorter than its neighbour
             rows = [r for r in rows if grid.rows[r][age] != "" or grid.rows[r][position] != ""]
         table = Table(grid, positions, rows, self.decimal, header)
-        for key, own in keys.items():
-            nearest = min(own, key=lambda p: abs(p - age))
+        for key, places in keys.items():
+            nearest = min(places, key=lambda p: abs(p - age))
             table = _keeping(table, layout.names[nearest], key, str(self.where[key]))
         table, starts, ends = _by_age(table, layout.names[age])
-        return Column(layout, table, layout.names[position], starts, ends)
+        return AgeColumn(layout, table, layout.names[position], starts, ends)
 
-    def _layout(self, path: Path) -> Layout:
+    def _layout(self, path: Path) -> AgeLayout:
         grids = read_grids(path, self.sheet, self.encoding)
-        found = {n: find_layout(grid, self.age_column, [*self.where]) for n, grid in grids.items()}
-        fitting = {name: layout for name, layout in found.items() if layout}
+        layouts = {
+            n: find_layout(grid, self.age_column, [*self.where]) for n, grid in grids.items()
+        }
+        fitting = {name: layout for name, layout in layouts.items() if layout}
         if len(fitting) > 1:
             raise InputError(f"{path}: several sheets would do; name one of {', '.join(fitting)}")
         if not fitting:
@@ -107,7 +109,7 @@ class ColumnFile(Section):
             raise InputError(f"{path}: has no column {self.age_column!r}; set age_column")
         return next(iter(fitting.values()))
 
-    def _choose(self, layout: Layout, keys: set[int], preferred: tuple[set[str], ...]) -> int:
+    def _choose(self, layout: AgeLayout, keys: set[int], preferred: tuple[set[str], ...]) -> int:
         origin = layout.grid.origin
         headings = {p: layout.heading(p) for p in layout.names if p not in {*layout.ages, *keys}}
         if not headings:
@@ -133,10 +135,14 @@ class ColumnFile(Section):
             raise InputError(f"{origin}: {fault}; set column to one of {choices}")
         return fitting[0]
 
-    def _check_twins(self, layout: Layout, position: int) -> None:
+    def _check_twins(self, layout: AgeLayout, position: int) -> None:
         """A heading that is there twice names its first column."""
         name = layout.names[position]
-        twins = [p for p, own in layout.names.items() if own == f"{name} ({column_letters(p)})"]
+        twins = [
+            p
+            for p, candidate in layout.names.items()
+            if candidate == f"{name} ({column_letters(p)})"
+        ]
         if twins and heading_key(self.column) == heading_key(name):
             first, other = layout.heading(position), layout.heading(twins[0])
             warn(
@@ -176,10 +182,10 @@ def _by_age(table: Table, column: str) -> tuple[Table, np.ndarray, np.ndarray]:
     if not table.rows:
         raise InputError(f"{table.grid.origin}: has no rows with an age; add some")
     bands = read_bands(table, column, unit)
-    starts = np.array([own.start for own in bands])
+    starts = np.array([ages.start for ages in bands])
     # A last band of >84 may follow a row for 84.
     starts += (starts == starts.max()) * np.array(
-        [own.more / 2 * (own.form == "over") for own in bands]
+        [ages.more / 2 * (ages.form == "over") for ages in bands]
     )
     for row in np.flatnonzero(starts > OLDEST)[:1]:
         cure = "if a spreadsheet made a date of a band such as 1-4, write 1 to 4"

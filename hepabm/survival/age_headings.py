@@ -73,8 +73,8 @@ def _plain(heading: str) -> str:
 
 
 def _words(text: str) -> set[str]:
-    found = re.findall(r"[^\W_]+", SYMBOL.sub(r"\1", text))
-    return {word.removesuffix("s") or word for word in found}
+    tokens = re.findall(r"[^\W_]+", SYMBOL.sub(r"\1", text))
+    return {word.removesuffix("s") or word for word in tokens}
 
 
 @dataclass(frozen=True)
@@ -87,9 +87,9 @@ class Heading:
     @classmethod
     def of(cls, text: str) -> "Heading":
         plain = HALVES.sub("6 months", _plain(text)).replace("p.a.", "annual")
-        scales = {_scale(found): found[0] for found in SCALE.finditer(plain)}
+        scales = {_scale(match): match[0] for match in SCALE.finditer(plain)}
         plain = SCALE.sub(" ", plain)
-        periods = {_period(found): found[0] for found in PERIOD.finditer(plain)}
+        periods = {_period(match): match[0] for match in PERIOD.finditer(plain)}
         plain = re.sub(r"\bper (?:person|capita|head|patient)\b", " ", PERIOD.sub(" ", plain))
         return cls(text, scales, periods, _words(plain))
 
@@ -100,43 +100,43 @@ class Heading:
 
     @property
     def strange(self) -> set[str]:
-        """The words that might change the meaning, for all that we know."""
+        """The words that are not understood, and so might change what the numbers mean."""
         unknown = self.labels - PEOPLE - {"lx", "number", "no", "proportion"}
         return {word for word in unknown if not re.fullmatch(r"(18|19|20)\d\d|2\d", word)}
 
     @property
     def measure(self) -> Measure | None:
-        own = self.words
-        if re.search(r"\bl\W?x\b", self.text) or own & {"survivor", "survivorship"}:
+        said = self.words
+        if re.search(r"\bl\W?x\b", self.text) or said & {"survivor", "survivorship"}:
             return "survivors"
-        if "number" in own and own & SURVIVAL:
+        if "number" in said and said & SURVIVAL:
             return "survivors"
-        if "cumulative" in own or re.search(r"\b(from birth|to age(?! x ?\+))", _plain(self.text)):
-            return "survivors" if own & SURVIVAL else None
-        if own & SURVIVAL:
+        if "cumulative" in said or re.search(r"\b(from birth|to age(?! x ?\+))", _plain(self.text)):
+            return "survivors" if said & SURVIVAL else None
+        if said & SURVIVAL:
             # A bare "survival" may be from birth, or from each age to the next.
-            conditional = own & {"px", *PROBABILITY} or self.periods
-            return "survival" if conditional and not own & DEATH else None
-        if own & PROBABILITY or ("proportion" in own and own & DEATH):
+            conditional = said & {"px", *PROBABILITY} or self.periods
+            return "survival" if conditional and not said & DEATH else None
+        if said & PROBABILITY or ("proportion" in said and said & DEATH):
             return "probabilities"
-        if own & RATE or (own & DEATH and max(self.scales, default=0) > 100):
+        if said & RATE or (said & DEATH and max(self.scales, default=0) > 100):
             return "rates"
         return None
 
 
-def _scale(found: re.Match[str]) -> float:
-    if found["percent"] or found["mille"]:
-        return 100.0 if found["percent"] else 1000.0
+def _scale(match: re.Match[str]) -> float:
+    if match["percent"] or match["mille"]:
+        return 100.0 if match["percent"] else 1000.0
     scale = 1.0
-    for word in (found["words"] or found["times"] or "").split():
+    for word in (match["words"] or match["times"] or "").split():
         scale *= SIZES[word.removesuffix("s")]
-    figure = re.sub(r"^10(\^|\*\*)", "1e", found["figure"] or "1")
+    figure = re.sub(r"^10(\^|\*\*)", "1e", match["figure"] or "1")
     return scale * float(re.sub(r"[,.' ]", "", figure))
 
 
-def _period(found: re.Match[str]) -> float:
-    if adverb := found["adverb"]:
+def _period(match: re.Match[str]) -> float:
+    if adverb := match["adverb"]:
         return ADVERBS.get(adverb, 1 / IN_A_YEAR["d"])
-    count = found["count"] or found["ahead"] or found["prefix"] or "1"
-    unit = found["unit"] or found["each"] or "year"
+    count = match["count"] or match["ahead"] or match["prefix"] or "1"
+    unit = match["unit"] or match["each"] or "year"
     return float(COUNTS.get(count, count)) / IN_A_YEAR.get(unit[0], 1)

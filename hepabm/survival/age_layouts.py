@@ -19,7 +19,7 @@ OTHER_NAMES = {"x", "agegroup", "ageband", "alder", "ålder", "alter", "âge", "
 
 
 @dataclass(frozen=True)
-class Layout:
+class AgeLayout:
     grid: Grid  # with whole headings in the `header` row, and nothing in their other rows
     header: int
     ages: list[int]  # several tables may stand side by side
@@ -45,7 +45,7 @@ def _named(row: Sequence[Any], name: str) -> list[int]:
     return exact or [i for i, cell in enumerate(row) if not absent([cell], [name], {})]
 
 
-def find_layout(grid: Grid, age_column: str, others: Sequence[str]) -> Layout | None:
+def find_layout(grid: Grid, age_column: str, others: Sequence[str]) -> AgeLayout | None:
     """None if no row has the ages' heading and the `others`."""
     finders: list[Callable[[Sequence[Any]], list[int]]] = [lambda row: _named(row, age_column)]
     if age_column == "age":
@@ -53,8 +53,8 @@ def find_layout(grid: Grid, age_column: str, others: Sequence[str]) -> Layout | 
     for finder in finders:
         header, ages = None, []
         for r, row in enumerate(grid.rows[: MAX_TITLE_ROWS + 1]):
-            if (found := finder(row)) and not absent(row, others, {}):
-                header, ages = r, found  # the last before the data, since a title may say "age"
+            if (places := finder(row)) and not absent(row, others, {}):
+                header, ages = r, places  # the last before the data, since a title may say "age"
             elif ages and band(row[ages[0]]):
                 break
         if header is not None:
@@ -63,13 +63,13 @@ def find_layout(grid: Grid, age_column: str, others: Sequence[str]) -> Layout | 
 
 
 def _means_age(cell: Any) -> bool:
-    own = words(cells.as_text(cell))
-    usual = "age" in own and own <= AGE_WORDS | AGE_UNITS | PEOPLE and own != {"age", "to"}
+    said = words(cells.as_text(cell))
+    usual = "age" in said and said <= AGE_WORDS | AGE_UNITS | PEOPLE and said != {"age", "to"}
     return usual or heading_key(re.sub(r"[(\[].*", "", str(cell))) in OTHER_NAMES
 
 
-def _joined(grid: Grid, header: int, ages: list[int]) -> Layout:
-    rows, own = grid.rows, grid.rows[header]
+def _joined(grid: Grid, header: int, ages: list[int]) -> AgeLayout:
+    rows, header_row = grid.rows, grid.rows[header]
     above, below = _rows_above(grid, header, ages), _rows_below(grid, header, ages)
     stack = [*above, header, *below]
     starts = [0, *ages[1:]]  # of the tables that stand side by side
@@ -80,16 +80,16 @@ def _joined(grid: Grid, header: int, ages: list[int]) -> Layout:
         if position in ages or not any(cell != "" for cell in lower):
             return rows[r][position] if r >= header or position not in ages else ""
         start = max(s for s in starts if s <= position)
-        end = min((s for s in starts if s > position), default=len(own))
+        end = min((s for s in starts if s > position), default=len(header_row))
         spanning = [c for c in rows[r][start : position + 1] if c != "" and not _means_age(c)]
         labels = [c for c in rows[r][start:end] if c != ""] if len(ages) > 1 and r < header else []
         return (spanning or (labels if len(labels) == 1 else [""]))[-1]
 
     headings = [
         " ".join(dict.fromkeys(cells.as_text(c) for r in stack if (c := part(r, p)) != ""))
-        for p in range(len(own))
+        for p in range(len(header_row))
     ]
-    for age, end in zip(ages, [*ages[1:], len(own)], strict=True):  # as in Age (males), mx
+    for age, end in zip(ages, [*ages[1:], len(header_row)], strict=True):  # as in Age (males), mx
         whose = " ".join(sorted(words(headings[age]) & PEOPLE))
         for p in range(age + 1, end):
             headings[p] = f"{whose} {headings[p]}".strip() if headings[p] else ""
@@ -97,28 +97,33 @@ def _joined(grid: Grid, header: int, ages: list[int]) -> Layout:
     names: dict[int, str] = {}
     taken = set()
     for p, heading in enumerate(headings):
-        if name := heading if below or len(ages) > 1 else cells.as_text(own[p]):
+        if name := heading if below or len(ages) > 1 else cells.as_text(header_row[p]):
             names[p] = f"{name} ({column_letters(p)})" if name in taken else name
             taken.add(name)
     repeats = [rows[r] for r in stack]
-    body = [[""] * len(own) if row in repeats else row for row in rows[header + 1 :]]
+    body = [[""] * len(header_row) if row in repeats else row for row in rows[header + 1 :]]
     lone = [r for r in below if filled(rows[r]) == 1]  # a unit that may be merged over several
     loose = [r for r in range(header) if r not in above] + lone
     titles = [" ".join(map(cells.as_text, rows[r])) for r in loose]
-    return Layout(
-        replace(grid, rows=[*rows[:header], headings, *body]), header, ages, names, titles, own
+    return AgeLayout(
+        replace(grid, rows=[*rows[:header], headings, *body]),
+        header,
+        ages,
+        names,
+        titles,
+        header_row,
     )
 
 
 def _rows_above(grid: Grid, header: int, ages: list[int]) -> list[int]:
     """A title begins in the first column. Headings do only where they tell twins apart."""
-    own = grid.rows[header]
-    first = next(i for i, cell in enumerate(own) if cell != "")
-    twins = len(set(own) - {""}) < filled(own) and grid.separator != SPACES
+    header_row = grid.rows[header]
+    first = next(i for i, cell in enumerate(header_row) if cell != "")
+    twins = len(set(header_row) - {""}) < filled(header_row) and grid.separator != SPACES
     return [
         r
         for r in range(max(header - HEADING_ROWS + 1, 0), header)
-        if grid.rows[r][first] in ("", own[first])
+        if grid.rows[r][first] in ("", header_row[first])
         or (twins and filled(grid.rows[r]) > 1 and r == header - 1)
     ]
 

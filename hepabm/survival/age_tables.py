@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from hepabm.files.warnings import warn
-from hepabm.survival.age_columns import Column, ColumnFile
+from hepabm.survival.age_columns import AgeColumn, ColumnFile
 from hepabm.survival.age_headings import words
 from hepabm.survival.age_layouts import STARTS
 from hepabm.survival.life_tables import LifeTableFile
@@ -38,17 +38,17 @@ class AgeFile(ColumnFile):
                     f"says {units[0].strip()!r}, but its values are used as they stand; {cure}"
                 )
             )
-        found = {"ages": column.starts.tolist(), "values": values.tolist()}
+        numbers = {"ages": column.starts.tolist(), "values": values.tolist()}
         between = self.between or self._between(column)
         if between == "linear" and _banded(column):
             warn(
                 f'{table.grid.origin}: has bands of age, but between = "linear" gives each value '
                 "to its band's first age alone; leave it out, or give each band's middle age"
             )
-        return found | ({"between": between} if between else {})
+        return numbers | ({"between": between} if between else {})
 
     @staticmethod
-    def _between(column: Column) -> str | None:
+    def _between(column: AgeColumn) -> str | None:
         if _banded(column):
             return "steps"
         ages = column.layout.heading(column.layout.ages_of(column.position))
@@ -60,6 +60,6 @@ class AgeFile(ColumnFile):
         return None
 
 
-def _banded(column: Column) -> bool:
+def _banded(column: AgeColumn) -> bool:
     """A first row of <1 does not make bands of the single years that follow."""
     return bool((np.isfinite(column.ends) & (column.ends > 1)).any())

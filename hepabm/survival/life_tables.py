@@ -10,7 +10,7 @@ import numpy as np
 from hepabm.files.errors import InputError
 from hepabm.files.tabular.headings import heading_key
 from hepabm.files.warnings import warn
-from hepabm.survival.age_columns import Column, ColumnFile
+from hepabm.survival.age_columns import AgeColumn, ColumnFile
 from hepabm.survival.age_headings import (
     DEATH,
     EXPECTANCY,
@@ -43,7 +43,7 @@ class LifeTableFile(ColumnFile):
             return self.model_copy(update={"per": None})._rates(other)
         return self._rates(other)
 
-    def _sounder(self, column: Column) -> Column | None:
+    def _sounder(self, column: AgeColumn) -> AgeColumn | None:
         """The column to read in place of an mx that was not asked for, and is no death rate."""
         if "mx" not in column.heading.words - words(self.column or "") or self.holds == "rates":
             return None
@@ -67,7 +67,7 @@ class LifeTableFile(ColumnFile):
         warn(column.about(f"disagrees with {dying.name!r}, which is read instead; choose a column"))
         return dying
 
-    def _rates(self, column: Column) -> dict[str, Any]:
+    def _rates(self, column: AgeColumn) -> dict[str, Any]:
         heading = column.heading
         if len(heading.periods) > 1 or 0 in heading.periods:
             said = " and ".join(map(repr, heading.periods.values()))
@@ -88,7 +88,7 @@ class LifeTableFile(ColumnFile):
             warn(column.table.about(row, column.name, cause))
         return {"ages": ages.tolist(), "death_rates": rates.tolist()}
 
-    def _measure(self, column: Column) -> Measure:
+    def _measure(self, column: AgeColumn) -> Measure:
         heading = column.heading
         said = heading.measure
         surviving = heading.words & SURVIVAL and not heading.words & DEATH
@@ -122,7 +122,7 @@ class LifeTableFile(ColumnFile):
             )
         )
 
-    def _per(self, column: Column) -> float:
+    def _per(self, column: AgeColumn) -> float:
         scales = column.heading.scales
         said = " and ".join(map(repr, scales.values()))
         if self.per is not None:
@@ -142,15 +142,15 @@ class LifeTableFile(ColumnFile):
                 warn(column.about(f"{cause}; say which holds, as in per = 1000 or per = 1"))
         return per
 
-    def _check_words(self, column: Column) -> None:
-        """A word by which the column was chosen is a label. With `per`, the user vouches."""
+    def _check_words(self, column: AgeColumn) -> None:
+        """Warn of unknown words in the heading, unless they chose the column or `per` is set."""
         chosen = {word for word in words(self.column or "") if word.isalpha() and word != "per"}
         if self.per is None and (strange := column.heading.strange - chosen):
             cause = f"has {', '.join(map(repr, sorted(strange)))}, taken to change nothing"
             warn(column.about(f"{cause}; if its values are per person, confirm it with per = 1"))
 
 
-def _from_rates(column: Column, values: np.ndarray) -> np.ndarray:
+def _from_rates(column: AgeColumn, values: np.ndarray) -> np.ndarray:
     values = _sound(column, values, HIGHEST_RATE, "a rate per person")
     period, said = next(iter(column.heading.periods.items()), (1, ""))
     if period > 1 and not said.startswith("per"):  # it may be the width of the bands
@@ -163,7 +163,7 @@ def _from_rates(column: Column, values: np.ndarray) -> np.ndarray:
     return values / period
 
 
-def _from_survivors(column: Column, alive: np.ndarray) -> np.ndarray:
+def _from_survivors(column: AgeColumn, alive: np.ndarray) -> np.ndarray:
     """The chance of dying in each band. All who reach the last die in it."""
     alive = _sound(column, alive, np.inf, "a number of survivors")
     alive = alive[: max(np.count_nonzero(alive), 1)] if (np.diff(alive) <= 0).all() else alive
@@ -173,31 +173,31 @@ def _from_survivors(column: Column, alive: np.ndarray) -> np.ndarray:
     return np.append(1 - alive[1:] / alive[:-1], 1)
 
 
-def _from_probabilities(column: Column, dying: np.ndarray) -> np.ndarray:
+def _from_probabilities(column: AgeColumn, dying: np.ndarray) -> np.ndarray:
     dying = _sound(column, dying, np.nextafter(1, 2), "a probability")
     while len(dying) > 2 and dying[-2:].tolist() == [1, 1]:  # rows that nobody reaches
         dying = dying[:-1]
     closed = dying[-1] == 1
-    own = dying[: len(dying) - closed]
+    chances = dying[: len(dying) - closed]
     last = _last_rate(column, len(dying) - 1) if closed else []
-    for row in np.flatnonzero(own == 1).tolist() if len(own) or last else [0]:
+    for row in np.flatnonzero(chances == 1).tolist() if len(chances) or last else [0]:
         raise column.table.error(
             row, column.name, "leaves nobody alive; end the table there, after an earlier age"
         )
-    rates = -np.log1p(-own) / _periods(column, len(own))
-    if closed and not last and column.starts[len(own)] < LAST_AGE:
+    rates = -np.log1p(-chances) / _periods(column, len(chances))
+    if closed and not last and column.starts[len(chances)] < LAST_AGE:
         warn(
             column.table.about(
-                len(own),
+                len(chances),
                 column.name,
-                f"does not tell how soon those aged {column.starts[len(own)]:g} die, so the rate "
+                f"does not tell how soon those aged {column.starts[len(chances)]:g} die, so the rate "
                 f"before it, {rates[-1]:.3g}, goes on; add a column of ex or mx to give their own",
             )
         )
     return np.append(rates, last)
 
 
-def _periods(column: Column, count: int) -> np.ndarray:
+def _periods(column: AgeColumn, count: int) -> np.ndarray:
     """The years that each probability is for: its heading's, or else its band's."""
     steps = np.diff(column.starts)
     widths = np.append(steps, steps[-1] if len(steps) else 1)
@@ -218,7 +218,7 @@ def _periods(column: Column, count: int) -> np.ndarray:
     return widths
 
 
-def _beside(column: Column, symbols: set[str]) -> Column | None:
+def _beside(column: AgeColumn, symbols: set[str]) -> AgeColumn | None:
     """The one other column for the same people whose heading has any of the `symbols`."""
     layout, plain = column.layout, {"lx", "no", "number"}
     people = column.heading.labels - plain, layout.ages_of(column.position)
@@ -233,11 +233,11 @@ def _beside(column: Column, symbols: set[str]) -> Column | None:
     return fitting[0] if len(fitting) == 1 else None
 
 
-def _in_its_scale(column: Column) -> np.ndarray:
+def _in_its_scale(column: AgeColumn) -> np.ndarray:
     return column.numbers(max(column.heading.scales, default=1), missing=True)
 
 
-def _is_commutation(column: Column) -> bool:
+def _is_commutation(column: AgeColumn) -> bool:
     """An actuary's M(x) sums the discounted deaths to come, so it falls where a rate would rise."""
     if "mx" not in column.heading.words:
         return False
@@ -245,7 +245,7 @@ def _is_commutation(column: Column) -> bool:
     return len(steps) >= 3 and not (steps > 0).any() and (steps < 0).mean() > 0.5
 
 
-def _last_rate(column: Column, row: int) -> list[float]:
+def _last_rate(column: AgeColumn, row: int) -> list[float]:
     """The rate in a last band in which all die: mx, or 1 / ex, from the same people's columns."""
     for symbols in ({"mx"}, EXPECTANCY):
         other = _beside(column, symbols)
@@ -254,7 +254,7 @@ def _last_rate(column: Column, row: int) -> list[float]:
     return []
 
 
-def _sound(column: Column, values: np.ndarray, limit: float, kind: str) -> np.ndarray:
+def _sound(column: AgeColumn, values: np.ndarray, limit: float, kind: str) -> np.ndarray:
     """The values up to the first gap among the very old, each checked to be below the limit."""
     ages, table = column.starts[: len(values)], column.table
     gaps = np.flatnonzero((ages >= SPARSE_AGE) & (np.isnan(values) | (values == 0)))

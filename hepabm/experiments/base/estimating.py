@@ -27,11 +27,11 @@ from hepabm.registry.estimation.cells import Count, day_of, shown
 from hepabm.registry.estimation.files import find_files
 from hepabm.registry.estimation.hazards import Hazard
 from hepabm.registry.estimation.inputs import Input
-from hepabm.registry.estimation.layouts import Layout
+from hepabm.registry.estimation.layouts import RegistryLayout
 from hepabm.registry.estimation.life import STATE_OF
 from hepabm.registry.estimation.pooling import FEWEST
 from hepabm.registry.estimation.programme import programme
-from hepabm.registry.estimation.records import Period, Records, read_records
+from hepabm.registry.estimation.records import Period, RegistryRecords, read_records
 from hepabm.results.findings import Findings
 from hepabm.scenario.language.fields import validate
 from hepabm.scenario.scenario import Scenario
@@ -221,7 +221,7 @@ def estimate(
     whole_number("seed", seed, 0, 2**64 - 1)
     try:
         named = {"files": files or {}, "columns": columns or {}, "codes": codes or {}}
-        layout = validate(Layout, named | {"day_first": day_first})
+        layout = validate(RegistryLayout, named | {"day_first": day_first})
     except ValueError as fault:
         raise InputError(str(fault)) from None
     places = CentresFile.model_construct(file=os.fspath(centres)).read(Path()) if centres else {}
@@ -270,7 +270,7 @@ def _hazards(hazards: list[Hazard]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["state", "to", "score", "rate", "se", "events"])
 
 
-def _livers(records: Records) -> pd.DataFrame:
+def _livers(records: RegistryRecords) -> pd.DataFrame:
     rows, period = records.livers, records.period
     if isinstance(rows, str):
         return pd.DataFrame(columns=["year", "used", "unused"])
@@ -279,7 +279,7 @@ def _livers(records: Records) -> pd.DataFrame:
     return pd.DataFrame({"year": years, "used": used, "unused": unused})
 
 
-def _recorded(records: Records) -> tuple[pd.Series, pd.Series]:
+def _recorded(records: RegistryRecords) -> tuple[pd.Series, pd.Series]:
     """The records' side of the comparison, without what they cannot tell or must not."""
     rows, period = outcomes.of_records(records), records.period
     years = outcomes.by_year(rows, period).astype(float)

@@ -1,4 +1,4 @@
-"""Numbers as spreadsheets write them. A doubtful one raises ValueError."""
+"""Numbers as spreadsheets write them. An ambiguous one raises ValueError."""
 
 import math
 import re
@@ -66,8 +66,8 @@ def distinct(cells: list[Any], from_text: bool) -> tuple[list[Any], np.ndarray]:
 
 def currency(text: str) -> str:
     """The sign or code that an amount is written with, or ""."""
-    found = CURRENCY.search(text) or OTHER_CODE.search(text)
-    return found[0] if found else ""
+    match = CURRENCY.search(text) or OTHER_CODE.search(text)
+    return match[0] if match else ""
 
 
 def readings(text: str) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""Dates as people and programs write them. A doubtful one raises ValueError."""
+"""Dates as people and programs write them. An ambiguous one raises ValueError."""
 
 import re
 from collections.abc import Iterable

@@ -158,8 +158,8 @@ def _workbook(raw: bytes, origin: str, sheet: str | None) -> dict[str, Grid]:
         if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).filelist) > MAX_BYTES:
             raise InputError(f"{origin}: unpacks to over {MAX_BYTES // 10**6} MB; split it up")
         with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-            pages = {page.title: page for page in book.worksheets}
+            workbook = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+            pages = {page.title: page for page in workbook.worksheets}
             if sheet is None:
                 names = [name for name in pages if pages[name].sheet_state == "visible"]
             else:

@@ -24,10 +24,10 @@ def heading_key(heading: Any) -> str:
 
 
 def spelt_as(what: str, name: str, known: Iterable[str]) -> str:
-    """The one of the `known` that `name` is, but for its case and spacing."""
+    """The known name that matches `name`, ignoring case and spacing. Any other is refused."""
     choices = list(known)
     folded = [
-        re.sub(r"[\s_-]+", " ", normalize("NFKC", own)).casefold() for own in (name, *choices)
+        re.sub(r"[\s_-]+", " ", normalize("NFKC", text)).casefold() for text in (name, *choices)
     ]
     if name not in choices and folded.count(folded[0]) == 2:
         return choices[folded.index(folded[0], 1) - 1]
@@ -36,8 +36,8 @@ def spelt_as(what: str, name: str, known: Iterable[str]) -> str:
 
 def remark(heading: str) -> str:
     """What a heading says in brackets."""
-    found = BRACKETS.search(heading)
-    return " ".join(re.sub(r"[()\[\]]", " ", found[0]).split()) if found else ""
+    match = BRACKETS.search(heading)
+    return " ".join(re.sub(r"[()\[\]]", " ", match[0]).split()) if match else ""
 
 
 def absent(row: Sequence[Any], needed: Sequence[str], synonyms: Synonyms) -> list[str]:
@@ -77,13 +77,13 @@ def with_second_row(grid: Grid, header: int) -> Grid:
         return grid
     upper, lower, first = grid.rows[header : header + 3]
     # A row of data has something under the first heading, and values where the next row has them.
-    under = [(str(c), own) for c, own in zip(lower, first, strict=True) if not is_missing(c)]
-    label = next((str(c) for c, own in zip(lower, upper, strict=True) if own != ""), "")
+    under = [(str(c), other) for c, other in zip(lower, first, strict=True) if not is_missing(c)]
+    label = next((str(c) for c, other in zip(lower, upper, strict=True) if other != ""), "")
     if label[:1] not in ("", "-", "(", "[") or any(
         text[0].isdigit() or is_number(text) for text, _ in under
     ):
         return grid
-    if not any(re.search(r"\d", str(own)) for _, own in under):
+    if not any(re.search(r"\d", str(other)) for _, other in under):
         return grid
     joined, above = [], ""
     for top, bottom in zip(upper, lower, strict=True):
@@ -100,13 +100,15 @@ def positions(
     """Each column's place, under the name that it is `wanted` by, or else its heading."""
     row, places = grid.rows[header], {}
     for name, heading in wanted.items():
-        if len(found := _matches(row, heading, synonyms)) > 1:
-            twins = " and ".join(map(column_letters, found))
+        if len(matching := _matches(row, heading, synonyms)) > 1:
+            twins = " and ".join(map(column_letters, matching))
             raise InputError(f"{grid.origin}: columns {twins} are both {heading!r}; rename one")
-        if found:
-            places[name] = found[0]
+        if matching:
+            places[name] = matching[0]
     for name, place in places.items():
-        rivals = [row[i] for own in _meant(row, wanted[name], synonyms) for i in own if i != place]
+        rivals = [
+            row[i] for alike in _meant(row, wanted[name], synonyms) for i in alike if i != place
+        ]
         if rivals and not _matches(row, wanted[name], {}):
             warn(
                 f"{grid.origin}: {name} is read from {row[place]!r}, not {rivals[0]!r}; "

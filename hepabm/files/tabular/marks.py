@@ -19,30 +19,32 @@ LATER_GROUP = re.compile(r"\d{3}(?:\.\d+)?")
 def decimal_mark(
     grid: Grid, header: int, position: int, column: Sequence[Any], shown: Callable[[], set[str]]
 ) -> tuple[str | None, int | None]:
-    """A column's decimal mark, or None; and, if that is only a guess, a row that turns on it.
+    """A column's decimal mark, or None; and, if that is a guess, a row whose value depends on it.
 
     `shown` gives the marks that the rest of the table can only be read with.
     """
     texts = [cell if isinstance(cell, str) else "" for cell in column]
-    if own := cells.decimal_marks(texts):
-        return (own.pop() if len(own) == 1 else None), None
-    doubtful = {i: parts for i, text in enumerate(texts) if (parts := TWO_READINGS.fullmatch(text))}
-    if not doubtful:
+    if shown_here := cells.decimal_marks(texts):
+        return (shown_here.pop() if len(shown_here) == 1 else None), None
+    ambiguous = {
+        i: parts for i, text in enumerate(texts) if (parts := TWO_READINGS.fullmatch(text))
+    }
+    if not ambiguous:
         return ".", None
-    row = next(iter(doubtful))
-    mark, usual = doubtful[row][1], "," if grid.separator == ";" else "."
+    row = next(iter(ambiguous))
+    mark, usual = ambiguous[row][1], "," if grid.separator == ";" else "."
     headings, body = grid.rows[header], grid.rows[header + 1 :]
     # Money seldom has three decimals, and a program that writes 21.000 would not write 900.
     signed = bool(cells.currency(texts[row]))
     money = signed or bool(MONEY.search(str(headings[position])))
     whole = any(text.isdigit() and text != "0" for text in texts)
     ungrouped = any(map(UNGROUPED.fullmatch, texts))
-    like_thousands = money or (whole and any(p[2].endswith("0") for p in doubtful.values()))
+    like_thousands = money or (whole and any(p[2].endswith("0") for p in ambiguous.values()))
     as_decimals = mark, (row if like_thousands and not ungrouped else None)
 
     if len(marks := shown()) == 1:
         return as_decimals if mark in marks else (OTHER[mark], None)
-    if marks or any(parts[1] != mark for parts in doubtful.values()):
+    if marks or any(parts[1] != mark for parts in ambiguous.values()):
         return None, None
     if ungrouped:
         return as_decimals
@@ -51,11 +53,11 @@ def decimal_mark(
     if mark == "." and grid.separator in (",", SPACES, None):
         return as_decimals
     if money:  # as 21,000 beside 4.125
-        others = (TWO_READINGS.fullmatch(c) for own in body for c in own if isinstance(c, str))
+        others = (TWO_READINGS.fullmatch(c) for line in body for c in line if isinstance(c, str))
         settled = mark != usual and any(parts[1] == usual for parts in others if parts)
         return (usual if settled else None), None
     amounts = [i for i, heading in enumerate(headings) if MONEY.search(str(heading))]
-    for amount in (str(own[i]) for own in body for i in amounts):  # as 4.125 beside 21000
+    for amount in (str(line[i]) for line in body for i in amounts):  # as 4.125 beside 21000
         parts = TWO_READINGS.fullmatch(amount)
         if UNGROUPED.fullmatch(amount) or (parts and parts[1] != mark):
             return as_decimals

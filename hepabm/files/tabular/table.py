@@ -73,11 +73,11 @@ class Table:
         return list(map(self.grid.rows.__getitem__, self.rows))
 
     def distinct(self, column: str) -> tuple[list[Any], np.ndarray]:
-        """Most cells come many times, and need reading once: these, and each row's among them."""
+        """A column's different cells, and each row's index among them, so each is parsed once."""
         return cells.distinct(self.cells(column), self.grid.is_text)
 
     def about(self, row: int, column: str, cause: str) -> str:
-        """Speak of the cell in the table's `row`, counted from 0. `cause` follows its value."""
+        """A message that names a cell and its value, and then the `cause`. Rows count from 0."""
         place = self.grid.place(self.rows[row], self.positions[column])
         cell = self.cell(row, column)
         shown = f"{brief(cells.as_text(cell))} " if cell != "" else ""
@@ -91,7 +91,7 @@ class Table:
         return f"{place}: the heading {self.heading(column)[:80]!r} {cause}"
 
     def warn_of_unheaded(self) -> None:
-        """For a reader that uses every column. The first may hold a program's row numbers."""
+        """Warn of columns with cells but no heading, except leading ones of row numbers."""
         for position in range(min(self.positions.values()), len(self.grid.rows[self.header])):
             if self.grid.rows[self.header][position] == "" and any(
                 self.grid.rows[row][position] != "" for row in self.rows
@@ -115,11 +115,11 @@ class Table:
 
         `open_ended` reads 110+ as 110, and `bounds` reads <0.2 as 0.2.
         """
-        (own, codes), position = self.distinct(column), self.positions[column]
+        (distinct, codes), position = self.distinct(column), self.positions[column]
         if open_ended:
-            own = [c.removesuffix("+").strip() if isinstance(c, str) else c for c in own]
+            distinct = [c.removesuffix("+").strip() if isinstance(c, str) else c for c in distinct]
         if bounds:
-            own = [BOUND.sub("", c) if isinstance(c, str) else c for c in own]
+            distinct = [BOUND.sub("", c) if isinstance(c, str) else c for c in distinct]
         row, certain = marks.cut_in_two(self.grid, self.header, position, self.rows)
         if row >= 0:
             rest = self.grid.rows[self.rows[row]][position + 1]
@@ -130,11 +130,11 @@ class Table:
         decimal, guessed = self.decimal, None
         if decimal is None:
             shown = lambda: self._decimal_marks  # noqa: E731 (only if the column leaves it open)
-            decimal, guessed = marks.decimal_mark(self.grid, self.header, position, own, shown)
+            decimal, guessed = marks.decimal_mark(self.grid, self.header, position, distinct, shown)
         read = partial(cells.as_number, decimal=decimal)
-        values = self._read(column, own, codes, read, np.nan, missing)
+        values = self._read(column, distinct, codes, read, np.nan, missing)
         if guessed is not None:
-            other = cells.as_number(own[guessed], marks.OTHER[decimal or "."])
+            other = cells.as_number(distinct[guessed], marks.OTHER[decimal or "."])
             cause = f"is read as {values[guessed]:g}, but could mean {other:g}; give the decimal "
             warn(
                 self.about(
@@ -162,31 +162,31 @@ class Table:
     def _moments(
         self, column: str, missing: bool, day_first: bool | None
     ) -> tuple[list[datetime | None], np.ndarray]:
-        own, codes = self.distinct(column)
+        distinct, codes = self.distinct(column)
         if layout := DATE_LAYOUT.search(self.heading(column)):
             if day_first is not None and day_first != bool(layout[1]):
                 warn(self.about_heading(column, "gives another order than yours, and is followed"))
             day_first = bool(layout[1])
-        elif day_first is None and not all(map(dates.shows_order, own)):
+        elif day_first is None and not all(map(dates.shows_order, distinct)):
             day_first = self._day_first
-            if day_first and dates.year_may_come_first(own):
-                row = next(i for i, cell in enumerate(own) if not cells.is_missing(cell))
+            if day_first and dates.year_may_come_first(distinct):
+                row = next(i for i, cell in enumerate(distinct) if not cells.is_missing(cell))
                 cause = "is read with the year last; if it comes first, write it with four digits"
                 warn(self.about(_first(codes, row), column, cause))
         read = partial(dates.as_date, day_first=day_first)
-        return self._read(column, own, codes, read, None, missing), codes
+        return self._read(column, distinct, codes, read, None, missing), codes
 
     def _read(
         self,
         column: str,
-        own: list[Any],
+        distinct: list[Any],
         codes: np.ndarray,
         read: Callable[[Any], Any],
         gap: Any,
         missing: bool,
     ) -> list[Any]:
         values = []
-        for place, cell in enumerate(own):
+        for place, cell in enumerate(distinct):
             try:
                 if not cells.is_missing(cell):
                     values.append(read(cell))
@@ -250,10 +250,10 @@ def read_table(
     grid, header = grids[best], headers[best]
     headings.check_titles(grid, header, needed, also)
     if absent[best]:
-        found = ", ".join(brief(cell) for cell in grid.rows[header][:30] if cell != "")
+        present = ", ".join(brief(cell) for cell in grid.rows[header][:30] if cell != "")
         raise AbsentColumn(
             f"{grid.origin}: has no column {' or '.join(map(repr, absent[best]))}; "
-            f"it needs {', '.join(needed)}, and row {header + 1} has {found}"
+            f"it needs {', '.join(needed)}, and row {header + 1} has {present}"
         )
     if len(fitting := [name for name in absent if not absent[name]]) > 1:
         raise InputError(f"{source}: several sheets would do; name one of {', '.join(fitting)}")

@@ -65,7 +65,7 @@ def without_summaries(grid: Grid, rows: list[int]) -> list[int]:
             sparse = filled(body[i]) < 3 <= filled(body[i - 1])
             agrees = _summarises(body[i], i, start, column, kept, STATISTICS, by_name=True)
             kept[i] = not (agrees or sparse or not kept[i - 1])
-            doubtful = True
+            unsure = True
         else:
             apart = rows[i] - rows[i - 1] > 1 == rows[1] - rows[0]
             odd = not label or (numbered and (apart or not re.search(r"\d", label)))
@@ -75,8 +75,8 @@ def without_summaries(grid: Grid, rows: list[int]) -> list[int]:
                 kinds = list(STATISTICS)
             agrees = _summarises(body[i], i, start, column, kept, kinds)
             kept[i] = not (agrees and odd)
-            doubtful = agrees and int(np.count_nonzero(np.nan_to_num(column(start)[:i]))) > 2
-        if kept[i] and doubtful:
+            unsure = agrees and int(np.count_nonzero(np.nan_to_num(column(start)[:i]))) > 2
+        if kept[i] and unsure:
             place = f"{grid.origin}: {grid.named([rows[i]])}"
             if 2 < i + 1 == len(rows) and re.fullmatch(r"(grand )?totals?:?|sum", label, re.I):
                 raise InputError(

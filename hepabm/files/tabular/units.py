@@ -97,7 +97,7 @@ def as_written(table: Table, column: str, missing: bool = False) -> np.ndarray:
 
 
 def unread(words: str, harmless: str = FILLERS) -> str:
-    """The words that are left without those that change nothing."""
+    """The words that remain once the `harmless` ones and fillers are taken out."""
     return " ".join(re.findall(r"[^\W_]+|%", without(words, f"{harmless}|{FILLERS}")))
 
 

@@ -14,7 +14,14 @@ from hepabm.files.errors import InputError
 from hepabm.files.tabular import cells, dates
 from hepabm.files.tabular.unread import blood_group
 from hepabm.files.warnings import warn
-from hepabm.registry.estimation.layouts import COLUMNS, DATES, SCORE_CODE, STATES, Layout, code_of
+from hepabm.registry.estimation.layouts import (
+    COLUMNS,
+    DATES,
+    SCORE_CODE,
+    STATES,
+    RegistryLayout,
+    code_of,
+)
 from hepabm.survival.age_bands import band
 
 EPOCH = date(1970, 1, 1)
@@ -47,7 +54,7 @@ class RegistryFile:
 
     kind: str
     frame: pd.DataFrame
-    layout: Layout
+    layout: RegistryLayout
     counts: list[Count]
 
     @property

@@ -27,7 +27,7 @@ from hepabm.files.tabular import read_table
 from hepabm.files.tabular.headings import MAX_TITLE_ROWS, heading_key
 from hepabm.files.tabular.unread import name_of
 from hepabm.files.text import MARKS, read_bytes
-from hepabm.registry.estimation.layouts import COLUMNS, DATES, FILES, Layout
+from hepabm.registry.estimation.layouts import COLUMNS, DATES, FILES, RegistryLayout
 
 FORMS = (".csv", ".tsv", ".txt", ".dat", ".sas7bdat", ".dta", ".xlsx")
 UNPACKERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
@@ -47,7 +47,7 @@ Advance = Callable[[float], None]  # is told of each megabyte that is read
 Chooser = Callable[[Sequence[Any]], dict[str, Any]]  # from a file's headings, each column's
 
 
-def find_files(folder: Path, layout: Layout) -> dict[str, Path]:
+def find_files(folder: Path, layout: RegistryLayout) -> dict[str, Path]:
     """The file of each kind that the folder has."""
     if not folder.is_dir():
         raise InputError(f"{folder}: is not a folder; name the one that holds the registry's files")
@@ -84,7 +84,7 @@ def _form(path: Path) -> str | None:
     return suffixes[-1] if suffixes and suffixes[-1] in FORMS else None
 
 
-def read_columns(path: Path, kind: str, layout: Layout, advance: Advance) -> pd.DataFrame:
+def read_columns(path: Path, kind: str, layout: RegistryLayout, advance: Advance) -> pd.DataFrame:
     """The columns of COLUMNS[kind] that a file has. `attrs` holds its name and its headings."""
     chosen: dict[str, Any] = {}
 
@@ -108,7 +108,7 @@ def read_columns(path: Path, kind: str, layout: Layout, advance: Advance) -> pd.
     return frame
 
 
-def _matches(headings: Sequence[Any], kind: str, layout: Layout) -> dict[str, Any]:
+def _matches(headings: Sequence[Any], kind: str, layout: RegistryLayout) -> dict[str, Any]:
     keys = {heading_key(name_of(str(heading))): heading for heading in reversed(headings)}
     keys |= {heading_key(heading): heading for heading in reversed(headings)}
     chosen = {}
@@ -121,7 +121,9 @@ def _matches(headings: Sequence[Any], kind: str, layout: Layout) -> dict[str, An
     return chosen
 
 
-def _headings(headings: Sequence[Any], kind: str, layout: Layout, path: Path) -> dict[str, Any]:
+def _headings(
+    headings: Sequence[Any], kind: str, layout: RegistryLayout, path: Path
+) -> dict[str, Any]:
     chosen = _matches(headings, kind, layout)
     for name in COLUMNS[kind].keys() - chosen.keys():
         if heading := layout.columns.get(f"{kind}.{name}"):

@@ -111,7 +111,7 @@ def code_of(label: str) -> str:
     return whole if whole.isdecimal() and not decimals.strip("0") else "_".join(code.split())
 
 
-class Layout(Section):
+class RegistryLayout(Section):
     """What the user may need to say about files that are neither SRTR's nor STAR's."""
 
     files: dict[str, str] = Field(default_factory=dict)  # as in { history = "status.csv" }

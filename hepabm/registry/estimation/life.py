@@ -19,7 +19,7 @@ from hepabm.registry.estimation.history import Stays
 from hepabm.registry.estimation.inputs import Inputs
 from hepabm.registry.estimation.layouts import STATES
 from hepabm.registry.estimation.pooling import FEWEST, pooled_rates, rounded, step_formula
-from hepabm.registry.estimation.records import Records
+from hepabm.registry.estimation.records import RegistryRecords
 from hepabm.scenario.language.units import DAYS_PER_YEAR
 
 # The scenario's name for each state of the list, and for the state that follows each exit.
@@ -36,10 +36,10 @@ UTILITIES = {"listed_utility": 0.7, "graft_utility": 0.77}
 NO_HISTORY, TOO_FEW = "there is no status history", f"the files have under {FEWEST}"
 
 
-class Life:
+class EstimatedLife:
     """`states` and `severity` are each group's; the other attributes are the scenario's."""
 
-    def __init__(self, records: Records, inputs: Inputs) -> None:
+    def __init__(self, records: RegistryRecords, inputs: Inputs) -> None:
         self._records, self._inputs = records, inputs
         self.hazards: list[Hazard] = []
         self.formulas: dict[str, str] = {}
@@ -177,7 +177,7 @@ class Life:
         return step_formula("time_in_state", [rounded(year, 3) for year in GRAFT_YEARS], rates)
 
 
-def _stays_for_rates(records: Records) -> tuple[Stays, np.ndarray]:
+def _stays_for_rates(records: RegistryRecords) -> tuple[Stays, np.ndarray]:
     """The stays that can give rates, and how each ended, as its place in ENDINGS."""
     stays = records.stays
     outcomes = pd.Index(ENDINGS).get_indexer(records.listings.outcome).astype(np.int8)
@@ -188,7 +188,9 @@ def _stays_for_rates(records: Records) -> tuple[Stays, np.ndarray]:
     return stays.only(keep), ending[keep]
 
 
-def _soon_after_listing(stays: Stays, ending: np.ndarray, records: Records) -> tuple[AtRisk, int]:
+def _soon_after_listing(
+    stays: Stays, ending: np.ndarray, records: RegistryRecords
+) -> tuple[AtRisk, int]:
     """The time at risk within the shortest of EARLY_DAYS that has deaths enough, and that."""
     for days in EARLY_DAYS:
         early = stays._replace(end=np.minimum(stays.end, stays.start + days))

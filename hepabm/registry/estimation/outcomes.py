@@ -5,7 +5,7 @@ import pandas as pd
 
 from hepabm.registry.estimation.layouts import URGENT
 from hepabm.registry.estimation.life import STATE_OF
-from hepabm.registry.estimation.records import Period, Records
+from hepabm.registry.estimation.records import Period, RegistryRecords
 from hepabm.scenario.language.units import DAYS_PER_YEAR
 
 OUTCOMES = ("transplant", "living_donor", "death", "too_sick", "improved", "other", "waiting")
@@ -14,7 +14,7 @@ DAYS = (30, 90, 365, 730, 1095)
 EVERYONE, STATUS_1 = "all", "status 1"
 
 
-def of_records(records: Records) -> pd.DataFrame:
+def of_records(records: RegistryRecords) -> pd.DataFrame:
     """The listings, in the columns that the functions here read."""
     first = records.first_stays
     rows = records.listings[["listed", "left", "outcome"]]

@@ -14,7 +14,7 @@ from hepabm.registry.estimation.hazards import Hazard
 from hepabm.registry.estimation.history import Stays
 from hepabm.registry.estimation.inputs import Inputs
 from hepabm.registry.estimation.layouts import STATES, URGENT
-from hepabm.registry.estimation.life import STATE_OF, Life
+from hepabm.registry.estimation.life import STATE_OF, EstimatedLife
 from hepabm.registry.estimation.pooling import (
     FEWEST,
     label_shares,
@@ -23,7 +23,7 @@ from hepabm.registry.estimation.pooling import (
     score_shares,
     step_formula,
 )
-from hepabm.registry.estimation.records import Period, Records
+from hepabm.registry.estimation.records import Period, RegistryRecords
 from hepabm.scenario.language.units import DAYS_PER_YEAR
 
 INSTANT = 1e-9  # a step at the present itself, since a rate's first value holds in the burn-in
@@ -44,7 +44,9 @@ class EstimatedProgramme(NamedTuple):
     hazards: list[Hazard]
 
 
-def programme(records: Records, asked: Period, places: Mapping[str, Any]) -> EstimatedProgramme:
+def programme(
+    records: RegistryRecords, asked: Period, places: Mapping[str, Any]
+) -> EstimatedProgramme:
     """Its years are those `asked` for, and `places` is the user's table of centres."""
     inputs, period, listed = Inputs(), records.period, records.arrivals
     opening = records.first_stays.only(period.has(records.listings.listed).to_numpy())
@@ -55,7 +57,7 @@ def programme(records: Records, asked: Period, places: Mapping[str, Any]) -> Est
         )
     inputs.estimated("listings", len(listed), "by year, with blood group, sex, age and score")
     livers, donated = _livers(records, inputs)
-    life = Life(records, inputs)
+    life = EstimatedLife(records, inputs)
     per_year = arrivals.steps(arrivals.yearly_rates(period.by_year(listed.listed), period))
     blood = _blood(listed, "candidates", inputs)
     groups = {"adults": _group(per_year, listed, opening, life, blood)}
@@ -100,7 +102,7 @@ def _blood(rows: pd.DataFrame, whose: str, inputs: Inputs) -> dict[str, Any]:
 
 
 def _group(
-    per_year: Any, rows: pd.DataFrame, stays: Stays, life: Life, blood: Any
+    per_year: Any, rows: pd.DataFrame, stays: Stays, life: EstimatedLife, blood: Any
 ) -> dict[str, Any]:
     """`stays` has the one with which each of the `rows` enters the model."""
     counts = {STATE_OF[name]: (stays.state == s).sum() for s, name in enumerate(STATES)}
@@ -119,7 +121,9 @@ def _group(
     }
 
 
-def _add_the_waiting(groups: dict[str, Any], records: Records, life: Life, inputs: Inputs) -> Any:
+def _add_the_waiting(
+    groups: dict[str, Any], records: RegistryRecords, life: EstimatedLife, inputs: Inputs
+) -> Any:
     """Add a group for those who were waiting at the present, if they are known.
 
     Returns the burn-in.
@@ -146,7 +150,7 @@ def _add_the_waiting(groups: dict[str, Any], records: Records, life: Life, input
     return "1 day"
 
 
-def _livers(records: Records, inputs: Inputs) -> tuple[dict[str, Any], pd.DataFrame]:
+def _livers(records: RegistryRecords, inputs: Inputs) -> tuple[dict[str, Any], pd.DataFrame]:
     """The section `livers`, and the rows behind it."""
     period, rows = records.period, records.livers
     transplants = records.transplants(records.listings)
@@ -195,7 +199,7 @@ def _check_livers(used: np.ndarray, transplants: np.ndarray, period: Period) -> 
 
 
 def _centres(
-    records: Records, livers: pd.DataFrame, places: Mapping[str, Any], inputs: Inputs
+    records: RegistryRecords, livers: pd.DataFrame, places: Mapping[str, Any], inputs: Inputs
 ) -> dict[str, Any]:
     listed = records.arrivals
     sources = {"referrals": (listed.centre, listed.listed), "livers": (livers.centre, livers.day)}

@@ -15,7 +15,7 @@ from hepabm.registry.estimation.cells import Count, RegistryFile, day_of, shown
 from hepabm.registry.estimation.files import Advance, read_columns
 from hepabm.registry.estimation.grafts import read_grafts
 from hepabm.registry.estimation.history import Stays, read_stays, stays_without_history
-from hepabm.registry.estimation.layouts import ACTIVE, INACTIVE, Layout
+from hepabm.registry.estimation.layouts import ACTIVE, INACTIVE, RegistryLayout
 from hepabm.registry.estimation.listings import ADULT, read_listings
 from hepabm.registry.estimation.livers import read_livers
 from hepabm.registry.estimation.pooling import FEWEST
@@ -51,7 +51,7 @@ class Period:
 
 
 @dataclass(frozen=True)
-class Records:
+class RegistryRecords:
     period: Period  # the part of the user's that the records cover
     listings: pd.DataFrame  # of adults; those still `waiting` have `left` when follow-up ended
     children: pd.DataFrame
@@ -100,8 +100,8 @@ class Records:
 
 
 def read_records(
-    paths: dict[str, Path], start: date, end: date, layout: Layout, advance: Advance
-) -> Records:
+    paths: dict[str, Path], start: date, end: date, layout: RegistryLayout, advance: Advance
+) -> RegistryRecords:
     """Read the files that `find_files` gave, for the days from `start` to `end`, both included."""
     counts: list[Count] = []
     headings: set[tuple[str, str]] = set()
@@ -141,7 +141,7 @@ def read_records(
     for name, heading in layout.columns.items():
         if (name.rpartition(".")[2], heading_key(heading)) not in headings:
             raise InputError(f"columns: {name} is given as {heading!r}, which no file has")
-    return Records(
+    return RegistryRecords(
         period, listings, rows[child], stays, bool(history), known, livers, grafts, last_day, counts
     )
 
