@@ -12,6 +12,7 @@ from .analysis.external import icers as icers
 from .analysis.external import read_psa as read_psa
 from .experiments.base.budgets import budget_impact as budget_impact
 from .experiments.base.diagnostics import diagnose as diagnose
+from .experiments.base.estimating import estimate as estimate
 from .experiments.base.precision import run_until as run_until
 from .experiments.base.runs import run as run
 from .experiments.base.severity import severity as severity
@@ -29,6 +30,7 @@ from .experiments.sensitivity.thresholds import threshold as threshold
 from .experiments.sensitivity.tornadoes import tornado as tornado
 from .files.errors import InputError as InputError
 from .files.warnings import InputWarning as InputWarning
+from .registry.estimation.synthetic import synthetic_registry as synthetic_registry
 from .registry.replay import replay as replay
 from .registry.scores import meld as meld
 from .registry.scores import meld_3 as meld_3
