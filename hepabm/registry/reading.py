@@ -15,7 +15,7 @@ from hepabm.files.errors import InputError, known_name, unknown
 from hepabm.files.tabular import AbsentColumn, Table, TableSource, cells, dates, read_table, units
 from hepabm.files.tabular.headings import heading_key, remark
 from hepabm.files.tabular.unread import (
-    BLOOD_GROUPS,
+    BLOOD_ROLE,
     DATES,
     EMPTY,
     NUMBERS,
@@ -70,7 +70,7 @@ LIKE_INPUTS = {
 _NO_CHANGES = "updates change only the score, unless a scenario maps a column `state` by `states`"
 # Optional columns that change the results, and the headings that may be meant for them.
 ROLES = {
-    "blood": Role("", (BLOOD_GROUPS,)),
+    "blood": BLOOD_ROLE,
     "removed": Role(
         r"\brem(?!ark)|delist|\bleft\b|exit|^end|death|died|\bdate",
         (DATES, NUMBERS, EMPTY),
@@ -171,9 +171,11 @@ class Reading(Section):
         expected: str = SHARED_COLUMNS,
     ) -> None:
         """Name the columns that are not among those `read`. Each of `roles` is one of ROLES."""
+        # Laboratory values that are too few to make a score are not read.
+        idle = () if all(name in table for name in BASIC_LABS) or "score" in table else BASIC_LABS
         warn_of_unread_columns(
             table,
-            [column for column in read if column in table],
+            [column for column in read if column in table and column not in idle],
             {name: ROLES[name] for name in roles},
             expected=expected,
             leave_out=self.leave_out,
@@ -338,7 +340,7 @@ def read_scores(table: Table, reading: Reading) -> tuple[np.ndarray, str | None]
     """Each row's score, or NaN; and the formula, if laboratory values gave any of them."""
     points = np.full(len(table), np.nan)
     if "score" in table:
-        points = table.numbers("score", missing=True)
+        points = units.as_written(table, "score", missing=True)
         refuse(
             table,
             "score",

@@ -121,7 +121,7 @@ def _replay(
     # A policy in Python may read any column, from its agents' records.
     expected = SHARED_COLUMNS if policy is None else ".*"
     how.warn_of_unread(people.table, arrivals.CANDIDATES, ("removed", "urgent", "score"), expected)
-    how.warn_of_unread(organs.table, arrivals.LIVERS, (), expected)
+    how.warn_of_unread(organs.table, arrivals.LIVERS, (), expected if policy else "cent(re|er)")
     if changes:
         how.warn_of_unread(changes.table, arrivals.UPDATES, ("state",), arrivals.BESIDE_UPDATES)
     if calendar.dated and not _all_timed(files):
@@ -230,6 +230,8 @@ def _tables(
 
 def _warnings(people: Rows, livers: Rows, ignored: int, abo: str) -> list[str]:
     lines = []
+    if "outcome" in people.table and "removed" not in people.table:
+        lines.append("The candidates have an `outcome` but no date `removed`, so nobody leaves.")
     if ignored:
         lines.append(f"Updates dated before a listing or after a removal: {ignored:,}.")
     frame = people.frame

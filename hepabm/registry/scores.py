@@ -75,7 +75,9 @@ def meld_na(
     dialysis: Any = False,
     units: Units = "conventional",
 ) -> Any:
-    """MELD-Na, as the United States used it from 2016. Each input is one value, an array or a Series.
+    """MELD-Na, as used in the United States from 2016.
+
+    Each input is one value, an array or a Series.
 
     Args:
         bilirubin: In mg/dL, or with `units="si"` in µmol/L.

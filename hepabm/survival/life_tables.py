@@ -190,8 +190,9 @@ def _from_probabilities(column: AgeColumn, dying: np.ndarray) -> np.ndarray:
             column.table.about(
                 len(chances),
                 column.name,
-                f"does not tell how soon those aged {column.starts[len(chances)]:g} die, so the rate "
-                f"before it, {rates[-1]:.3g}, goes on; add a column of ex or mx to give their own",
+                f"does not tell how soon those aged {column.starts[len(chances)]:g} die, so the "
+                f"rate before it, {rates[-1]:.3g}, goes on; add a column of ex or mx to give "
+                "their own",
             )
         )
     return np.append(rates, last)

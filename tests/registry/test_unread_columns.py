@@ -46,6 +46,7 @@ def said(function, *arguments, **keywords):
         ("ABO group,weight | A,70 | O,80", "", "abo_group: holds blood groups"),
         ("BG,weight | 0 pos,70 | AB-,80", "", "bg: holds blood groups"),
         ("Blutgruppe,weight | A,70 | 0,80", "", "columns.blood"),
+        ("ABO code,weight | 1,70 | 2,80", "", "columns.blood"),
         ("Klinik,weight | a,70 | B,80", TWO, "klinik: holds the names of centres"),
         ("Transplant centre,weight | Oslo,70 | Bergen,80", TWO, "columns.centre"),
         ("Listing MELD,weight | 12,70 | 30,80", "", "columns.score"),
@@ -63,7 +64,7 @@ def test_a_trait_that_looks_like_a_lacking_input_is_named(load, table, top, word
     ("table", "top"),
     [
         ("blood,weight,sex | A,70,f | O,80,m", ""),
-        ("Child-Pugh,grade | A,A | B,C", ""),
+        ("arm,grade | A,A | B,C", ""),
         ("ABO group | A | O", "allocation.suitable = \"abo_group == 'A'\""),
         ("blood,centre,hospital | A,a,x | O,b,y", TWO),
     ],

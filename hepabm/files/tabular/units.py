@@ -81,8 +81,10 @@ def days_in(table: Table, column: str) -> float | None:
 
 def as_written(table: Table, column: str, missing: bool = False) -> np.ndarray:
     """Numbers in the file's own unit: under a heading with %, the cells 40% and 40 are both 40."""
-    numbers, texts = table.numbers(column, missing=missing), table.text(column, missing=True)
-    signed = np.array([text.endswith("%") for text in texts], bool)
+    numbers, (distinct, codes) = table.numbers(column, missing=missing), table.distinct(column)
+    signed = np.array([isinstance(cell, str) and cell.endswith("%") for cell in distinct], bool)[
+        codes
+    ]
     if PERCENT.search(words_of(table.heading(column))):
         stored = [cell for cell in table.cells(column) if isinstance(cell, float)]
         if stored and max(stored) <= 1:

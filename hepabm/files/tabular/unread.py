@@ -34,6 +34,10 @@ class Role(NamedTuple):
     holds: tuple[str, ...] = ()  # what the cells must be, if that matters
     cure: str = ""  # in place of the usual advice to rename the column
     so: str = ""  # what follows from lacking it, as in ", so nobody is urgent"
+    surely: str = "(?!)"  # a pattern for headings that settle it, whatever the cells are
+
+
+BLOOD_ROLE = Role("", (BLOOD_GROUPS,), surely=r"\bab[o0]\b|blood ?(group|grp|type)")
 
 
 def blood_group(label: str) -> str | None:
@@ -62,9 +66,10 @@ def contents(column: Sequence[Any]) -> str:
         return FLAGS
     if mostly(cells.is_number):
         return NUMBERS
-    # Grades A, B and C are no blood groups, however few have C.
-    grades = {label.upper() for label in labels} & {"C", "D"}
-    if not grades and mostly(lambda cell: blood_group(cells.as_text(cell))):
+    # Grades and arms are called A and B too.
+    if {"O", "AB"} & set(map(blood_group, labels)) and mostly(
+        lambda cell: blood_group(cells.as_text(cell))
+    ):
         return BLOOD_GROUPS
     if mostly(dates.is_date):
         return DATES
@@ -75,7 +80,8 @@ def likely_role(heading: str, holds: str, roles: Mapping[str, Role]) -> str | No
     """The first of the `roles` that suits a column's heading and its `contents`."""
     words = words_of(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))
     for name, role in roles.items():
-        if re.search(role.heading, words) and (not role.holds or holds in role.holds):
+        suits = re.search(role.heading, words) and (not role.holds or holds in role.holds)
+        if suits or re.search(role.surely, words):
             return name
     return None
 

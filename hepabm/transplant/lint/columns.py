@@ -91,11 +91,11 @@ def _displaced(name: str, source: Group | Livers, programme: Programme) -> str |
 
 def _roles(source: Group | Livers, programme: Programme) -> dict[str, Any]:
     """The inputs that these rows do not give."""
-    from hepabm.files.tabular.unread import BLOOD_GROUPS, FLAGS, NUMBERS, Role
+    from hepabm.files.tabular.unread import BLOOD_ROLE, FLAGS, NUMBERS, Role
 
     recorded, roles = source.recorded, {}
     if not (recorded or source.column("blood")):
-        roles["blood"] = Role("^(?!.*(child|pugh|ctp|bclc|grade|stage))", (BLOOD_GROUPS,))
+        roles["blood"] = BLOOD_ROLE
     if programme.centres and not (recorded.centre if recorded else source.column("centre")):
         roles["centre"] = Role(r"cent(re|er)|hospital|\b(ctr|site|clinic|program(me)?)\b")
     if isinstance(source, Group):
