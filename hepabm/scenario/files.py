@@ -27,7 +27,19 @@ def shipped() -> dict[str, Path]:
 
 
 def load(scenario: str | os.PathLike[str]) -> Scenario:
-    """Read a scenario, given a shipped name, such as "norway", or the path of a TOML file."""
+    """Read a scenario, and check it.
+
+    Args:
+        scenario: A shipped name, such as "norway", or the path of a TOML file.
+
+    Returns:
+        The scenario. Bad input raises an InputError, and a likely slip gives an InputWarning.
+
+    Example:
+        >>> import hepabm
+        >>> hepabm.load("norway").strategies
+        ('palliative', 'deceased', 'living')
+    """
     with listening():
         loaded = _load(locate(scenario, Path()), descendants=())
     warn(*loaded.warnings)

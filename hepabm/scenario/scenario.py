@@ -33,9 +33,20 @@ from hepabm.scenario.side_effects import side_effects
 class Scenario:
     """A validated scenario, which never changes. `hepabm.load` reads one from a file.
 
-    `data` has the tables and keys of a scenario file. `name` labels results, and `origin` errors.
-    `noted` are warnings from reading it, and `parent` is the scenario that it was changed from,
-    by laying `changes` over it.
+    Args:
+        data: The tables and keys of a scenario file.
+        name: Its name in results.
+        origin: Its name in errors and warnings; by default, `name`.
+        noted: Warnings that arose from reading its files.
+        parent: The scenario that it was changed from, whose warnings are not given again.
+        changes: What was laid over `parent` to make `data`.
+
+    Example:
+        >>> import hepabm
+        >>> states = {"alive": {"cost": 100}}
+        >>> data = {"model": "states", "horizon": 5, "start": "alive", "states": states}
+        >>> hepabm.run(hepabm.Scenario(data)).samples("cost").item()
+        500.0
     """
 
     def __init__(
@@ -124,6 +135,7 @@ class Scenario:
 
     @property
     def name(self) -> str:
+        """Its name in results."""
         return self._name
 
     @property
@@ -143,10 +155,12 @@ class Scenario:
 
     @property
     def title(self) -> str:
+        """Its heading in summaries and reports."""
         return self._header.title
 
     @property
     def description(self) -> str:
+        """What it is about, in its author's words."""
         return self._header.description
 
     @property
@@ -161,14 +175,17 @@ class Scenario:
 
     @property
     def model(self) -> str:
+        """The kind of model: "transplant", "states", "partitioned" or "tree"."""
         return self._header.model
 
     @property
     def solver(self) -> str:
+        """The solver that it names, or else its model's default."""
         return self._header.solver or next(iter(SOLVERS[self.model]))
 
     @property
     def currency(self) -> str:
+        """The label of its costs."""
         return self._header.currency
 
     @property
@@ -178,6 +195,7 @@ class Scenario:
 
     @property
     def strategies(self) -> tuple[str, ...]:
+        """The strategies' names. Differences are from the first."""
         return tuple(self._header.strategies)
 
     @property
@@ -187,6 +205,7 @@ class Scenario:
 
     @property
     def parameters(self) -> Mapping[str, Parameter]:
+        """Each parameter, with its range, prior and source."""
         return MappingProxyType(self._header.parameters)
 
     @property
@@ -222,6 +241,7 @@ class Scenario:
 
     @property
     def input_values(self) -> Mapping[str, float]:
+        """The value of each of `inputs`."""
         variants = self._resolved.variants.items()
         overrides = {
             f"{s}.{name}": each.values[name] for s, each in variants for name in each.overrides
@@ -234,7 +254,15 @@ class Scenario:
         return MappingProxyType(self._priors().joint)
 
     def draw(self, count: int, seed: int = 1) -> dict[str, np.ndarray]:
-        """Draw each parameter that has a prior."""
+        """Draw each parameter that has a prior.
+
+        Args:
+            count: How many draws to make.
+            seed: The same seed gives the same draws.
+
+        Returns:
+            An array of draws for each parameter, by name.
+        """
         priors = self._priors()
         with _blaming(self._origin):
             return priors.sample(count, seed)
@@ -251,10 +279,12 @@ class Scenario:
 
     @property
     def economics(self) -> Economics:
+        """Its discounting, threshold and other economic settings."""
         return self._resolved.economics
 
     @property
     def willingness_to_pay(self) -> float | None:
+        """The threshold per QALY, if it has one."""
         return self.economics.willingness_to_pay
 
     @property
@@ -277,7 +307,20 @@ class Scenario:
         return self._resolved.past and self._resolved.past.definition
 
     def with_values(self, /, **values: float | str) -> "Scenario":
-        """Return a copy in which these parameters have new values."""
+        """Give parameters new values, as `--set` does.
+
+        Args:
+            **values: A number or an expression for each. A strategy's own parameter is named
+                "strategy.parameter".
+
+        Returns:
+            A copy with those values.
+
+        Example:
+            >>> import hepabm
+            >>> hepabm.load("norway").with_values(ncrlm_per_year=6).values["ncrlm_per_year"]
+            6.0
+        """
         copy, before = self.at(values), self.input_values
         copy._replaced = {name: before[name] for name in values} | self._replaced
         audit = copy._audit()
@@ -290,7 +333,14 @@ class Scenario:
         return copy
 
     def at(self, values: Mapping[str, float | str]) -> "Scenario":
-        """`with_values` for an experiment's every point: it neither looks for slips nor warns."""
+        """Do as `with_values` does, but faster, as it neither looks for slips nor warns.
+
+        Args:
+            values: A number or an expression for each parameter, by name.
+
+        Returns:
+            A copy with those values.
+        """
         inputs = self.inputs
         for name in values:
             if name not in inputs:
@@ -301,7 +351,14 @@ class Scenario:
         return self._copy(data)
 
     def alone(self, strategy: str) -> "Scenario":
-        """Return a copy with one strategy, as `only` does."""
+        """Keep one strategy, as `only` does.
+
+        Args:
+            strategy: Its name.
+
+        Returns:
+            A copy with that strategy alone.
+        """
         return self.only(strategy)
 
     def only(self, *strategies: str) -> "Scenario":
@@ -338,7 +395,11 @@ class Scenario:
         return copy
 
     def for_python(self) -> "Scenario":
-        """A copy to be run by a Mesa model of the user's, whose code may read any parameter."""
+        """Prepare to be run by a user's Mesa model, whose code may read any parameter.
+
+        Returns:
+            A copy that does not warn of unused parameters, or of strategies that look alike.
+        """
         if not (self._by_python or self._python_copy):  # kept, as plans are cached by identity
             copy = object.__new__(Scenario)
             vars(copy).update(vars(self), _by_python=True)
@@ -376,7 +437,21 @@ class Scenario:
         return copy
 
     def with_changes(self, changes: Mapping[str, Any]) -> "Scenario":
-        """Return a copy with `changes` laid over it, as a file that `extends` this one would."""
+        """Change any keys, as a file that `extends` this scenario would.
+
+        Args:
+            changes: Nested tables, which are merged key by key. The dotted keys in a list under
+                "remove" are dropped first.
+
+        Returns:
+            A copy with those changes.
+
+        Example:
+            >>> import hepabm
+            >>> more = {"strategies": {"campaign": {"livers": {"per_year": 110}}}}
+            >>> hepabm.load("norway").with_changes(more).strategies[-1]
+            'campaign'
+        """
         with _blaming(self._origin):
             changes = with_tables_read(plain(changes))
             data = changed(self._data, changes)
@@ -385,18 +460,37 @@ class Scenario:
         )
 
     def with_warnings(self, warnings: Iterable[str]) -> "Scenario":
-        """A copy that has these warnings in place of its own: those of a saved run, say."""
+        """Replace its warnings, as with those that a saved run recorded.
+
+        Args:
+            warnings: The warnings to have.
+
+        Returns:
+            A copy with only those.
+        """
         copy = self._copy(self._data)
         copy._said = ()
         copy._judge((), warnings)
         return copy
 
     def misses(self, names: Collection[str], change: str) -> list[str]:
-        """Warnings of where a `change` to these inputs, such as "varying it", will not be felt."""
+        """Find where a change to some inputs would have no effect.
+
+        Args:
+            names: The inputs' names.
+            change: The change in words, such as "varying it".
+
+        Returns:
+            A warning for each input that nothing uses, or that a strategy sets for itself.
+        """
         return [f"{self._origin}: {text}" for text in self._audit().misses(names, change)]
 
     def slips(self) -> dict[object, str]:
-        """What looks wrong at its present values, by place. `at` does not look."""
+        """Look for likely slips at its present values, which `at` does not do.
+
+        Returns:
+            A warning for each, by its place in the scenario.
+        """
         slips = (lint for lint in self._audit().lints() if lint.kind is LintKind.SLIP)
         return {text: text for text in self._said} | {slip.place: str(slip) for slip in slips}
 
@@ -407,21 +501,38 @@ class Scenario:
 
     @property
     def former_values(self) -> Mapping[str, float]:
-        """Those, and the values that `extends` or `with_changes` replaced under the same prior."""
+        """The values that were replaced by any route, while their priors stayed the same."""
         return self._replaced | self._revised
 
     def to_dict(self) -> dict[str, Any]:
+        """Give back its tables and keys.
+
+        Returns:
+            A copy of them, from which `Scenario` makes an equal scenario.
+        """
         return plain(self._data)
 
     def to_toml(self) -> str:
-        """Write a scenario file that stands alone."""
+        """Write a scenario file that stands alone.
+
+        Returns:
+            The file's text.
+        """
         try:
             return toml.dumps(self._data)
         except TypeError as fault:
             raise InputError(f"{self._origin}: cannot be written as a file: {fault}") from None
 
     def resolve(self, known: Values, *, afresh: bool = False) -> Resolved:
-        """Work everything out, taking the `known` inputs, floats or arrays, as given."""
+        """Evaluate every expression, under every strategy.
+
+        Args:
+            known: Floats or arrays that stand in for some inputs, by name.
+            afresh: Whether to make the checks that only a first reading needs.
+
+        Returns:
+            The parameters' values, the economic settings and each strategy's model.
+        """
         with _blaming(self._origin):
             return resolve(self._data, self._header, self._definition, known, afresh)
 

@@ -83,9 +83,10 @@ def fit_survival(
         Every model that converged, and the evidence by which to choose among them.
 
     Example:
+        >>> import hepabm
         >>> import pandas as pd
         >>> trial = pd.DataFrame({"years": [1, 2, 3, 4], "died": [1, 1, 0, 1]})
-        >>> fit = fit_survival(trial, "years", "died", family="exponential")
+        >>> fit = hepabm.fit_survival(trial, "years", "died", family="exponential")
         >>> round(float(fit.parameters["rate"]), 3)
         0.3
     """

@@ -34,6 +34,14 @@ class SurvivalFit(Findings):
     """What `hepabm.fit_survival` returns. Times, rates and the likelihood are in the data's unit.
 
     It holds every model that converged, and speaks of the one that `family` names.
+
+    Attributes:
+        patients: The data that were fitted.
+        maxima: Each family's maximum-likelihood fit, by name.
+        family: The name of the chosen family.
+        horizon: Where the extrapolation and the restricted mean end.
+        tail_from: Where a fitted tail takes over from Kaplan-Meier; 0 if there is no such tail.
+        landmark_times: The times of the table `landmarks`; round ones, if this is empty.
     """
 
     patients: Patients
@@ -45,15 +53,24 @@ class SurvivalFit(Findings):
     scenario: ClassVar[None] = None
 
     def choose(self, family: str) -> "SurvivalFit":
-        """The same findings, about another of the models in `comparison`."""
+        """Choose another of the fitted models.
+
+        Args:
+            family: Its name in `comparison`.
+
+        Returns:
+            The same findings, about that model.
+        """
         return replace(self, family=known_name("fitted model", family, self.maxima))
 
     @property
     def chosen(self) -> Maximum:
+        """The chosen model's maximum-likelihood fit."""
         return self.maxima[self.family]
 
     @property
     def unit(self) -> str:
+        """The data's unit of time."""
         return self.patients.unit
 
     @cached_property
@@ -63,14 +80,17 @@ class SurvivalFit(Findings):
 
     @property
     def log_likelihood(self) -> float:
+        """The chosen model's log-likelihood."""
         return self.chosen.log_likelihood
 
     @property
     def aic(self) -> float:
+        """The chosen model's Akaike information criterion."""
         return self._criteria(self.chosen)[0]
 
     @property
     def bic(self) -> float:
+        """The chosen model's Bayesian information criterion, which counts patients."""
         return self._criteria(self.chosen)[1]
 
     @property
@@ -129,6 +149,7 @@ class SurvivalFit(Findings):
 
     @cached_property
     def kaplan_meier(self) -> pd.DataFrame:
+        """Each group's Kaplan-Meier curve, with its 95% interval."""
         return self._by_group(kaplan_meier)
 
     @cached_property
@@ -195,7 +216,15 @@ class SurvivalFit(Findings):
         return {EVERYONE: np.arange(len(self.patients.follow_up)), **labelled}
 
     def survival(self, times: Any, covariates: Mapping[str, Any] | None = None) -> np.ndarray:
-        """The share of those with these covariates who are free of the event at these times."""
+        """Read the chosen curve.
+
+        Args:
+            times: A time or several, in the data's unit.
+            covariates: A value for each covariate, by name.
+
+        Returns:
+            The share who are free of the event at each time.
+        """
         row, times = self.patients.row(covariates), np.maximum(np.asarray(times, float), 0)
         model, follow_up = self.chosen.model, self.patients.follow_up
         family = model.family(with_effects(model, self.chosen.estimates, row))
@@ -208,11 +237,23 @@ class SurvivalFit(Findings):
         return survival * self._observed(follow_up.only(alike), times)[0]
 
     def to_toml(self, name: str = "curve.toml") -> str:
-        """The chosen curve and then the others, with their priors, for a file of this name."""
+        """Write the chosen curve and then the others, with their priors.
+
+        Args:
+            name: The name that the file will have.
+
+        Returns:
+            The file's text.
+        """
         return curve_file(self.patients, self.maxima, self.family, self.tail_from, name)
 
     def write(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
-        """Write the file that a scenario names as { fitted = "NAME.toml" }."""
+        """Write the file that a scenario names as { fitted = "NAME.toml" }.
+
+        Args:
+            path: The TOML file to write.
+            overwrite: Whether to replace a file that is there.
+        """
         check_curve_name(path := Path(path), overwrite)
         with atomic(path) as file:
             file.write(self.to_toml(path.as_posix()).encode())

@@ -61,9 +61,11 @@ def rebuild_patients(
         A row for each patient, with the time under the curve's own heading, `event`, and any `arm`.
 
     Example:
+        >>> import hepabm
+        >>> import pandas as pd
         >>> curve = pd.DataFrame({"months": [2, 5, 9], "survival": [0.9, 0.6, 0.45]})
         >>> at_risk = pd.DataFrame({"months": [0, 6], "at_risk": [100, 50]})
-        >>> len(rebuild_patients(curve, at_risk))
+        >>> len(hepabm.rebuild_patients(curve, at_risk))
         100
     """
     how: dict[str, Any] = {"synonyms": SYNONYMS, "decimal": decimal, "encoding": encoding}

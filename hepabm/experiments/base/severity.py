@@ -27,7 +27,13 @@ STILL_ALIVE = 0.02  # at the horizon: with more, the comparator's QALYs are not 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Shortfall(Findings):
-    """What `hepabm.severity` returns. QALYs are discounted, and per person."""
+    """What `hepabm.severity` returns. QALYs are discounted, and per person.
+
+    Attributes:
+        result: The run whose QALYs are weighted.
+        comparator: The strategy whose shortfall is measured.
+        general_qalys: The general population's QALYs, at the same ages.
+    """
 
     result: Result
     comparator: str
@@ -35,6 +41,7 @@ class Shortfall(Findings):
 
     @property
     def scenario(self) -> Scenario:
+        """The scenario that was run."""
         return self.result.scenario
 
     @cached_property
@@ -50,6 +57,7 @@ class Shortfall(Findings):
 
     @property
     def weight(self) -> float:
+        """The severity weight, which multiplies every QALY."""
         return float(self.shortfall.weight.iloc[0])
 
     @cached_property
@@ -117,7 +125,8 @@ def severity(source: Result | ScenarioSource, **how: Any) -> Shortfall:
         The tables `shortfall` and `icers`, and the `weight`.
 
     Example:
-        >>> severity("oncology").weight
+        >>> import hepabm
+        >>> hepabm.severity("oncology").weight
         1.2
     """
     scenario = source.scenario if isinstance(source, Result) else as_scenario(source)

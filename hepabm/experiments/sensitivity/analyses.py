@@ -36,7 +36,10 @@ BESIDE_A_FAMILY = ("hazard_ratio", "hazard_floor", "splice", "cap")
 class Analyses(Findings):
     """What `hepabm.analyses` returns. The base case comes first in each table.
 
-    `comparisons` has each strategy minus `versus`, and `icers` each analysis's own frontier.
+    Attributes:
+        versus: The strategy that the others are compared with.
+        comparisons: Each strategy minus `versus`, in each analysis.
+        icers: Each analysis's own frontier.
     """
 
     scenario: Scenario
@@ -79,7 +82,8 @@ def analyses(
         The tables `comparisons` and `icers`.
 
     Example:
-        >>> round(analyses("oncology", "waning").comparisons.icer[0])
+        >>> import hepabm
+        >>> round(hepabm.analyses("oncology", "waning").comparisons.icer[0])
         126451
     """
     scenario = as_scenario(scenario)

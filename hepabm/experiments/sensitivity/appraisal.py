@@ -37,7 +37,17 @@ TABLES = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Appraisal(Findings):
-    """What `hepabm.appraise` returns. A part for which the scenario has no inputs is None."""
+    """What `hepabm.appraise` returns. A part for which the scenario has no inputs is None.
+
+    Attributes:
+        versus: The strategy that the others are compared with.
+        result: The base case.
+        severity: The QALY shortfall.
+        analyses: The scenario analyses.
+        tornado: The one-way sensitivity analysis.
+        psa: The probabilistic sensitivity analysis.
+        budget: The budget impact.
+    """
 
     scenario: Scenario
     versus: str
@@ -102,7 +112,11 @@ class Appraisal(Findings):
         return pd.DataFrame(rows, columns=["key", "value"])
 
     def parts(self) -> Iterator[tuple[str, Findings]]:
-        """Those beyond the base case that it has, by name."""
+        """List the parts that it has beyond the base case.
+
+        Returns:
+            Pairs of an attribute's name and its findings.
+        """
         return ((name, part) for name in TABLES if (part := getattr(self, name)) is not None)
 
     def frames(self) -> dict[str, pd.DataFrame]:
@@ -155,7 +169,8 @@ def appraise(
         Each part as its own experiment returns it, and the tables `incremental` and `inputs`.
 
     Example:
-        >>> round(appraise("oncology", draws=0).incremental.icer[1])
+        >>> import hepabm
+        >>> round(hepabm.appraise("oncology", draws=0).incremental.icer[1])
         126451
     """
     scenario, draws = as_scenario(scenario), whole_number("draws", draws, 0, 10**7)

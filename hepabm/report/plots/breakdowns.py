@@ -22,7 +22,17 @@ MOST_LAYERS = 14
 def breakdown(
     result: Result, by: str | None = None, outcome: str = "cost_discounted", ax: Axes | None = None
 ) -> Axes:
-    """A bar for each strategy, stacked `by` "category" or "state"."""
+    """A stacked bar for each strategy.
+
+    Args:
+        result: A run that has a breakdown.
+        by: "category" or "state"; by default, the category if costs have any.
+        outcome: "cost" or "qalys", each perhaps with the ending "_discounted".
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     by, table = _layers(result, "breakdown", by, outcome)
     table = table[table.group == EVERYONE]
     ax = style.canvas(ax)
@@ -41,7 +51,18 @@ def breakdown_by_year(
     outcome: str = "cost",
     ax: Axes | None = None,
 ) -> Axes:
-    """A bar for each year of one strategy, stacked `by` "category" or "state"."""
+    """A stacked bar for each year of one strategy.
+
+    Args:
+        result: A run that has a breakdown.
+        strategy: The strategy to show; by default, the first.
+        by: "category" or "state"; by default, the category if costs have any.
+        outcome: "cost" or "qalys", each perhaps with the ending "_discounted".
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     by, table = _layers(result, "breakdown_by_year", by, outcome)
     strategy = known_name("strategy", strategy or result.strategies[0], result.strategies)
     ax = style.canvas(ax)
@@ -54,7 +75,15 @@ def breakdown_by_year(
 
 
 def budget(found: BudgetImpact, ax: Axes | None = None) -> Axes:
-    """Each year's cost without the strategy and with it."""
+    """Each year's cost without the strategy and with it.
+
+    Args:
+        found: What `hepabm.budget_impact` returned.
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     table, ax = found.years, style.canvas(ax)
     ax.grid(False, axis="x")
     new = found.scenario.labels.strategies[found.strategy]

@@ -10,7 +10,15 @@ from hepabm.results.result import EVERYONE
 
 
 def fitted_survival(fit: SurvivalFit, ax: Axes | None = None) -> Axes:
-    """The chosen model over each group's Kaplan-Meier curve and its 95% interval."""
+    """The chosen model over each group's Kaplan-Meier curve and its 95% interval.
+
+    Args:
+        fit: What `hepabm.fit_survival` returned.
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     ax = style.canvas(ax)
     for i, (group, curve) in enumerate(_followed(fit).items()):
         _steps(ax, fit, group, style.colour(i), "Kaplan-Meier" * (group == EVERYONE))
@@ -22,7 +30,15 @@ def fitted_survival(fit: SurvivalFit, ax: Axes | None = None) -> Axes:
 
 
 def fitted_hazard(fit: SurvivalFit, ax: Axes | None = None) -> Axes:
-    """The chosen model's hazard, over events per time at risk in each of several periods."""
+    """The chosen model's hazard, over events per time at risk in each of several periods.
+
+    Args:
+        fit: What `hepabm.fit_survival` returned.
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     ax = style.canvas(ax)
     followed = _followed(fit)
     for i, (group, curve) in enumerate(followed.items()):
@@ -47,7 +63,15 @@ def fitted_hazard(fit: SurvivalFit, ax: Axes | None = None) -> Axes:
 
 
 def extrapolation(fit: SurvivalFit, ax: Axes | None = None) -> Axes:
-    """Every model to the horizon, for all the patients, over their Kaplan-Meier curve."""
+    """Every model to the horizon, for all the patients, over their Kaplan-Meier curve.
+
+    Args:
+        fit: What `hepabm.fit_survival` returned.
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     ax = style.canvas(ax)
     _steps(ax, fit, EVERYONE, style.GREY, "Kaplan-Meier")
     curves, best = fit.curves[fit.curves.group == EVERYONE], fit.comparison.aic.min()
