@@ -25,6 +25,10 @@ def write_report(
         path: The file to write, whose name ends in .html or .xlsx.
         overwrite: Whether to replace any file there. An earlier report that nobody has edited is
             replaced in any case.
+
+    Example:
+        >>> import hepabm
+        >>> hepabm.write_report(hepabm.run("sick-sicker"), "report.html")
     """
     path = Path(path)
     if path.suffix.lower() not in (".html", ".htm", ".xlsx"):

@@ -12,7 +12,17 @@ from hepabm.files.warnings import heard
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Findings:
-    """Subclasses are dataclasses, whose fields are all that a saved run needs to keep."""
+    """What every experiment returns: tables, warnings, and a summary that it prints.
+
+    Subclasses are dataclasses, whose fields are all that a saved run needs to keep. Most have
+    the last three of these attributes too.
+
+    Attributes:
+        noted: The warnings that arose while the experiment ran.
+        scenario: The scenario that it was given.
+        seed: The seed of its random numbers.
+        replications: How many it ran at each point; None where nothing is simulated.
+    """
 
     noted: tuple[str, ...] = field(default_factory=heard, kw_only=True)  # while they were made
 
@@ -23,19 +33,35 @@ class Findings:
         return list(dict.fromkeys([*of_scenario, *self.noted, *self.extra_warnings()]))
 
     def extra_warnings(self) -> list[str]:
-        """What the numbers themselves give cause to say."""
+        """Look for doubtful numbers, such as a fit that did not converge.
+
+        Returns:
+            A warning of each. `warnings` includes them.
+        """
         return []
 
     def frames(self) -> dict[str, pd.DataFrame]:
-        """Every table, by name."""
+        """Gather the tables.
+
+        Returns:
+            Every table, by name.
+        """
         raise NotImplementedError
 
     def texts(self) -> dict[str, str]:
-        """The files that a saved run has beside its tables, by name."""
+        """Gather the files that a saved run has beside its tables.
+
+        Returns:
+            The text of each, by its file's name.
+        """
         return {}
 
     def facts(self) -> dict[str, Any]:
-        """What is not a table."""
+        """Gather what is not a table, such as the seed.
+
+        Returns:
+            Plain values, by name.
+        """
         facts = self._named("scenario", "seed", "replications")
         return facts | {"scenario": facts["scenario"] and facts["scenario"].name}
 
@@ -43,7 +69,11 @@ class Findings:
         return {name: getattr(self, name) for name in names}
 
     def to_json(self) -> str:
-        """One object in strict JSON, with each table as a list of rows."""
+        """Write what `--json` prints.
+
+        Returns:
+            One object in strict JSON, with each table as a list of rows.
+        """
         tables = {name: records(frame) for name, frame in self.frames().items()}
         facts = self.facts() | {"warnings": self.warnings}
         return json.dumps(facts | tables, allow_nan=False, default=str)

@@ -51,6 +51,12 @@ class PSA(Findings):
         research: The keys of a `Research`, with their values.
         by_category: Discounted cost by category, if that was asked for.
         measures: The means of the scenario's measures over the draws, if it has any.
+
+    Example:
+        >>> import hepabm
+        >>> psa = hepabm.psa("sick-sicker", draws=20, wtp=100_000)
+        >>> psa.inputs.shape[0], psa.evpi.wtp[0].item()
+        (20, 100000.0)
     """
 
     scenario: Scenario | None
@@ -106,6 +112,7 @@ class PSA(Findings):
 
     @cached_property
     def draws(self) -> pd.DataFrame:
+        """The cost and effect of each draw, perspective and strategy."""
         labels = [range(len(self)), self.perspectives, self.strategies]
         index = pd.MultiIndex.from_product(labels, names=["draw", "perspective", "strategy"])
         figures = {"cost": self.cost.ravel(), "effect": self.effect.ravel()}
@@ -185,6 +192,7 @@ class PSA(Findings):
 
     @cached_property
     def evpi_curve(self) -> pd.DataFrame:
+        """The EVPI at each threshold of `grid`."""
         return self._evpi(self.grid)
 
     @cached_property
@@ -228,6 +236,7 @@ class PSA(Findings):
 
     @cached_property
     def research_value(self) -> ResearchValue:
+        """The calculation behind `population_evpi` and `evsi`."""
         if not self.research:
             raise InputError("name a population or a study first, with psa.with_research(...)")
         plan = validate(Research, dict(self.research))

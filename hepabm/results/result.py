@@ -60,14 +60,17 @@ class Result(Findings):
 
     @property
     def replications(self) -> int:
+        """How many were run."""
         return len(self.totals)
 
     @property
     def strategies(self) -> tuple[str, ...]:
+        """The strategies' names. Differences are from the first."""
         return self.scenario.strategies
 
     @property
     def perspectives(self) -> tuple[str, ...]:
+        """The groups' names, and "all"."""
         return (*self.groups, EVERYONE)
 
     @property
@@ -207,10 +210,10 @@ class Result(Findings):
 
     @property
     def table_names(self) -> tuple[str, ...]:
+        """The names of all its tables."""
         return (*COMMON_TABLES, *self.tables)
 
     def frames(self) -> dict[str, pd.DataFrame]:
-        """Every table, by name."""
         return self._named(*self.table_names)
 
     def facts(self) -> dict[str, Any]:
@@ -218,7 +221,14 @@ class Result(Findings):
         return super().facts() | {"parameters": values, "preferred": self.preferred}
 
     def estimate(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The mean of a row for each replication, and its error: 0 where nothing is simulated."""
+        """Average over the replications.
+
+        Args:
+            samples: An array with a row for each replication.
+
+        Returns:
+            The mean and its standard error, which is 0 where nothing is simulated.
+        """
         mean, se = mean_and_se(samples)
         return mean, se if self.stochastic else np.zeros_like(se)
 

@@ -35,18 +35,26 @@ FIGURES = ("cost_without", "cost_with", "impact")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BudgetImpact(Findings):
-    """`hepabm.budget_impact` makes one. Years are counted from 0."""
+    """What `hepabm.budget_impact` returns. Years are counted from 0.
+
+    Attributes:
+        strategy: The strategy that is taken up.
+        versus: The one that it replaces.
+        costs: An array by replication, category, year, and without or with the strategy.
+        drawn: The same by draw from the priors, if any, and with no categories.
+    """
 
     scenario: Scenario
     strategy: str
     versus: str
     seed: int
-    replications: int | None  # None where nothing is simulated
-    costs: np.ndarray  # by replication, category, year, and without or with
-    drawn: np.ndarray  # by draw from the priors, if any, then by year, and without or with
+    replications: int | None
+    costs: np.ndarray
+    drawn: np.ndarray
 
     @property
     def budget(self) -> Budget:
+        """The population and uptake that were used."""
         assert self.scenario.economics.budget
         return self.scenario.economics.budget
 
@@ -69,11 +77,21 @@ class BudgetImpact(Findings):
 
     @cached_property
     def by_category(self) -> pd.DataFrame:
+        """Each year's costs and impact, by category of cost."""
         levels = [self.scenario.categories or [EVERYONE], self.years.year]
         rows = pd.MultiIndex.from_product(levels, names=["category", "year"]).to_frame(index=False)
         return rows.assign(**self.figures(self.costs.reshape(len(self.costs), -1, 2)))
 
     def figures(self, costs: np.ndarray, drawn: np.ndarray | None = None) -> dict[str, Any]:
+        """Summarise costs without and with the strategy.
+
+        Args:
+            costs: An array by replication, row, and without or with.
+            drawn: The same by draw from the priors, if any.
+
+        Returns:
+            The columns of a table: each mean, its error and, with draws, its middle 95%.
+        """
         columns = {}
         for name, samples in _with_impact(costs):
             columns[name], se = mean_and_se(samples)
@@ -134,6 +152,12 @@ def budget_impact(
 
     Returns:
         A BudgetImpact, with the tables `years` and `total`.
+
+    Example:
+        >>> import hepabm
+        >>> budget = hepabm.budget_impact("oncology", entrants=100, uptake=0.5, years=3, every=1)
+        >>> budget.years.taking_up.round().tolist()
+        [50.0, 50.0, 50.0]
     """
     scenario = as_scenario(scenario)
     if scenario.model == "transplant":

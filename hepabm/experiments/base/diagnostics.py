@@ -29,9 +29,14 @@ PEOPLE_AT_ONCE = 50  # replications, since each has a row for every person
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Diagnostics(Findings):
-    """`running_means` of one outcome; and, where there is a waiting list, `waits_by_year`.
+    """What `hepabm.diagnose` returns.
 
-    `drift` compares the mean wait in the first third of the counted years with that in the last.
+    Attributes:
+        outcome: The outcome that `running_means` follows.
+        group: The group whose outcome it is.
+        running_means: The estimate and its error, as replications are added.
+        waits_by_year: The mean wait by year of referral; empty if there is no waiting list.
+        drift: The mean wait in the first third of the counted years, and in the last.
     """
 
     scenario: Scenario
@@ -74,6 +79,12 @@ def diagnose(
 
     Returns:
         Diagnostics, with `running_means` and, for a waiting list, `waits_by_year` and `drift`.
+
+    Example:
+        >>> import hepabm
+        >>> checks = hepabm.diagnose("single-queue", replications=10)
+        >>> checks.drift.columns.tolist()
+        ['strategy', 'early', 'late', 'change', 'change_se']
     """
     simulator = Simulator(as_scenario(scenario), seed)
     scenario, solver = simulator.scenario, simulator.solver

@@ -25,7 +25,15 @@ from hepabm.scenario.sections.settings import FORMAT
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration(Findings):
-    """`scenario` is the original, and `fitted` has the values that were found."""
+    """What `hepabm.calibrate` returns. `scenario` is the original, and `fitted` the new one.
+
+    Attributes:
+        method: The method of the search.
+        converged: False if the search ran out of evaluations.
+        parameters: Each parameter's fitted value, and whether the targets identify it.
+        targets: Each target, with the model's figure before and after.
+        history: The loss at each evaluation.
+    """
 
     scenario: Scenario
     seed: int
@@ -38,6 +46,7 @@ class Calibration(Findings):
 
     @property
     def values(self) -> dict[str, float]:
+        """The fitted values, by name."""
         return dict(zip(self.parameters.parameter, self.parameters.value.tolist(), strict=True))
 
     @property
@@ -47,6 +56,7 @@ class Calibration(Findings):
 
     @cached_property
     def fitted(self) -> Scenario:
+        """The scenario with the fitted values, each marked as calibrated."""
         with listening():  # the fit has given these warnings already
             return self.scenario.with_changes(self._marked)
 
@@ -69,7 +79,12 @@ class Calibration(Findings):
         return lines
 
     def write(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
-        """Write a scenario that extends the original; one that stands alone, if that is no file."""
+        """Write a scenario that extends the original; one that stands alone, if that is no file.
+
+        Args:
+            path: The TOML file to write.
+            overwrite: Whether to replace a file that is there.
+        """
         path = Path(path)
         check_destination(self.scenario, path, overwrite)
         notes = "".join(f"# {warning}\n" for warning in self.warnings)

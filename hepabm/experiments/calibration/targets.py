@@ -33,10 +33,21 @@ Figure: TypeAlias = Callable[[Result], float]
 
 @dataclass(frozen=True)
 class Target:
-    """A `figure`, which is any function of a Result, and the `value` that it should have.
+    """A figure that a calibration aims at.
 
-    A miss is measured in standard errors if there is an `se`, and otherwise as a share of `value`.
-    Its square is multiplied by `weight`.
+    Args:
+        name: Its label in tables and plots.
+        figure: A function that works the figure out from a Result.
+        value: What the figure should be.
+        se: The standard error of `value`. A miss is measured in these, or else as a share of
+            `value`.
+        weight: Multiplies the squared miss. With 0, the target is reported but not fitted.
+
+    Example:
+        >>> import hepabm
+        >>> mean = lambda result: result.samples("transplants").mean()
+        >>> hepabm.Target("transplants", mean, value=900, se=10).residual(920)
+        2.0
     """
 
     name: str
@@ -59,6 +70,14 @@ class Target:
             raise InputError(f"target {self.name!r}: {fault}") from None
 
     def residual(self, figure: float) -> float:
+        """Measure a miss.
+
+        Args:
+            figure: What the model gave.
+
+        Returns:
+            The scaled and weighted miss, whose square is added to the loss.
+        """
         return math.sqrt(self.weight) * (figure - self.value) / (self.se or abs(self.value))
 
 

@@ -37,11 +37,14 @@ CURVE_POINTS = 147  # every fifth day of two years
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fairness(Findings):
-    """Each table has rows for each `strategy`, and for "observed" if there was an extract.
+    """What `hepabm.fairness` returns. An extract's rows have the `strategy` "observed".
 
-    `shares` says how waits end, and `incidence` how many have ended by each day that was asked
-    for. `curves` is `incidence` on a fine grid, for plots. `differences` has each later
-    strategy's changes in those from the first, and `gains` its changes in health and cost.
+    Attributes:
+        shares: How waits end, for each kind of patient.
+        incidence: The share of waits that have ended each way, by each day that was asked for.
+        curves: `incidence` on a fine grid, for plots.
+        differences: Each later strategy's changes in `shares` and `incidence` from the first.
+        gains: Its changes in health and cost.
     """
 
     scenario: Scenario | None
@@ -55,6 +58,7 @@ class Fairness(Findings):
 
     @property
     def strategies(self) -> tuple[str, ...]:
+        """The strategies' names, and "observed" if there was an extract."""
         return tuple(self.shares.strategy.unique())
 
     def frames(self) -> dict[str, pd.DataFrame]:
@@ -84,11 +88,17 @@ class Fairness(Findings):
         return lines
 
     def targets(self, by: str | None = None, strategy: str | None = None) -> pd.DataFrame:
-        """The extract's `incidence`, as targets for `hepabm.calibrate`.
+        """Turn the extract's `incidence` into targets for `hepabm.calibrate`.
 
-        They are divided `by` blood group, if the extract has it, and aim at the first `strategy`,
-        unless told otherwise. An estimate with no error, for want of events, is left out, and so is
-        one for a day to which nobody was followed.
+        An estimate with no error, for want of events, is left out. So is one for a day to which
+        nobody was followed.
+
+        Args:
+            by: What divides the patients; by default blood group, if the extract has it.
+            strategy: The strategy that is to meet the targets; by default, the first.
+
+        Returns:
+            A row for each target.
         """
         table = self.incidence[self.incidence.strategy == OBSERVED]
         if table.empty:

@@ -39,6 +39,11 @@ class Search(Findings):
             if that keeps the limits.
         parameters: Each one's `low`, `high` and `start`, whether it is `whole`, whether it was
             searched on a `log` scale, and the smallest `step` between its values.
+        confirmations: The replications of each finalist; None where nothing is simulated.
+        strategy: The strategy whose parameters were searched.
+        minimise: The figures to make small.
+        maximise: The figures to make large.
+        subject_to: The limits that a point had to keep.
     """
 
     searched: Scenario
@@ -58,10 +63,12 @@ class Search(Findings):
 
     @property
     def objectives(self) -> tuple[str, ...]:
+        """The figures to minimise, then those to maximise."""
         return (*self.minimise, *self.maximise)
 
     @property
     def figures(self) -> tuple[str, ...]:
+        """The names of all the figures that were measured."""
         return tuple(self.base.figure)
 
     @property
@@ -106,6 +113,9 @@ class Search(Findings):
 
         Args:
             strategy: One of those in `leads`.
+
+        Returns:
+            True if its lead is beyond noise.
         """
         from scipy.special import stdtrit
 

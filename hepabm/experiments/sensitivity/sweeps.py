@@ -27,6 +27,10 @@ class Sweep(Findings):
     """Every table of a Result, as an attribute, with the rows of all the points stacked.
 
     Each begins with `point`, which counts from 0, and a column for each parameter that varied.
+
+    Attributes:
+        points: The parameters' values at each point.
+        tables: The stacked tables, by name.
     """
 
     scenario: Scenario
@@ -37,6 +41,7 @@ class Sweep(Findings):
 
     @property
     def parameters(self) -> tuple[str, ...]:
+        """The names of the parameters that varied."""
         return tuple(self.points.columns)
 
     def frames(self) -> dict[str, pd.DataFrame]:

@@ -28,9 +28,15 @@ CLOSE_ENOUGH = 0.02  # of a standard error: nearer to a tie than this, searching
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Threshold(Findings):
-    """`crossings` has each value at which the preferred strategy goes from `below` to `above`.
+    """What `hepabm.threshold` returns.
 
-    `scan` has each strategy's net benefit across the range, less that of `versus`.
+    Attributes:
+        parameter: The parameter that varied.
+        versus: The strategy that the others are compared with.
+        perspective: The group whose costs and health count.
+        wtp: The willingness to pay for a QALY.
+        crossings: Each value at which the preferred strategy goes from `below` to `above`.
+        scan: Each strategy's net benefit across the range, less that of `versus`.
     """
 
     scenario: Scenario

@@ -21,14 +21,21 @@ from hepabm.scenario.scenario import Scenario
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tornado(Findings):
-    """`strategy` minus `versus`: in the `base` case, and at the `ends` of each range.
+    """What `hepabm.tornado` returns.
 
-    Parameters come in the order of their swing in net benefit. `icer` is missing where one
-    strategy dominates, as `quadrant` says. `preferred` is the best of all the strategies, and
-    `clear` says whether it leads the next by at least two standard errors.
+    With no threshold, or one strategy, there is no decision, and only measures are compared.
 
-    `measures` has the scenario's measures in the base case, where `parameter` is missing, and at
-    each end. With no threshold, or one strategy, there is no decision, and only they are compared.
+    Attributes:
+        strategy: The strategy in question.
+        versus: Its comparator.
+        perspective: The group whose costs and health count.
+        wtp: The willingness to pay for a QALY.
+        base: `strategy` minus `versus` in the base case. `icer` is missing where one dominates, as
+            `quadrant` says. `preferred` is the best of all the strategies, and `clear` says whether
+            it leads the next by at least two standard errors.
+        ends: The same at both ends of each range, with the widest swing in net benefit first.
+        measures: The scenario's measures in the base case, where `parameter` is missing, and at
+            each end.
     """
 
     scenario: Scenario

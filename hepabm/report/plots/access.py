@@ -28,7 +28,17 @@ FIGURES = {
 def fairness(
     found: Fairness | Result, outcome: str = "transplant", by: str = "blood", ax: Axes | None = None
 ) -> Axes:
-    """The share with an outcome, or `wait_days`, for each level under each strategy."""
+    """How waits end, for each kind of patient under each strategy.
+
+    Args:
+        found: What `hepabm.fairness` returned, or a run with `people=True` or `spells=True`.
+        outcome: "transplant", "death" or "removal" for a share, or "wait_days".
+        by: What divides the patients, such as "blood", "score" or a trait.
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     found = _estimated(found, by)
     scale = 1 if known_name("outcome", outcome, FIGURES) == "wait_days" else 100
     table = _divided(found.shares, by)
@@ -58,7 +68,17 @@ def gains(
     by: str = "blood",
     ax: Axes | None = None,
 ) -> Axes:
-    """Who gains and who loses: each level's change per person from the first strategy."""
+    """Who gains and who loses: each level's change per person from the first strategy.
+
+    Args:
+        found: What `hepabm.fairness` returned, or a run with `people=True` or `spells=True`.
+        outcome: "life_years", "qalys_discounted" or "cost_discounted".
+        by: What divides the patients, such as "blood", "score" or a trait.
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     found = _estimated(found, by)
     if found.gains.empty:
         raise InputError("gains need two strategies, and a run with people=True")
@@ -96,8 +116,16 @@ def cumulative_incidence(
 ) -> Axes:
     """Cumulative incidence under one strategy, with any extract's drawn over it.
 
-    Everyone has a curve for each outcome; the levels of a division have one each, for transplant
-    unless another `outcome` is named.
+    Args:
+        found: What `hepabm.fairness` returned, or a run with `people=True` or `spells=True`.
+        outcome: "transplant", "death" or "removal". By default, all three are drawn for everyone
+            together, and transplant alone if the patients are divided.
+        by: What divides the patients, such as "blood", "score" or a trait.
+        strategy: The strategy to show; by default, the first.
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
     """
     found = _estimated(found, by)
     strategy = known_name("strategy", strategy or found.strategies[0], found.strategies)

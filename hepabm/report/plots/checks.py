@@ -12,7 +12,15 @@ from hepabm.report.plots import style
 
 
 def burn_in(found: Diagnostics, ax: Axes | None = None) -> Axes:
-    """The mean wait by year of referral. It should be level by the end of the burn-in."""
+    """The mean wait by year of referral. It should be level by the end of the burn-in.
+
+    Args:
+        found: What `hepabm.diagnose` returned.
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     if found.waits_by_year.empty:
         raise InputError(f"a {found.scenario.model} model has no waiting list, and so no burn-in")
     ax = style.canvas(ax)
@@ -31,7 +39,15 @@ def burn_in(found: Diagnostics, ax: Axes | None = None) -> Axes:
 
 
 def running_means(found: Diagnostics, ax: Axes | None = None) -> Axes:
-    """How the estimates settle as replications are added."""
+    """How the estimates settle as replications are added.
+
+    Args:
+        found: What `hepabm.diagnose` returned.
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     first, *others = (style.strategy(found, name) for name in found.scenario.strategies)
     table = found.running_means
     table = table[table.replications >= min(10, found.replications / 10)]  # the first are wild
@@ -53,7 +69,15 @@ def running_means(found: Diagnostics, ax: Axes | None = None) -> Axes:
 
 
 def calibration(fit: Calibration, ax: Axes | None = None) -> Axes:
-    """How far the model is from each target, before and after. Hollow ones were not fitted."""
+    """How far the model is from each target, before and after. Hollow ones were not fitted.
+
+    Args:
+        fit: What `hepabm.calibrate` returned.
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     table = fit.targets.reset_index()
     scale = table.value.abs().where(table.value != 0, table.se)
     start, fitted = ((table[column] - table.value) / scale for column in ("start", "fitted"))

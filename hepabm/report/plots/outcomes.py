@@ -20,7 +20,22 @@ from hepabm.results.result import EVERYONE, Result
 def plane(
     found: Any, perspective: str = EVERYONE, measure: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The cost-effectiveness plane and its frontier, for a Result, a PSA or a table of `icers`."""
+    """The cost-effectiveness plane, with its frontier.
+
+    Args:
+        found: A Result, a PSA, or the table that `hepabm.icers` returned.
+        perspective: The group whose costs and health count; by default, everyone.
+        measure: "qalys" or "life_years"; by default, the first that there is.
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+
+    Example:
+        >>> import hepabm
+        >>> ax = hepabm.plots.plane(hepabm.run("sick-sicker"))
+        >>> ax.figure.savefig("plane.png")
+    """
     table = found if isinstance(found, pd.DataFrame) else found.icers
     known_name("perspective", perspective, table.perspective.unique())
     measure = known_name("measure", measure or table.measure.iloc[0], table.measure.unique())
@@ -68,7 +83,16 @@ def _thresholds(ax: Axes, findings: Any) -> None:
 
 
 def spillover(result: Result, outcome: str = "qalys_discounted", ax: Axes | None = None) -> Axes:
-    """Who gains and who loses: each group's change from the first strategy."""
+    """Who gains and who loses: each group's change from the first strategy.
+
+    Args:
+        result: What `hepabm.run` returned.
+        outcome: An outcome of the run, such as "life_years".
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     first, *others = (style.strategy(result, name) for name in result.strategies)
     if not others:
         raise InputError("a spillover is a difference between strategies, and there is only one")
@@ -89,7 +113,16 @@ def spillover(result: Result, outcome: str = "qalys_discounted", ax: Axes | None
 
 
 def waits(result: Result, group: str = EVERYONE, ax: Axes | None = None) -> Axes:
-    """The mean wait, by blood group and strategy."""
+    """The mean wait, by blood group and strategy.
+
+    Args:
+        result: What `hepabm.run` returned.
+        group: The group to show; by default, everyone.
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     if "waits" not in result.tables:
         raise InputError(f"a {result.scenario.model} model has no waiting list")
     table = result.waits[result.waits.group == known_name("group", group, result.perspectives)]
@@ -105,7 +138,16 @@ def waits(result: Result, group: str = EVERYONE, ax: Axes | None = None) -> Axes
 
 
 def years(result: Result, outcome: str = "waiting", ax: Axes | None = None) -> Axes:
-    """One outcome of the table `years`, under each strategy."""
+    """One outcome of the table `years`, under each strategy.
+
+    Args:
+        result: A run with `years=True`.
+        outcome: Such as "waiting", "transplants" or "cost".
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     if "years" not in result.tables:
         raise InputError("this result has no table of years; run with years=True")
     known_name("outcome", outcome, result.years.outcome.unique())

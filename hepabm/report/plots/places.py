@@ -27,10 +27,17 @@ def centres(
     strategy: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A map of who gains and who loses under a strategy, the second unless named.
+    """A map of who gains and who loses under a strategy, compared with the first.
 
-    A Result with `spells` gives the change in `transplants`, `waitlist_deaths` or `removals` in the
-    counted years. A Fairness by `centre` gives its `gains`, by default in discounted QALYs.
+    Args:
+        found: A run with `spells=True`, or what `hepabm.fairness` returned with `by="centre"`.
+        outcome: For a run, "transplants", "waitlist_deaths" or "removals" in the counted years. For
+            fairness, an outcome of its `gains`, by default discounted QALYs.
+        strategy: The strategy to show; by default, the second.
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
     """
     if found.scenario is None or len(found.scenario.strategies) < 2:
         raise InputError("a map shows a difference between strategies, so it needs two")
@@ -133,7 +140,16 @@ def _ended(result: Result, strategy: str, ending: str) -> tuple[pd.DataFrame, np
 
 
 def distances(result: Result, since: float = 0, ax: Axes | None = None) -> Axes:
-    """The share of livers that go no further than each distance, from the year `since`."""
+    """The share of livers that go no further than each distance.
+
+    Args:
+        result: A run with `spells=True`.
+        since: Leaves out operations before this year, counted from the present.
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     grafts = {name: _ended(result, name, "transplant") for name in result.strategies}
     known = pd.concat([grafted.distance[grafted.end >= since] for grafted, _ in grafts.values()])
     if not known.max() > 0:

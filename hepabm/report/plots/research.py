@@ -10,7 +10,15 @@ from hepabm.results.psa import PSA
 
 
 def evsi(psa: PSA, ax: Axes | None = None) -> Axes:
-    """The expected value of sample information, under that of knowing its parameters exactly."""
+    """The expected value of sample information, under that of knowing its parameters exactly.
+
+    Args:
+        psa: A PSA that has a study, from `with_research`.
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     ax = _by_size(psa, "evsi", "se", ax)
     limits = psa.population_evpi.drop_duplicates("wtp", keep="last").sort_values("wtp")
     for i, limit in enumerate(limits.evpi):
@@ -21,7 +29,15 @@ def evsi(psa: PSA, ax: Axes | None = None) -> Axes:
 
 
 def enbs(psa: PSA, ax: Axes | None = None) -> Axes:
-    """The expected net benefit of sampling: the population's EVSI, less the study's cost."""
+    """The expected net benefit of sampling: the population's EVSI, less the study's cost.
+
+    Args:
+        psa: A PSA that has a study, from `with_research`.
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     ax = _by_size(psa, "enbs", "enbs_se", ax)
     style.zero(ax)
     return _finish(psa, ax, "The net benefit of a study", "net benefit of sampling")

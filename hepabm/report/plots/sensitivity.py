@@ -26,8 +26,16 @@ def sweep(
 ) -> Axes:
     """An outcome's change from the first strategy, or its total if there is only one.
 
-    `outcome` may also be "icer" or "net_benefit". In a grid, `x` is the parameter along the axis,
-    by default the first, and each value of the others has a line.
+    Args:
+        found: What `hepabm.sweep` returned.
+        outcome: An outcome of the run, or "icer" or "net_benefit".
+        group: The group to show; by default, everyone.
+        x: In a grid, the parameter along the axis; by default, the first. Each value of the others
+            has a line.
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
     """
     x = known_name("varied parameter", x or found.parameters[0], found.parameters)
     table, title, y = _swept(found, outcome, known_name("group", group, found.summary.group))
@@ -81,7 +89,16 @@ def _swept(findings: Sweep, outcome: str, group: str) -> tuple[pd.DataFrame, str
 
 
 def tornado(found: Tornado, outcome: str = NET_BENEFIT, ax: Axes | None = None) -> Axes:
-    """Bars from the base case to each end of each range, in "net_benefit" or in the "icer"."""
+    """Bars from the base case to each end of each parameter's range.
+
+    Args:
+        found: What `hepabm.tornado` returned.
+        outcome: "net_benefit" or "icer".
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     known_name("outcome", outcome, (NET_BENEFIT, "icer"))
     if found.base is None or found.wtp is None or not (found.strategy and found.versus):
         raise InputError("this tornado compares only measures; see its table `measures`")
@@ -125,7 +142,15 @@ def tornado(found: Tornado, outcome: str = NET_BENEFIT, ax: Axes | None = None) 
 
 
 def threshold(found: Threshold, ax: Axes | None = None) -> Axes:
-    """Net benefit across the range that was searched, and where the decision changes."""
+    """Net benefit across the range that was searched, and where the decision changes.
+
+    Args:
+        found: What `hepabm.threshold` returned.
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     ax, named = style.canvas(ax), found.scenario.labels.strategies
     for name, of_strategy in found.scan.groupby("strategy", sort=False):
         look = style.line(found.scenario.strategies.index(name))

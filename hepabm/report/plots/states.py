@@ -14,7 +14,17 @@ DENSITY_BINS = 200
 def trace(
     result: Result, strategy: str | None = None, group: str = EVERYONE, ax: Axes | None = None
 ) -> Axes:
-    """The share of the cohort in each state, over time."""
+    """The share of the cohort in each state, over time.
+
+    Args:
+        result: What `hepabm.run` returned.
+        strategy: The strategy to show; by default, the first.
+        group: The group to show; by default, everyone.
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     titles = "Where the cohort is", "Share of the cohort"
     return _by_state(result, "occupancy", strategy, group, ax, *titles)
 
@@ -22,7 +32,17 @@ def trace(
 def incidence(
     result: Result, strategy: str | None = None, group: str = EVERYONE, ax: Axes | None = None
 ) -> Axes:
-    """Cumulative incidence: the moves into each state so far, per person."""
+    """Cumulative incidence: the moves into each state so far, per person.
+
+    Args:
+        result: What `hepabm.run` returned.
+        strategy: The strategy to show; by default, the first.
+        group: The group to show; by default, everyone.
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     titles = "Cumulative incidence", "Moves into the state so far, per person"
     return _by_state(result, "entered", strategy, group, ax, *titles)
 
@@ -32,7 +52,14 @@ def density(
 ) -> Axes:
     """How long those in a state have been there, at each time, by the sojourn method.
 
-    Unless named, the state is the first in which time in state matters.
+    Args:
+        result: What `hepabm.run` returned.
+        state: By default, the first state in which time in state matters.
+        strategy: The strategy to show; by default, the first.
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
     """
     from hepabm.states.solvers.sojourn import SojournSolver
 

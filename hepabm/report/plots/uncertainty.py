@@ -19,7 +19,17 @@ SHOWN_PARAMETERS = 15
 def scatter(
     psa: PSA, perspective: str = EVERYONE, versus: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Each draw against `versus`, by default the first strategy, with 95% normal ellipses."""
+    """Each draw's added cost and health, with 95% normal ellipses.
+
+    Args:
+        psa: What `hepabm.psa` or `hepabm.read_psa` returned.
+        perspective: The group whose costs and health count; by default, everyone.
+        versus: The comparator; by default, the first strategy.
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     versus = known_name("strategy", versus or psa.strategies[0], psa.strategies)
     base = psa.strategies.index(versus)
     cost, effect = (samples - samples[:, [base]] for samples in psa.samples(perspective))
@@ -60,7 +70,16 @@ def _ellipse(cloud: np.ndarray) -> np.ndarray:
 
 
 def acceptability(psa: PSA, perspective: str = EVERYONE, ax: Axes | None = None) -> Axes:
-    """Acceptability curves. Rings mark the frontier: the strategy of highest mean net benefit."""
+    """Acceptability curves. Rings mark the frontier: the strategy of highest mean net benefit.
+
+    Args:
+        psa: What `hepabm.psa` or `hepabm.read_psa` returned.
+        perspective: The group whose costs and health count; by default, everyone.
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     table = _of(psa, psa.acceptability, perspective)
     ax = _curves(psa, table, "probability", ax)
     best = table[table.frontier]
@@ -71,7 +90,16 @@ def acceptability(psa: PSA, perspective: str = EVERYONE, ax: Axes | None = None)
 
 
 def expected_loss(psa: PSA, perspective: str = EVERYONE, ax: Axes | None = None) -> Axes:
-    """Expected-loss curves. The lowest is the best strategy's, and its height is the EVPI."""
+    """Expected-loss curves. The lowest is the best strategy's, and its height is the EVPI.
+
+    Args:
+        psa: What `hepabm.psa` or `hepabm.read_psa` returned.
+        perspective: The group whose costs and health count; by default, everyone.
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     ax = _curves(psa, _of(psa, psa.expected_loss, perspective), "loss", ax)
     least = _of(psa, psa.evpi_curve, perspective)
     ax.plot(least.wtp, least.evpi, "o", color="black", mfc="none", ms=5, label="frontier and EVPI")
@@ -79,7 +107,16 @@ def expected_loss(psa: PSA, perspective: str = EVERYONE, ax: Axes | None = None)
 
 
 def evpi(psa: PSA, perspective: str = EVERYONE, ax: Axes | None = None) -> Axes:
-    """The expected value of perfect information, with its 95% interval."""
+    """The expected value of perfect information, with its 95% interval.
+
+    Args:
+        psa: What `hepabm.psa` or `hepabm.read_psa` returned.
+        perspective: The group whose costs and health count; by default, everyone.
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     table, ax = _of(psa, psa.evpi_curve, perspective), style.canvas(ax)
     label = "EVPI, with its 95% interval"
     style.band(ax, table.wtp, table.evpi, table.se, len(psa), label, **style.line(0))
@@ -91,7 +128,17 @@ def evpi(psa: PSA, perspective: str = EVERYONE, ax: Axes | None = None) -> Axes:
 def evppi(
     psa: PSA, perspective: str = EVERYONE, wtp: float | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The parameters most worth knowing, at one of the PSA's thresholds: by default, its first."""
+    """The parameters that are most worth knowing.
+
+    Args:
+        psa: What `hepabm.psa` or `hepabm.read_psa` returned.
+        perspective: The group whose costs and health count; by default, everyone.
+        wtp: One of the PSA's thresholds; by default, its first.
+        ax: The Axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The Axes.
+    """
     table = _of(psa, psa.evppi, perspective)
     wtp = next(iter(psa.wtp), 0) if wtp is None else wtp
     table = table[table.wtp == wtp].nlargest(SHOWN_PARAMETERS, "evppi")
