@@ -97,6 +97,14 @@ def read_psa(
 
     Returns:
         The analysis, as `psa` would give it.
+
+    Example:
+        >>> import hepabm
+        >>> import pandas as pd
+        >>> costs = {"cost_old": [0, 0], "cost_new": [500, 500]}
+        >>> draws = pd.DataFrame(costs | {"effect_old": [1, 1], "effect_new": [2, 1]})
+        >>> hepabm.read_psa(draws, wtp=2000).evpi.evpi.tolist()
+        [250.0]
     """
     thresholds = checked_wtp(wtp)
     asked = [strategies] if isinstance(strategies, str) else [*map(str, strategies or ())]

@@ -26,7 +26,16 @@ FILES = {"candidates": arrivals.CANDIDATES, "livers": arrivals.LIVERS, "updates"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Replay(Findings):
-    """`matches` has a row for each liver, and `patients` one for each candidate."""
+    """What `hepabm.replay` returns.
+
+    Attributes:
+        ranking: What ordered the list.
+        abo: The blood-group rule.
+        in_python: Whether a policy in Python chose the recipients.
+        formula: The formula that turned laboratory values into scores, if any did.
+        matches: A row for each liver.
+        patients: A row for each candidate.
+    """
 
     scenario = None  # for a report: there is none to show
     ranking: str

@@ -59,7 +59,8 @@ def meld(
         Whole scores from 6 to 40, in the inputs' shape; NaN where an input is missing.
 
     Example:
-        >>> meld(bilirubin=1, inr=1, creatinine=1)
+        >>> import hepabm
+        >>> hepabm.meld(bilirubin=1, inr=1, creatinine=1)
         6.0
     """
     labs = {"bilirubin": bilirubin, "inr": inr, "creatinine": creatinine}

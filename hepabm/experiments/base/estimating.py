@@ -52,6 +52,8 @@ class Estimate(Findings):
         hazards: The yearly rate of each move on the list, by state and score.
         rows: What each file held, what was wrong with its rows, and what was done about it.
         livers: The livers and segments of the donors' files, used and unused, by year.
+        start: The first date of the period that was read.
+        end: Its last date.
     """
 
     scenario: Scenario
@@ -129,7 +131,11 @@ class Estimate(Findings):
         return super().facts() | self._named("start", "end", "scale")
 
     def to_toml(self) -> str:
-        """The scenario as a file, headed by what was estimated and what was assumed."""
+        """Write the scenario.
+
+        Returns:
+            The text of a file, headed by what was estimated and what was assumed.
+        """
         lines = [
             f"Estimated from a registry's files. Cells of under {FEWEST} people are pooled.",
             "",
