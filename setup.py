@@ -14,7 +14,9 @@ CHECKED = os.environ.get("HEPABM_CHECKED") == "1"
 SANITIZE = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-fno-wrapv", "-O1"]
 # An event is so little work that calling a function for it would be a sixth of its cost.
 INLINE = "-DCYTHON_INLINE=inline __attribute__((always_inline))"
-OPTIMISE = [] if os.name == "nt" else ["-O3", "-g0", INLINE]
+# These let loops with comparisons be vectorised, and keep every processor to the same rounding.
+FLOATS = ["-fno-trapping-math", "-fno-math-errno", "-ffp-contract=off"]
+OPTIMISE = [] if os.name == "nt" else ["-O3", "-g0", INLINE, *FLOATS]
 
 # Cython resolves `cimport` by folder, so it is shown the sources where their modules will live.
 STAGE = Path("build", "cython-checked" if CHECKED else "cython")

@@ -41,7 +41,7 @@ def last_year(plan: build.Plan, livers: int) -> Iterator[tuple[Any, int, set[int
             touched.add(subject)
         elif core.now < plan.counted_until - 1:
             core.allocate(subject)
-            for rows in (core.offers.log, core.register.stays, core.register.moments):
+            for rows in (core.offers.log, core.log.stays, core.log.moments):
                 rows.take()
         else:
             yield core, subject, touched
@@ -72,7 +72,7 @@ class Bridge:
             patient = core.patient(i)
             self.rows.pop(i, None)
             if patient["key"]:
-                (centre, facts), (luck, *dates) = core.charts.patient(i), core.charts.origins(i)
+                (centre, facts), (luck, *dates) = core.attributes.patient(i), core.attributes.origins(i)
                 listing, line = divmod(patient["key"] % 2**30, 16)
                 row = np.array([listing, line, patient["dies"], centre, *dates, *facts])
                 self.rows[i] = luck, row.tobytes()
@@ -85,7 +85,7 @@ class Bridge:
         kept = kept[table[kept, 0].argsort()]
         centre, referred, listed, *facts = table[kept, 3:].T.copy()
         centres, seats = np.unique(centre.astype(int), return_inverse=True)
-        charts, (place, organ) = self.plan.charts, core.charts.organ()
+        charts, (place, organ) = self.plan.attributes, core.attributes.organ()
         given = {
             Source.PATIENT: facts,
             Source.ORGAN: organ,
@@ -111,7 +111,7 @@ def peers(programme: Programme, plan: build.Plan, livers: int) -> tuple[float, i
         columns, best = bridge.columns(core, blood), inf
         for _ in range(2):  # the second time, its columns and its code are in the cache
             frame, start = peer.prepare(columns), clock()
-            expected = peer.offers(frame, core.charts.organ_key)
+            expected = peer.offers(frame, core.attributes.organ_key)
             best = min(best, clock() - start)
         core.allocate(blood)
         log = core.offers.log.take()

@@ -3,7 +3,8 @@
 cimport cython
 from libc.stdlib cimport free
 
-from .buffers cimport borrowed, resized
+from .buffers cimport memory_of
+from .snapshots cimport transfer_array
 
 import numpy as np
 
@@ -22,22 +23,17 @@ cdef class Rows:
 
     def take(self):
         """Empty the table. Return its rows, as a dictionary of columns."""
-        cdef Py_ssize_t row, column
+        cdef Py_ssize_t block, row, column
         table = np.empty((self.width, self.count))
-        cdef double* columns = borrowed(table)
+        cdef double* columns = memory_of(table)
         with nogil:
-            for row in range(self.count):
+            for block in range(0, self.count, 64):  # 64 rows stay in the nearest cache
                 for column in range(self.width):
-                    columns[column * self.count + row] = self.cells[row * self.width + column]
+                    for row in range(block, min(block + 64, self.count)):
+                        columns[column * self.count + row] = self.cells[row * self.width + column]
         self.count = 0
         return dict(zip(self.columns, table))
 
-    cdef double* add(self) except NULL nogil:
-        # The caller fills the row at once, since the next may move it.
-        if self.count == self.capacity:
-            self.cells = <double*>resized(
-                self.cells, (2 * self.capacity + 64) * self.width, sizeof(double)
-            )
-            self.capacity = 2 * self.capacity + 64
-        self.count += 1
-        return &self.cells[(self.count - 1) * self.width]
+    cdef int transfer(self, Transfer* t) except -1 nogil:
+        cdef size_t size = self.width * sizeof(double)
+        return transfer_array(t, &self.cells, &self.count, &self.capacity, size)

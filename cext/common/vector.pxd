@@ -11,4 +11,5 @@ cdef class Vectorised:
     cdef bint may_raise
 
     cdef double of(self, double a, double b, double c) except? -1 nogil
+    cdef int fill(self, double* out, const double** operands, npy_intp count) except -1 nogil
     cdef int apply(self, double* values, npy_intp count) except -1 nogil

@@ -105,9 +105,24 @@ cdef class Vectorised:
         for i in range(4):
             arrays[i], strides[i] = <char*>&values[i], 0
         self.loop(arrays, &count, strides, self.loop_data)
-        if not isnormal(values[self.arity]):
+        if self.may_raise and not isnormal(values[self.arity]):
             pending_error()
         return values[self.arity]
+
+    cdef int fill(self, double* out, const double** operands, npy_intp count) except -1 nogil:
+        # For one of NumPy's own functions, which raise nothing.
+        cdef char* arrays[4]
+        cdef npy_intp strides[4]
+        cdef npy_intp i
+        if self.loop == NULL:
+            for i in range(count):
+                out[i] = self.of(operands[0][i], operands[1][i], 0)
+            return 0
+        for i in range(self.arity + 1):
+            arrays[i] = <char*>out if i == self.arity else <char*>operands[i]
+            strides[i] = sizeof(double)
+        self.loop(arrays, &count, strides, self.loop_data)
+        return 0
 
     cdef int apply(self, double* values, npy_intp count) except -1 nogil:
         cdef char* arrays[2]

@@ -9,6 +9,7 @@ cimport cython
 from libc.math cimport INFINITY, log
 from libc.stdint cimport uint64_t
 
+from .constants cimport SAME_TIME
 from .event_times cimport EventTimes, order
 from .streams cimport Key, bits, branch, uniform
 
@@ -36,8 +37,6 @@ cpdef enum Tally:
     POSITIVE_BY_HEALTH
     FALSE_POSITIVE
 
-cdef double SAME_TIME = 1e-9
-cdef double TIED = 1e-12  # moves this close differ by rounding alone, and the first listed is made
 
 
 cdef packed struct Stay:
@@ -109,7 +108,7 @@ cdef class Lives:
     cdef list kept, distributions
 
     def __init__(self, moves, tests, distributions, Py_ssize_t ages, double step):
-        """`moves` has a list for each state; see `hepabm.states.solvers.individuals` for their fields."""
+        """`moves` has a list for each state. `states.solvers.individuals` names their fields."""
         self.states, self.ages, self.step = len(moves), ages, step
         self.distributions, self.kept = distributions, []
         self.first_move = np.cumsum([0, *map(len, moves)], dtype=np.intc)
@@ -259,7 +258,7 @@ cdef class Lives:
         cdef int m, to = -1, first = self.first_move[life.state]
         cdef const Move* move
         for m in range(self.first_move[life.state + 1] - first):
-            if clocks[m] < stay.end - (SAME_TIME if to < 0 else TIED):
+            if clocks[m] < stay.end - (SAME_TIME if to < 0 else SAME_TIME):
                 move = &self.moves[first + m]
                 stay.end, stay.move, to = clocks[m], move.place, move.to
 

@@ -3,8 +3,8 @@
 from math import isinf
 from typing import Any
 
-from hepabm._core.cases import Case, Graft, Record
-from hepabm._core.charts import Fact
+from hepabm._core.agent_records import OrganRecord, PatientRecord, Record
+from hepabm._core.attributes import Fact
 from hepabm.agents.journal import Core
 from hepabm.agents.vocabulary import CENTRE, LIVERS, Vocabulary
 from hepabm.files.errors import InputError, finite_number, known_name
@@ -23,9 +23,11 @@ def blood_number(blood: str) -> int:
 class Actions:
     def __init__(self, core: Core, words: Vocabulary) -> None:
         self.core, self.words = core, words
-        self.supply = core.plan.livers.per_year
+        self.supply = core.plans.later.livers[0].per_year
 
-    def refer(self, group: str | None, blood: Any, centre: Any, score: Any, traits: Any) -> Case:
+    def refer(
+        self, group: str | None, blood: Any, centre: Any, score: Any, traits: Any
+    ) -> PatientRecord:
         groups = self.words.programme.groups
         if group is None and len(groups) == 1:
             (group,) = groups
@@ -45,7 +47,7 @@ class Actions:
             warn(f"score: is ignored, as the patient is {case.state!r}, and not on the list")
         return case
 
-    def bring(self, blood: str, centre: Any, traits: dict[str, Any]) -> Graft:
+    def bring(self, blood: str, centre: Any, traits: dict[str, Any]) -> OrganRecord:
         self._in_time()
         return self.core.do("bring", blood_number(blood), self.words.given(LIVERS, centre, traits))
 
@@ -59,19 +61,19 @@ class Actions:
         if past[-1][1] != rate:  # the first step stays, as it names every liver's luck
             past.append((now, rate))
         if (supply := Stepped(*zip(*past, strict=True))) != self.supply:
-            self.core.do("supply", self.core.plan.livers._replace(per_year=supply))
+            self.core.do("supply", self.core.plans.later.livers[0]._replace(per_year=supply))
             self.supply = supply
 
-    def make_urgent(self, case: Case) -> None:
+    def make_urgent(self, case: PatientRecord) -> None:
         self._listed(case, "be made urgent")
         if not case.urgent:
             self.core.do("make_urgent", case.serial, self._felt(case, "urgent"))
 
-    def leave_list(self, case: Case) -> None:
+    def leave_list(self, case: PatientRecord) -> None:
         self._listed(case, "leave it")
         self.core.do("withdraw", case.serial)
 
-    def move_to(self, case: Case, state: str) -> None:
+    def move_to(self, case: PatientRecord, state: str) -> None:
         self._open(case)
         if case.group not in self.words.lives:
             raise InputError(
@@ -86,7 +88,7 @@ class Actions:
             )
         self.core.do("move", case.serial, number)
 
-    def set_score(self, case: Case, score: float) -> None:
+    def set_score(self, case: PatientRecord, score: float) -> None:
         self._listed(case, "be given a score")
         if _score(score) != case.score:
             self.core.do("set_score", case.serial, float(score), self._felt(case, "score"))
@@ -94,7 +96,7 @@ class Actions:
     def set_trait(self, record: Record, name: str, value: Any) -> None:
         self._open(record)
         column, number = self.words.encode(getattr(record, "group", LIVERS), name, value)
-        if name == "age" and isinstance(record, Case):
+        if name == "age" and isinstance(record, PatientRecord):
             number -= self.core.now - record.referred  # the core holds the age on arrival
         if number != record.facts[column]:
             self.core.do("set_fact", record.serial, column, number, self._felt(record, name))
@@ -105,7 +107,7 @@ class Actions:
             self.core.do("set_fact", record.serial, CENTRE, number, self._felt(record, "centre"))
 
     def _felt(self, record: Record, name: str) -> bool:
-        return isinstance(record, Case) and self.words.sets_hazards(
+        return isinstance(record, PatientRecord) and self.words.sets_hazards(
             record.group, record.state, name
         )
 
@@ -115,22 +117,23 @@ class Actions:
 
     def _open(self, record: Record) -> None:
         self._in_time()
-        if isinstance(record, Case) and not record.followed:
+        if isinstance(record, PatientRecord) and not record.followed:
             raise InputError(f"{_named(record)} is no longer followed, so cannot be changed")
-        if isinstance(record, Graft) and not (record.state == "offered" and record.facts):
+        if isinstance(record, OrganRecord) and not (record.state == "offered" and record.facts):
             raise InputError(
                 f"{_named(record)} has been placed, so cannot be changed; do so in on_event, as "
                 "it is offered, or give its traits to add_liver"
             )
 
-    def _listed(self, case: Case, deed: str) -> None:
+    def _listed(self, case: PatientRecord, deed: str) -> None:
         if not case.on_list:
             raise InputError(f"{_named(case)} is not on the list, so cannot {deed}")
         self._open(case)
 
 
 def _named(record: Record) -> str:
-    return f"{'patient' if isinstance(record, Case) else 'liver'} {record.serial} ({record.state})"
+    kind = "patient" if isinstance(record, PatientRecord) else "liver"
+    return f"{kind} {record.serial} ({record.state})"
 
 
 def _score(score: Any) -> float:

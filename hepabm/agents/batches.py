@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from hepabm._core.chronicles import Settle
-from hepabm._core.histories import History, run_batch
+from hepabm._core.batch import History, run_batch
 from hepabm._core.simulation import Tally
+from hepabm._core.stepper import Settle
 from hepabm.agents.gc_tuning import gc_postponed
 from hepabm.agents.journal import Core
 from hepabm.agents.state_model import StateModel
@@ -19,7 +19,7 @@ from hepabm.files.errors import InputError
 from hepabm.results.solver import stop_if_unwanted
 from hepabm.scenario.scenario import Scenario
 from hepabm.states.solvers.agents import AgentsSolver, Records
-from hepabm.transplant.plan.build import Plan
+from hepabm.transplant.schema.programme import Programme
 from hepabm.transplant.solver import Asked, TransplantSolver
 
 Maker = Callable[..., Any]  # a model's class, or a `partial` of it
@@ -34,26 +34,28 @@ class SolverWithAgents(TransplantSolver):
         self.chunk, self.model = 1, model
         self.may_discard |= model is not None
 
+    def runs_in_the_core(self, programme: Programme) -> bool:
+        past = self.strategies.past
+        return not (self.model or programme.needs_agents or (past and past.needs_agents))
+
     def _simulate(
         self, compiled: list[History], seed: int, batch: range, asked: Asked
     ) -> list[History]:
         pairs = zip(compiled, self.programmes, strict=True)
-        plain = [h for h, p in pairs if not (p.needs_agents or self.model)]
+        plain = [h for h, p in pairs if self.runs_in_the_core(p)]
         run_batch(plain, seed, batch, asked.people)
         return [
-            history if history in plain else self._with_agents(strategy, plan, seed, batch.start)
-            for strategy, plan, history in zip(
-                self.scenario.strategies, self.plans_for(asked), compiled, strict=True
-            )
+            history if history in plain else self._with_agents(strategy, asked, seed, batch.start)
+            for strategy, history in zip(self.scenario.strategies, compiled, strict=True)
         ]
 
     @gc_postponed()
-    def _with_agents(self, strategy: str, plan: Plan, seed: int, replication: int) -> History:
+    def _with_agents(self, strategy: str, asked: Asked, seed: int, replication: int) -> History:
         """The agents are needed only until the list is settled."""
         origin = self.scenario, strategy, seed, replication
         model = _made(self.model or TransplantModel, TransplantModel, *origin)
         core: Core = model._bridge.core
-        whom = Settle.EVERYONE if plan.of_everyone else Settle.COUNTED
+        whom = Settle.EVERYONE if asked.years or asked.spells else Settle.COUNTED
         try:
             if model.acts_by_steps:
                 _run(model, lambda: core.settled(whom))
@@ -62,7 +64,9 @@ class SolverWithAgents(TransplantSolver):
             model._bridge.advance(inf, whom)
         finally:
             model.release()
-        history = core.history(plan) if plan.of_everyone or plan.in_detail else core.close()
+        history = (
+            core.history(asked) if asked.years or asked.spells or asked.people else core.close()
+        )
         if not (model._bridge.asking or any(programme.offers for programme in self.programmes)):
             history.livers[:, Tally.OFFERS_MADE] = 0
         return history

@@ -1,16 +1,16 @@
 """Between a model's agents and its core: make agents when they are needed, and hear them out."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import mesa
 import numpy as np
 
-from hepabm._core.cases import Case, Giver, Graft, Record
-from hepabm._core.chronicles import Settle
+from hepabm._core.agent_records import DonorRecord, OrganRecord, PatientRecord, Record
+from hepabm._core.stepper import Settle
 from hepabm.agents.actions import Actions, blood_number
-from hepabm.agents.journal import Core
+from hepabm.agents.journal import END_OF_LIST, Core
 from hepabm.agents.overriding import constructs, overrides
 from hepabm.agents.participants import Centre, Donor, Offer, Organ, Patient
 from hepabm.agents.vocabulary import Vocabulary
@@ -18,7 +18,7 @@ from hepabm.files.errors import InputError
 from hepabm.results.solver import stop_if_unwanted
 from hepabm.transplant.schema.blood import BLOOD_GROUPS
 
-KINDS = {Case: Patient, Giver: Donor, Graft: Organ}
+KINDS = {PatientRecord: Patient, DonorRecord: Donor, OrganRecord: Organ}
 
 
 class Agents(dict[Record | None, Any]):
@@ -41,7 +41,7 @@ class Agents(dict[Record | None, Any]):
 class Bridge:
     def __init__(self, model: mesa.Model, core: Core) -> None:
         self.model, self.core = model, core
-        self.words = Vocabulary(model.scenario.definitions[model.strategy])
+        self.words = Vocabulary(core.programme)
         self.actions = Actions(core, self.words)
         self.agents = Agents()
         self.agents.model = model
@@ -71,6 +71,14 @@ class Bridge:
         self._views: dict[str, Any] = {}
         self._views_as_of = -1, 0.0
 
+    @property
+    def policy(self) -> Any:
+        """The one in force. A strategy's own waits for the strategy's date."""
+        core, policy = self.core, self.model.policy
+        if core.started or policy is not core.programme.allocation.policy:
+            return policy
+        return core.plans.strategies.past and core.plans.strategies.past.allocation.policy
+
     def heed(self, agent: mesa.Agent, method: str) -> None:
         """One agent, or the model, has been given a method of its own."""
         if method == "on_event":
@@ -88,9 +96,9 @@ class Bridge:
     def advance(self, until: float, to_settle: Settle = Settle.NO_ONE) -> None:
         self.not_deciding("step the model")
         self._gone = len(self.core.departed)
-        core, model, whom = self.core, self.model, int(to_settle)
+        core, whom = self.core, int(to_settle)
         while True:
-            by_hand = self.asking or model.policy is not None or self.heard[1] or self.heard[2]
+            by_hand = self.asking or self.policy is not None or self.heard[1] or self.heard[2]
             stopped_for = core.do("advance", until, by_hand, whom)
             if stopped_for is None:
                 break
@@ -117,20 +125,22 @@ class Bridge:
     def arrive(self, action: str, *arguments: Any) -> Any:
         self.not_deciding("bring a patient or a liver")
         record = getattr(self.actions, action)(*arguments)
-        if isinstance(record, Graft):
+        if isinstance(record, OrganRecord):
             self.place(record)
         self._announce()
         return self.agents[record]
 
-    def place(self, liver: Graft) -> None:
+    def place(self, liver: OrganRecord) -> None:
         """A deceased donor's liver goes at once to a patient, abroad or to waste."""
         core = self.core
         self.placing += 1
         if core.news or self.watched:
             self._announce()
-        if self.model.policy is None and not (self.asking and core.plan.offers is None):
-            core.decide = self._answer_core
-            core.do("place", liver.serial, self.asking)
+        programme = core.programme if core.started else core.plans.strategies.past
+        reordering = self.policy is not None and bool(programme and programme.offers)
+        if reordering or (self.policy is None and not (self.asking and core.plan.offers is None)):
+            core.decide, core.reorder = self._answer_core, self._reorder_for_core
+            core.do("place", liver.serial, self.asking, reordering)
         else:
             core.do("give", liver.serial, *self._go_down_list(liver))
         self.placing -= 1
@@ -140,59 +150,98 @@ class Bridge:
         if core.news:
             self._announce()
 
-    def _go_down_list(self, liver: Graft) -> list[int]:
+    def _go_down_list(self, liver: OrganRecord) -> list[int]:
         """Where a policy sets the order, or the scenario makes no offers of its own."""
-        core, policy = self.core, self.model.policy
+        core, answers = self.core, list[int]()
         queue = core.queue(BLOOD_GROUPS.index(liver.blood), liver)
-        answers: list[int] = []
         considered, number = set(), 0
-        while queue and (case := queue[0] if policy is None else self._choose(liver, queue)):
+        for record in self._in_order(liver, queue):
             if not self.asking:
-                return [case.serial, False, True]
-            if self.asks_centres and case.centre not in considered:
-                considered.add(case.centre)
-                distance, luck = core.terms(liver, case, True)
-                if not self._answer(True, liver, case, number + 1, distance, 1.0, luck):
-                    answers += case.serial, True, False
-                    queue = [other for other in queue if other.centre != case.centre]
+                return [record.serial, False, True]
+            if self.asks_centres and record.centre not in considered:
+                considered.add(record.centre)
+                distance, luck = core.terms(liver, record, True)
+                if not self._answer(True, liver, record, number + 1, distance, 1.0, luck):
+                    answers += record.serial, True, False
+                    queue[:] = [other for other in queue if other.centre != record.centre]
                     continue
             number += 1
-            distance, luck = core.terms(liver, case, False)
-            accepted = self._answer(False, liver, case, number, distance, 1.0, luck)
-            answers += case.serial, False, accepted
+            distance, luck = core.terms(liver, record, False)
+            accepted = self._answer(False, liver, record, number, distance, 1.0, luck)
+            answers += record.serial, False, accepted
             if accepted:
                 break
-            queue.remove(case)
         return answers
 
-    def _choose(self, liver: Graft, queue: list[Case]) -> Case | None:
+    def _reorder_for_core(
+        self, liver: OrganRecord, queue: list[PatientRecord]
+    ) -> Iterator[PatientRecord]:
+        """The order of a policy, for [offers] to go down."""
+        heard = len(liver.replies)  # a centre that refused in the first round is asked afresh
+        for record in self._in_order(liver, queue, may_act=False):
+            self.core.answers.append(record.serial)
+            yield record
+            replies, heard = liver.replies[heard:], len(liver.replies)
+            refused = {centre for _, centre, *_ in replies}
+            queue[:] = [other for other in queue if other.centre not in refused]
+        self.core.answers.append(END_OF_LIST)
+
+    def _in_order(
+        self, liver: OrganRecord, queue: list[PatientRecord], may_act: bool = True
+    ) -> Iterator[PatientRecord]:
+        """Take patients out of the queue, which the caller may shorten meanwhile.
+
+        A policy that returns one patient is asked again after a refusal. A list is its last word.
+        """
+        while queue:
+            chosen, last_word = (
+                self._choose(liver, queue, may_act) if self.policy else ([*queue], True)
+            )
+            for record in chosen:
+                if record in queue:
+                    queue.remove(record)
+                    yield record
+            if last_word:
+                return
+
+    def _choose(
+        self, liver: OrganRecord, queue: list[PatientRecord], may_act: bool
+    ) -> tuple[list[PatientRecord], bool]:
         organ, patients = self.agents[liver], [*map(self.agents.__getitem__, queue)]
-        changes = self.core.changes
+        changes, self.deciding = self.core.changes, not may_act
         try:
-            chosen = self.model.policy(organ, patients)
+            chosen = self.policy(organ, patients)
+            several = isinstance(chosen, Iterable) and not isinstance(chosen, str)
+            order = list(chosen) if several else [] if chosen is None else [chosen]
         except Exception as fault:
             fault.add_note(f"The allocation policy raised this when offered {self._when(liver)}.")
             raise
-        if self.core.changes != changes:  # the policy has intervened
+        finally:
+            self.deciding = False
+        if may_act and self.core.changes != changes:  # the policy has intervened
             still = set(self.core.queue(BLOOD_GROUPS.index(liver.blood), liver))
-            queue[:] = [case for case in queue if case in still]
-        if chosen is not None and not (isinstance(chosen, Patient) and chosen._record in queue):
-            raise InputError(
-                f"the allocation policy chose {chosen!r} for {self._when(liver)}; "
-                "it must return one of the patients that it was given, or None"
-            )
-        return None if chosen is None else chosen._record
+            queue[:] = [record for record in queue if record in still]
+        allowed = set(queue) if several else queue
+        for patient in order:
+            if not (isinstance(patient, Patient) and patient._record in allowed):
+                raise InputError(
+                    f"the allocation policy chose {patient!r} for {self._when(liver)}; it must "
+                    "return one of the patients that it was given, a list of them, or None"
+                )
+        return [patient._record for patient in order], several or chosen is None
 
     def _answer_core(self, *question: Any) -> bool:
         answer = self._answer(*question)
         self.core.answers.append(answer)
         return answer
 
-    def _answer(self, of_centre: bool, liver: Graft, case: Case, *terms: Any) -> bool:
+    def _answer(
+        self, of_centre: bool, liver: OrganRecord, record: PatientRecord, *terms: Any
+    ) -> bool:
         if of_centre and not self.asks_centres:
-            return terms[-1] < terms[-2]  # the luck, and the chance
-        patient = self.agents[case]
-        method = self.centres[case.centre].considers if of_centre else patient.accepts
+            return terms[3] < terms[2]  # the luck, and the chance
+        patient = self.agents[record]
+        method = self.centres[record.centre].considers if of_centre else patient.accepts
         name = "considers" if of_centre else "accepts"
         self.deciding = True
         try:
@@ -211,7 +260,7 @@ class Bridge:
             )
         return bool(answer)
 
-    def _when(self, liver: Graft) -> str:
+    def _when(self, liver: OrganRecord) -> str:
         replication = self.model.replication
         return f"{self.agents[liver]!r} in year {self.core.now:.3f} of replication {replication}"
 
@@ -249,25 +298,25 @@ class Bridge:
         mesa.Model.register_agent(self.model, agent)
         agent.unique_id = serial
 
-    def queue(self, blood: str) -> list[Case]:
+    def queue(self, blood: str) -> list[PatientRecord]:
         if self.core.plan.offers is not None:
             self.not_deciding("rank the list, which offer.number has done")
         return self.core.queue(blood_number(blood))
 
-    def places(self) -> dict[str, dict[Case, int]]:
-        def find() -> dict[str, dict[Case, int]]:
+    def places(self) -> dict[str, dict[PatientRecord, int]]:
+        def find() -> dict[str, dict[PatientRecord, int]]:
             queues = {blood: self.queue(blood) for blood in BLOOD_GROUPS}
-            return {b: {case: i for i, case in enumerate(own, 1)} for b, own in queues.items()}
+            return {b: {record: i for i, record in enumerate(own, 1)} for b, own in queues.items()}
 
         return self._view("places", find)
 
-    def lists(self) -> dict[str, list[Case]]:
+    def lists(self) -> dict[str, list[PatientRecord]]:
         """Those on the list, by the name of their centre."""
 
-        def find() -> dict[str, list[Case]]:
+        def find() -> dict[str, list[PatientRecord]]:
             lists = defaultdict(list)
-            for case in self.core.on_list():
-                lists[self.centres[case.centre].name].append(case)
+            for record in self.core.on_list():
+                lists[self.centres[record.centre].name].append(record)
             return lists
 
         return self._view("lists", find)

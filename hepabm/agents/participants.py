@@ -6,17 +6,20 @@ An agent is a view of the core's record, which holds only what has already happe
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, MutableMapping
+from math import isnan
 from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple
 
 import mesa
 
-from hepabm._core.cases import Case, Event, Giver, Graft, Record
+from hepabm._core.agent_records import DonorRecord, Event, OrganRecord, PatientRecord, Record
+from hepabm._core.attributes import OrganFact
 from hepabm.agents.overriding import Fact, hook
 from hepabm.agents.vocabulary import LIVERS
 from hepabm.files.errors import InputError
 from hepabm.files.warnings import warn
 from hepabm.scenario.language.units import DAYS_PER_YEAR
+from hepabm.transplant.schema.keys import USUAL
 
 __all__ = ["Centre", "Donor", "Event", "Offer", "Organ", "Participant", "Patient"]
 
@@ -33,6 +36,8 @@ class Offer(NamedTuple):
     distance: float  # in kilometres
     chance: float  # of a yes, by the scenario's formula; 1 if it has none
     luck: float  # a uniform draw, which is the same for this pair under every strategy
+    hours: float = 0.0  # since the liver was first offered, with the time of this question
+    rescue: bool = False  # whether this is the second round
 
 
 class Answer(NamedTuple):
@@ -152,7 +157,7 @@ class Patient(HasTraits):
     "waiting", "relisted", "grafted" or "dead".
     """
 
-    _RECORD = Case
+    _RECORD = PatientRecord
     _READ_BY_CORE: ClassVar = {
         "score": "assign to patient.score, or give the model a policy",
         "own_score": "assign to patient.score",
@@ -235,7 +240,7 @@ class Donor(Participant):
     the operation, and has an `organ` only under those in which it takes place.
     """
 
-    _RECORD = Giver
+    _RECORD = DonorRecord
 
     living = Fact("living")
     counted = Fact("counted")
@@ -254,12 +259,19 @@ class Organ(HasTraits):
     a second part that nobody took.
     """
 
-    _RECORD = Graft
+    _RECORD = OrganRecord
     _READ_BY_CORE: ClassVar = {"blood": ARRIVE, "traits": "assign to organ.traits[name]"}
 
     part = Fact("part")
     donor = _agent("donor")
     recipient = _agent("recipient")
+
+    @property
+    def source(self) -> str:
+        """The name of its stream under `livers.extra`, or "usual"."""
+        words, facts = self.model._bridge.words, self._record.facts
+        extra = facts and words.programme.livers.extra and not isnan(facts[OrganFact.SOURCE])
+        return words.labels[int(facts[OrganFact.SOURCE])] if extra else USUAL
 
     @property
     def answers(self) -> list[Answer]:
@@ -298,6 +310,20 @@ class Centre(mesa.Agent):
         """As the scenario gives them. Keep what a centre learns in attributes of your own."""
         every = self._description.centre_traits.items()
         return MappingProxyType({t: own[self.name] for t, own in every if self.name in own})
+
+    @property
+    def statistics(self) -> Mapping[str, float]:
+        """The value here of each of the scenario's running statistics, as formulas read it now."""
+        bridge = self.model._bridge
+        programme = (
+            bridge.core.programme if bridge.core.started else bridge.core.plans.strategies.past
+        )
+        if not programme.statistics:
+            return MappingProxyType({})
+        context = programme.context
+        facts = bridge.core.simulation.centre_facts([*context.centres].index(self.name))
+        values = facts[1 + len(context.centre_traits) :]
+        return MappingProxyType(dict(zip(context.statistics, values, strict=False)))
 
     @property
     def patients(self) -> list[Patient]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import mesa
 
-from hepabm._core.cases import Case, Event
+from hepabm._core.agent_records import Event, PatientRecord
 from hepabm.agents.bridge import Bridge
 from hepabm.agents.journal import Core
 from hepabm.agents.overriding import check_subclass, hook
@@ -21,7 +21,7 @@ from hepabm.results.solver import assemble
 from hepabm.scenario.scenario import Scenario
 from hepabm.transplant.solver import Asked, TransplantSolver
 
-Policy = Callable[[Organ, list[Patient]], Patient | None]
+Policy = Callable[[Organ, list[Patient]], Patient | Iterable[Patient] | None]
 TALLIES = ("transplants", "retransplants", "waitlist_deaths", "exported")
 
 
@@ -159,11 +159,13 @@ class TransplantModel(SteppedModel):
 
     def result(self, people: bool = False, years: bool = False, spells: bool = False) -> Result:
         """The outcomes of a finished run, as `hepabm.run` gives them, interventions included."""
-        solver, asked = TransplantSolver(self.strategy_alone()), Asked(people, years, spells)
+        strategies = self._bridge.core.plans.strategies.only(self.strategy)
+        solver = TransplantSolver(self.strategy_alone(), strategies)
+        asked = Asked(people, years, spells)
         solver.may_discard |= self._bridge.asking
         batch = range(self.replication, self.replication + 1)
-        history = self._bridge.core.history(*solver.plans_for(asked))
-        arrays = solver.account([history], solver.new_accumulator(1, asked), batch, asked)
+        history = self._bridge.core.history(asked)
+        arrays = solver.account([history], solver.new_accumulators(1, asked), batch, asked)
         return assemble(solver.scenario, solver, self.seed, [arrays])
 
     # Mesa's sets of agents are filled when they are first looked at.
@@ -200,13 +202,11 @@ class TransplantModel(SteppedModel):
             raise InputError(
                 f"policy is {self.policy!r}, but must be a function of organ and patients"
             )
-        if self.scenario.definitions[self.strategy].offers:
-            raise InputError(
-                "policy: chooses the recipient itself, so [offers] would be ignored; remove one of "
-                "them, and let a Patient's `accepts` decline"
-            )
 
-    def _check_scores_count(self, case: Case) -> None:
+    def _unchanging(self) -> list[Any]:
+        return [*super()._unchanging(), self._bridge.words, self._bridge.words.programme]
+
+    def _check_scores_count(self, case: PatientRecord) -> None:
         plan = self._bridge.core.plan
         read = plan.by_score or plan.high_score < inf or plan.offers or self.policy
         if not (read or case.own_score is not None):

@@ -5,7 +5,7 @@ from functools import cached_property
 from math import nan
 from typing import Any
 
-from hepabm._core.charts import Fact, OrganFact
+from hepabm._core.attributes import Fact, OrganFact
 from hepabm.files.errors import InputError, finite_number, known_name
 from hepabm.scenario.language.formulas import Formula
 from hepabm.transplant.plan.attributes import labels
@@ -34,8 +34,8 @@ class Vocabulary:
         programme, context = self.programme, self.programme.context
         patient = {name: Fact.FIRST_AGE + i for i, name in enumerate(context.patient_traits)}
         liver = {name: len(OrganFact) + i for i, name in enumerate(context.liver_traits)}
-        groups = programme.groups.items()
-        return {LIVERS: liver} | {g: {t: patient[t] for t in own.trait_names} for g, own in groups}
+        traits = {group: context.traits_of(group) for group in programme.groups}
+        return {LIVERS: liver} | {g: {t: patient[t] for t in names} for g, names in traits.items()}
 
     def _options(self, side: str, trait: str) -> frozenset[str]:
         return self.programme.context.variables[f"organ.{trait}" if side == LIVERS else trait]
@@ -44,7 +44,7 @@ class Vocabulary:
         value = facts[self.columns[side][trait]] if trait in self.columns[side] else None
         if value is None:
             raise KeyError(trait)
-        return self.labels[int(value)] if self._options(side, trait) else value
+        return self.labels[int(value)] if value == value and self._options(side, trait) else value
 
     def encode(self, side: str, trait: str, value: Any) -> tuple[int, float]:
         """A trait's column, and its value there."""
@@ -72,7 +72,7 @@ class Vocabulary:
         if not self.programme.uses_formulas:
             return None
         context = self.programme.context
-        width = len(Fact) + len(context.patient_traits) + len(context.liver_traits)
+        width = len(Fact) + len(OrganFact) + len(context.patient_traits) + len(context.liver_traits)
         return [known.get(column, nan) for column in range(CENTRE, width)]
 
     def state(self, group: str, state: str) -> int:

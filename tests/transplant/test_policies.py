@@ -51,7 +51,7 @@ def test_an_exception_surfaces_with_the_offer_that_caused_it():
     "policy",
     [
         lambda organ, patients: 0,
-        lambda organ, patients: patients,
+        lambda organ, patients: [*patients, organ],
         lambda organ, patients: organ.model.queue("B")[0] if organ.model.queue("B") else None,
     ],
 )

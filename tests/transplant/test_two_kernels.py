@@ -97,7 +97,6 @@ def test_models_with_chance_agree_within_sampling_error(model):
         assert listed[outcome].mean() == mean
 
 
-@pytest.mark.xfail(reason="a programme compares the two dates exactly")
 def test_the_first_listed_of_two_tied_moves_wins():
     moves = {"a": {"survival": {"fixed": "42 days"}}, "b": {"survival": {"fixed": "6 weeks"}}}
     states = {"s": {"to": moves}, "a": {}, "b": {"entry_cost": 1}}

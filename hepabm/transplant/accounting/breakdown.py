@@ -5,23 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from hepabm.economics.breakdown import COST, QALYS, Breakdown
+from hepabm.economics.breakdown import COST, ITEMS, QALYS, Breakdown
 from hepabm.economics.discounting import Discount
 from hepabm.economics.payoffs import Ledger
+from hepabm.transplant.accounting.livers import COMPONENT
 from hepabm.transplant.accounting.states import Rows, copies, one_by_one, only
 from hepabm.transplant.plan.integrals import Integrals
 from hepabm.transplant.plan.transitions import TransitionPlan
 from hepabm.transplant.schema.groups import LifeGroup
 from hepabm.transplant.schema.programme import Programme
 
-Lines = Mapping[str, int]
+Components = Mapping[str, int]
 
 
-def lines_of(programmes: Sequence[Programme]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(line for programme in programmes for line in _lines(programme)))
+def components_of(programmes: Sequence[Programme]) -> tuple[str, ...]:
+    return tuple(
+        dict.fromkeys(component for programme in programmes for component in _components(programme))
+    )
 
 
-def _lines(programme: Programme) -> Iterator[str]:
+def _components(programme: Programme) -> Iterator[str]:
     for name, group in programme.groups.items():
         if isinstance(group, LifeGroup):
             life = programme.context.lives[name]
@@ -31,20 +34,31 @@ def _lines(programme: Programme) -> Iterator[str]:
             yield from (*group.payoffs.graft, "end_of_life")
         if group.donor:
             yield from ("otherwise", "operation", "donating")
+    if programme.livers.cost is not None:
+        yield COMPONENT
+
+
+def yearly_breakdown(
+    accounts: int, years: int, components: Components, discounts: tuple[Discount, Discount]
+) -> Breakdown:
+    sums = np.zeros((accounts, years, len(components), len(ITEMS)))
+    return Breakdown(sums, np.arange(years) * 1.0, discounts)
 
 
 class PhaseLedger(Ledger):
-    """Passes the payoffs of lives with clocks to a daybook. `who` is each life's account."""
+    """Passes the payoffs of lives with clocks to a breakdown. `who` is each life's account."""
 
     by_phase = True
 
-    def __init__(self, book: Breakdown, lines: Lines, who: np.ndarray, window: Any) -> None:
-        self.book, self.lines, self.who, self.window = book, lines, who, window
-        self.cost, self.health = book.discounts
+    def __init__(
+        self, breakdown: Breakdown, components: Components, who: np.ndarray, window: Any
+    ) -> None:
+        self.breakdown, self.components, self.who, self.window = breakdown, components, who, window
+        self.cost, self.health = breakdown.discounts
 
     def pay(self, amount: float, date: np.ndarray, who: np.ndarray) -> None:
         who = who & self.covers(date)
-        self.book.pay(COST, self.lines[self.phase], self.who[who], date[who], amount)
+        self.breakdown.pay(COST, self.components[self.phase], self.who[who], date[who], amount)
 
     def _accrue(
         self, payoff: str, discount: Discount, rate: float, start: np.ndarray, end: np.ndarray
@@ -53,60 +67,76 @@ class PhaseLedger(Ledger):
             if self.window:
                 start, end = np.clip(start, *self.window), np.clip(end, *self.window)
             kind, some = COST if payoff == "cost" else QALYS, end > start
-            line = self.lines[self.phase]
-            self.book.accrue(kind, line, self.who[some], start[some], end[some], rate)
+            component = self.components[self.phase]
+            self.breakdown.accrue(kind, component, self.who[some], start[some], end[some], rate)
 
 
 class StateItems:
-    """Passes the core's stays and moments to a daybook, whose accounts are their cells."""
+    """Passes the core's stays and moments to a breakdown, whose accounts are their cells."""
 
     def __init__(
-        self, book: Breakdown, lines: Lines, plan: TransitionPlan, integrals: Integrals | None
+        self,
+        breakdown: Breakdown,
+        components: Components,
+        plan: TransitionPlan,
+        integrals: Integrals | None,
     ) -> None:
-        self.book, self.integrals = book, integrals
-        self._of_state = np.array([lines[name] for name in plan.state_names], np.intp)
+        self.breakdown, self.integrals = breakdown, integrals
+        self._of_state = np.array([components[name] for name in plan.state_names], np.intp)
         # What counts nothing, and is numbered -1, is the entry into a first state.
-        names = [*map(_line_of, plan.counts), "start"]
-        self._of_count = np.array([lines.get(name, 0) for name in names], np.intp)
+        names = [*map(_component_of, plan.counts), "start"]
+        self._of_count = np.array([components.get(name, 0) for name in names], np.intp)
 
     def post(self, kind: str, rows: Rows) -> None:
         if kind == "stays":
-            for line, own in _by_line(rows, self._of_state[rows["state"].astype(np.intp)]):
-                self._steady(line, only(own, own["table"] < 0))
-                self._tabled(line, only(own, own["table"] >= 0))
+            for component, part in _by_component(
+                rows, self._of_state[rows["state"].astype(np.intp)]
+            ):
+                self._steady(component, only(part, part["table"] < 0))
+                self._tabled(component, only(part, part["table"] >= 0))
         elif kind == "moments":
             rows, _ = one_by_one(only(rows, (rows["cost"] != 0) | (rows["qalys"] != 0)))
-            for line, own in _by_line(rows, self._of_count[rows["count"].astype(np.intp)]):
-                for payoff, amounts in enumerate((own["cost"], own["qalys"])):
-                    self.book.pay(payoff, line, own["cell"].astype(np.intp), own["time"], amounts)
+            for component, part in _by_component(
+                rows, self._of_count[rows["count"].astype(np.intp)]
+            ):
+                for payoff, amounts in enumerate((part["cost"], part["qalys"])):
+                    self.breakdown.pay(
+                        payoff, component, part["cell"].astype(np.intp), part["time"], amounts
+                    )
 
-    def _steady(self, line: int, stays: Rows) -> None:
+    def _steady(self, component: int, stays: Rows) -> None:
         spells = stays["cell"].astype(np.intp), stays["start"], stays["end"]
         for payoff, rates in enumerate((stays["cost"], stays["utility"])):
-            self.book.accrue(payoff, line, *spells, rates)
+            self.breakdown.accrue(payoff, component, *spells, rates)
 
-    def _tabled(self, line: int, stays: Rows) -> None:
+    def _tabled(self, component: int, stays: Rows) -> None:
         if not (self.integrals and len(stays["cell"])):
             return
-        book, edges = self.book, np.append(self.book.starts, np.inf)
-        first, last = book.period(stays["start"]), book.period(stays["end"])
+        breakdown, edges = self.breakdown, np.append(self.breakdown.starts, np.inf)
+        first, last = breakdown.period(stays["start"]), breakdown.period(stays["end"])
         source, turn = copies(last - first + 1)
         period = first[source] + turn
         start = np.maximum(stays["start"][source], edges[period])
         end = np.minimum(stays["end"][source], edges[period + 1])
         place = stays["table"][source].astype(np.intp), stays["origin"][source]
-        items = {item: (kind, rate) for kind in (COST, QALYS) for item, rate in book.items(kind)}
-        found = self.integrals.over(*place, start, end, [*items.values()])
-        for item, amounts in zip(items, found, strict=True):
-            book.enter(item, line, stays["cell"][source].astype(np.intp), period, amounts)
+        items = {
+            item: (kind, rate) for kind in (COST, QALYS) for item, rate in breakdown.items(kind)
+        }
+        worth = self.integrals.over(*place, start, end, [*items.values()])
+        for item, amounts in zip(items, worth, strict=True):
+            breakdown.enter(item, component, stays["cell"][source].astype(np.intp), period, amounts)
 
 
-def _line_of(count: str) -> str:
-    for prefix, line in (("entered_", ""), ("tests_", "tests."), ("false_positives_", "tests.")):
+def _component_of(count: str) -> str:
+    for prefix, component in (
+        ("entered_", ""),
+        ("tests_", "tests."),
+        ("false_positives_", "tests."),
+    ):
         if count.startswith(prefix):
-            return line + count.removeprefix(prefix)
+            return component + count.removeprefix(prefix)
     return "start"
 
 
-def _by_line(rows: Rows, lines: np.ndarray) -> Iterator[tuple[int, Rows]]:
-    return ((line, only(rows, lines == line)) for line in np.unique(lines))
+def _by_component(rows: Rows, components: np.ndarray) -> Iterator[tuple[int, Rows]]:
+    return ((component, only(rows, components == component)) for component in np.unique(components))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hepabm._core.histories import FATES, History
+from hepabm._core.batch import FATES, History
 from hepabm._core.simulation import Fate
 from hepabm.economics.discounting import Discount
 from hepabm.economics.payoffs import PAYOFFS, Ledger, Rates
@@ -70,7 +70,7 @@ def groups(
             lives = with_fate(history.patients[i].columns())
             yield (
                 name,
-                _with_left(lives) if history.simulation.withdrawals else lives,
+                _with_left(lives) if history.withdrawals else lives,
                 group.payoffs,
             )
         if group.donor:

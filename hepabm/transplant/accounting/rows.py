@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hepabm._core.charts import Fact
-from hepabm._core.registers import Ending
+from hepabm._core.attributes import Fact
+from hepabm._core.event_log import Ending
 from hepabm._core.simulation import Fate
-from hepabm.scenario.scenario import Scenario
+from hepabm.transplant.accounting import livers
 from hepabm.transplant.accounting.accumulator import Accumulator
 from hepabm.transplant.accounting.states import only
 from hepabm.transplant.plan.attributes import labels
+from hepabm.transplant.plan.strategies import Strategies
 from hepabm.transplant.schema.programme import Programme
+from hepabm.transplant.schema.variables import is_livers
 
 REMOVED, WAITING = len(Fate), len(Fate) + 1  # the fates that only states or a horizon bring
 AGAIN = Fate.DIES_RELISTED - Fate.DIES_WAITING  # from a fate to the same after an earlier graft
@@ -24,6 +26,7 @@ DATES = ("referred", "operated", "reoperated", "died")
 WHO = ("replication", "strategy", "group", "person", "spell", "blood", "centre")
 WHEN = ("start", "end", "score", "urgent", "end_score", "outcome", "to")
 GRAFT = ("organ_centre", "organ_blood", "part", "distance", "offer")
+JOURNEY = ("hours", "rescue", "organ_source")  # only where a scenario has them
 TRAIT = "trait "  # before its name, which is the user's and might be that of one of our columns
 
 Columns = dict[Any, Any]
@@ -32,19 +35,28 @@ Columns = dict[Any, Any]
 class Layout:
     """Those tables' columns, which hold the traits of every strategy, and the labels in them."""
 
-    def __init__(self, scenario: Scenario, groups: Sequence[str], outcomes: Sequence[str]) -> None:
-        self.strategies, self.groups, self.outcomes = scenario.strategies, groups, outcomes
-        self.programmes: list[Programme] = list(scenario.definitions.values())
+    def __init__(
+        self, strategies: Strategies, groups: Sequence[str], outcomes: Sequence[str]
+    ) -> None:
+        self.strategies, self.groups, self.outcomes = tuple(strategies.programmes), groups, outcomes
+        self.programmes: list[Programme] = list(strategies.programmes.values())
+        self.statistics = strategies.statistics
         of_patients: dict[str, str] = {}  # each column, and its name in a formula
         of_livers: dict[str, str] = {}
-        for programme in self.programmes:
-            for group in programme.groups.values():
-                of_patients |= {TRAIT + name: name for name in group.trait_names}
-            of_livers |= {f"organ_{name}": f"organ.{name}" for name in programme.livers.trait_names}
-        self.spells = (*WHO, *of_patients, *WHEN, *GRAFT, *of_livers)
+        for context in (p.context for p in self.programmes if p.uses_formulas):
+            groups_traits = (
+                context.traits_of(name) for name in context.drawn if not is_livers(name)
+            )
+            of_patients |= {TRAIT + name: name for names in groups_traits for name in names}
+            of_livers |= {f"organ_{name}": f"organ.{name}" for name in context.liver_traits}
+        if any(p.livers.extra for p in self.programmes):
+            of_livers = {"organ_source": "organ.source"} | of_livers
+        timed = any(p.times_offers for p in self.programmes)
+        journey = [name for name in JOURNEY[:2] if timed and TRAIT + name not in of_patients]
+        self.spells = (*WHO, *of_patients, *WHEN, *GRAFT, *journey, *of_livers)
         centre = ["centre"] if any(p.centres for p in self.programmes) else []
-        self.uses_formulas = (*centre, *of_patients)
-        self.people = (*FACTS, "fate", *DATES, *outcomes, *self.uses_formulas)
+        self.attributes = (*centre, *of_patients)
+        self.people = (*FACTS, "fate", *DATES, *outcomes, *self.attributes)
         self._names = of_patients | of_livers
 
     @cached_property
@@ -55,47 +67,65 @@ class Layout:
         return {"centre", "organ_centre", "to", *own}
 
     @cached_property
+    def centres(self) -> list[str]:
+        return list({name: None for p in self.programmes for name in p.context.centres})
+
+    @cached_property
     def words(self) -> pd.Index:
         """The centres, in the file's order, and every other label of any strategy."""
         own = (x for p in self.programmes for x in (*(p.centres or ()), *labels(p.context)))
         return pd.Index(dict.fromkeys(filter(None, own)))
 
-    def spell_rows(self, s: int, accumulator: Accumulator, first: int) -> np.ndarray:
+    def spell_rows(self, s: int, accumulator: Accumulator, first: int, formulas: int) -> np.ndarray:
+        """Each ends with the values of so many `formulas`."""
         programme, rows = self.programmes[s], accumulator.kept("spells")
         rows = only(rows, (rows["start"] < programme.counted_years) & (rows["end"] >= 0))
-        columns = dict[Any, Any](rows)
         traits = (f"organ_{name}" for name in programme.context.liver_traits)
-        columns |= {name: columns["organ", i] for i, name in enumerate([*GRAFT[1:], *traits])}
-        return stacked(self._who(s, columns, first), self.spells)
+        names = enumerate([*GRAFT[1:], *JOURNEY, *traits])
+        columns: Columns = {**rows, **{name: rows["organ", i] for i, name in names}}  # type: ignore[index]
+        values = [("formula", i) for i in range(formulas)]
+        return stacked(self._who(s, columns, first), [*self.spells, *values])
+
+    def formula_values(self, s: int, name: str, values: np.ndarray) -> np.ndarray:
+        """A formula that gives labels has their places in `words`."""
+        context = self.programmes[s].context
+        if not (name in context.named and context.named[name].labels):
+            return values
+        return self._in_words(values, labels(context))
 
     def life_rows(self, s: int, accumulator: Accumulator, first: int) -> np.ndarray:
         """A row for each counted person whose life is states. Their diagnosis is their first."""
-        people = accumulator.of_the_counted(accumulator.kept("people"))
+        people = accumulator.of_the_counted(_arrivals(accumulator))
         columns = self._who(s, people, first) | _life_stories(accumulator, people)
         columns["diagnosis"] = self._in_words(
             people["state"], labels(accumulator.programme.context)
         )
         columns |= dict(zip(self.outcomes, accumulator.by_person(people).T, strict=True))
+        for outcome in livers.OUTCOMES:
+            columns[outcome] = columns[outcome] + people[f"livers' {outcome}"]
         return stacked(columns, self.people)[columns["people"] > 0]
 
     def clock_rows(
         self, s: int, accumulator: Accumulator | None, first: int, columns: Columns
     ) -> np.ndarray:
-        """Rows for people with clocks, whose centres and traits only the register knows."""
+        """Rows for people with clocks, whose centres and traits only the log knows."""
         columns = dict.fromkeys(self.outcomes, 0) | columns
         if accumulator and accumulator.programme.uses_formulas:
             keys = ["replication", "group", "person"]
-            arrivals = self._who(s, accumulator.kept("people"), first)
+            arrivals = self._who(s, _arrivals(accumulator), first)
             own, known = (
                 pd.MultiIndex.from_arrays(stacked(x, keys).T) for x in (columns, arrivals)
             )
             places = known.get_indexer(own)  # -1 for a donor
-            for name in arrivals.keys() & self.uses_formulas:
+            for name in arrivals.keys() & self.attributes:
                 columns[name] = np.append(arrivals[name], np.nan)[places]
+            for outcome in livers.OUTCOMES:
+                paid = np.append(arrivals[f"livers' {outcome}"], 0)[places]
+                columns[outcome] = columns[outcome] + paid
         return stacked(columns, self.people)
 
     def _who(self, s: int, rows: Mapping[Any, Any], first: int) -> Columns:
-        """The register's rows, with traits by name, and numbers that all strategies share."""
+        """The log's rows, with traits by name, and numbers that all strategies share."""
         programme = self.programmes[s]
         replication, group = np.divmod(rows["cell"].astype(np.intp), len(programme.groups))
         numbers = np.array([self.groups.index(name) for name in programme.groups])
@@ -113,6 +143,13 @@ class Layout:
         """From places among one strategy's `own` labels. What is missing becomes -1."""
         places = np.append(self.words.get_indexer(own), -1)
         return places[np.nan_to_num(codes, nan=-1).astype(np.intp)]
+
+
+def _arrivals(accumulator: Accumulator) -> Columns:
+    """The counted people as they arrived, with what their livers came to cost."""
+    people = accumulator.kept("people")
+    names = (f"livers' {outcome}" for outcome in livers.OUTCOMES)
+    return {**people, **dict(zip(names, accumulator.liver_costs(people).T, strict=True))}
 
 
 def _life_stories(accumulator: Accumulator, people: Mapping[str, np.ndarray]) -> Columns:
@@ -139,7 +176,7 @@ def _life_stories(accumulator: Accumulator, people: Mapping[str, np.ndarray]) ->
     return columns | {date: columns[date] + programme.burn_in for date in DATES}
 
 
-def stacked(columns: Columns, names: Sequence[str]) -> np.ndarray:
+def stacked(columns: Columns, names: Sequence[Any]) -> np.ndarray:
     """A row for each of the `cell`s; a column that is not given is NaN."""
     table = np.empty((len(columns["cell"]), len(names)))
     for i, name in enumerate(names):

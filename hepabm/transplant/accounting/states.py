@@ -1,10 +1,10 @@
-"""Discount and add up the stays, moments and spells that the core's register holds."""
+"""Discount and add up the stays, moments and spells that the core's log holds."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from hepabm._core.registers import Ending
+from hepabm._core.event_log import Ending
 from hepabm.economics.breakdown import UNDISCOUNTED
 from hepabm.economics.discounting import Discount
 from hepabm.scenario.language.units import DAYS_PER_YEAR
@@ -69,7 +69,7 @@ class StateAccounts:
     ) -> None:
         (self.cost, self.health), self._integrals = discounts, integrals
         self._row = {name: i for i, name in enumerate(outcomes)}
-        self._totals = np.zeros((len(outcomes) + 1, accounts))  # the last takes what nobody reports
+        self.sums = np.zeros((len(outcomes) + 1, accounts))  # the last takes what nobody reports
         years = [f"years_in_{state}" for state in plan.state_names]
         self._of_state, self._of_count = (
             np.array([*(self._row.get(name, len(outcomes)) for name in names), len(outcomes)])
@@ -78,7 +78,7 @@ class StateAccounts:
 
     @property
     def totals(self) -> np.ndarray:
-        return self._totals[:-1].T
+        return self.sums[:-1].T
 
     def add_stays(self, stays: Rows, whose: np.ndarray) -> None:
         start, end = stays["start"], stays["end"]
@@ -139,10 +139,10 @@ class StateAccounts:
             self._add(name, whose, amounts.astype(float))
 
     def _add(self, outcome: str, whose: np.ndarray, amounts: np.ndarray) -> None:
-        np.add.at(self._totals[self._row[outcome]], whose, amounts)
+        np.add.at(self.sums[self._row[outcome]], whose, amounts)
 
     def _add_to(self, rows: np.ndarray, whose: np.ndarray, amounts: np.ndarray | float) -> None:
-        np.add.at(self._totals.reshape(-1), rows * self._totals.shape[1] + whose, amounts)
+        np.add.at(self.sums.reshape(-1), rows * self.sums.shape[1] + whose, amounts)
 
 
 def _series(times: np.ndarray, every: np.ndarray, discount: Discount) -> np.ndarray:

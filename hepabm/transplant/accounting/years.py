@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from itertools import product
-from math import ceil
 
 import numpy as np
 import pandas as pd
 
-from hepabm._core.registers import Destiny, Ending
+from hepabm._core.event_log import Disposition, Ending
 from hepabm.economics.discounting import Discount
 from hepabm.economics.payoffs import Ledger
 from hepabm.results.spools import estimated
@@ -21,24 +20,19 @@ YEARLY = (
 MAX_YEARS_SHOWN = 10_000
 
 
-def years_counted(programme: Programme) -> int:
-    """A last part of a year is a row too."""
-    return max(ceil(programme.counted_years - 1e-9), 1)
-
-
 class YearlyCounts:
     """Dates are years from the present, and `who` is each row's replication in the batch."""
 
     def __init__(self, replications: int, programme: Programme) -> None:
-        self.end, self.years = programme.counted_years, years_counted(programme)
+        self.end, self.years = programme.counted_years, programme.years_counted
         self._ends = np.minimum(np.arange(1.0, self.years + 1), self.end)
         # A running cost begins or ends with a part of one year, and changes the rate of the later.
         names = (*YEARLY, "part", "rate")
-        self._sums = {name: np.zeros((replications, self.years + 1)) for name in names}
+        self.sums = {name: np.zeros((replications, self.years + 1)) for name in names}
 
     def figures(self) -> np.ndarray:
         """By replication, year and outcome."""
-        sums = {name: table[:, :-1] for name, table in self._sums.items()}
+        sums = {name: table[:, :-1] for name, table in self.sums.items()}
         running = np.cumsum(sums["rate"], axis=1) * np.diff(self._ends, prepend=0)
         sums["cost"] = sums["cost"] + running - sums["part"]
         sums["waiting"] = np.cumsum(sums["waiting"], axis=1)
@@ -71,39 +65,36 @@ class YearlyCounts:
         self._put("waiting", who, self._year(start), np.ones(len(who)))
         self._put("waiting", who, self._year(end), -np.ones(len(who)))
 
-    def add_livers(self, livers: Rows) -> None:
-        who, date, destiny = (
-            livers["replication"].astype(np.intp),
-            livers["time"],
-            livers["destiny"],
-        )
+    def add_livers(self, livers: Rows, who: np.ndarray) -> None:
+        date, disposition = livers["time"], livers["disposition"]
+        self.add("cost", who, date, livers["cost"])
         self.add("livers", who, date, np.ones(len(who)))
-        self.add("discarded", who, date, (destiny == Destiny.DISCARDED) * 1.0)
-        self.add("exported", who, date, (destiny == Destiny.EXPORTED) * 1.0)
+        self.add("discarded", who, date, (disposition == Disposition.DISCARDED) * 1.0)
+        self.add("exported", who, date, (disposition == Disposition.EXPORTED) * 1.0)
 
     def _year(self, date: np.ndarray) -> np.ndarray:
         """The burn-in falls in the first, and all after the counted years in one more."""
         return np.searchsorted(self._ends, date, side="right")
 
     def _put(self, name: str, who: np.ndarray, year: np.ndarray, amount: np.ndarray) -> None:
-        np.add.at(self._sums[name].reshape(-1), who * (self.years + 1) + year, amount)
+        np.add.at(self.sums[name].reshape(-1), who * (self.years + 1) + year, amount)
 
 
 class YearlyLedger(Ledger):
-    """Passes the costs of lives with clocks to a yearbook, apart from those of lives of states."""
+    """Passes the costs of lives with clocks to the yearly counts."""
 
-    def __init__(self, book: YearlyCounts, who: np.ndarray) -> None:
-        self.book, self.who = book, who
+    def __init__(self, counts: YearlyCounts, who: np.ndarray) -> None:
+        self.counts, self.who = counts, who
         self.cost = self.health = Discount([0.0], [0.0])
 
     def pay(self, amount: float, date: np.ndarray, who: np.ndarray) -> None:
-        self.book.add("cost", self.who, date, amount * who)
+        self.counts.add("cost", self.who, date, amount * who)
 
     def _accrue(
         self, payoff: str, discount: Discount, rate: float, start: np.ndarray, end: np.ndarray
     ) -> None:
         if payoff == "cost" and rate:
-            self.book.add_running_cost(self.who, rate, start, end)
+            self.counts.add_running_cost(self.who, rate, start, end)
 
 
 def years_table(strategies: Sequence[str], samples: np.ndarray) -> pd.DataFrame:
@@ -113,3 +104,14 @@ def years_table(strategies: Sequence[str], samples: np.ndarray) -> pd.DataFrame:
     table = pd.DataFrame(labels, columns=["strategy", "year", "outcome"])
     table = table.assign(mean=mean.ravel(), se=se.ravel())
     return table[~np.isnan(samples[0]).ravel()].reset_index(drop=True)
+
+
+def statistics_table(
+    strategies: Sequence[str], names: Sequence[str], centres: Sequence[str], samples: np.ndarray
+) -> pd.DataFrame:
+    """`samples` is by replication, strategy, year, statistic and centre; NaN for no value."""
+    mean, se = estimated(samples, np.asarray)
+    labels = product(strategies, range(samples.shape[2]), names, centres)
+    table = pd.DataFrame(labels, columns=["strategy", "year", "statistic", "centre"])
+    table = table.assign(mean=mean.ravel(), se=se.ravel())
+    return table[~np.isnan(mean).ravel()].reset_index(drop=True)

@@ -14,7 +14,7 @@ from hepabm.transplant.schema.groups import Arrivals
 from hepabm.transplant.schema.programme import Programme
 from hepabm.transplant.schema.severity import HIGHEST
 from hepabm.transplant.schema.traits import Trait
-from hepabm.transplant.schema.variables import of_the_liver
+from hepabm.transplant.schema.variables import is_livers, place_of
 
 CALENDAR = 1900  # a `year` from here on was meant as a date
 RARE = 1e-4  # so few may be drawn an age below 0
@@ -34,12 +34,12 @@ def formula_lints(programme: Programme) -> Iterator[Lint]:
         ages = age_range(source, context.drawn[name], RARE)
         if ages and ages[0] < 0:
             text = f"can be {ages[0]:.3g}, and nobody is younger than 0; add low = 0, or more"
-            yield Lint((*_place_of(name), "traits", "age"), text, LintKind.SLIP)
+            yield Lint((*place_of(name), "traits", "age"), text, LintKind.SLIP)
         for column in source.population.traits if source.population else ():
             meant = column.casefold().replace("center", "centre")
             if meant != column and meant in ("blood", "centre", "score", "age"):
                 text = f"is a trait like any other; to set the {meant}, name it {meant}"
-                yield Lint((*_place_of(name), "population", "columns", column), text, LintKind.SLIP)
+                yield Lint((*place_of(name), "population", "columns", column), text, LintKind.SLIP)
     read = {name for _, formula in formulas for name in formula.variables}
     yield from column_lints(programme, read)
     if not programme.needs_agents:
@@ -60,16 +60,16 @@ def age_range(
     return (np.min(ages), np.max(ages)) if numeric else None
 
 
-def _place_of(source: str) -> Place:
-    return ("livers",) if source == "livers" else ("groups", source)
-
-
 def _formulas(context: FormulaContext) -> Iterator[tuple[Place, Formula]]:
     for key, formula in context.match.formulas() if context.match else ():
         yield tuple(key.split(".")[:2]), formula
     for source, traits in context.drawn.items():
         for name, trait in traits.items():
-            yield from (((*_place_of(source), "traits", name), f) for f in trait.formulas())
+            yield from (((*place_of(source), "traits", name), f) for f in trait.formulas())
+    for name, statistic in context.statistics.items():
+        yield from ((("statistics", name, key), f) for key, f in statistic.formulas().items())
+    if context.liver_cost:
+        yield ("livers", "cost"), context.liver_cost
     for group, life in context.lives.items():
         yield from ((("groups", group, *place), f) for place, f in life.formulas())
 
@@ -96,7 +96,7 @@ def _of_match(programme: Programme, match: Match) -> Iterator[Lint]:
     lives = context.lives.values()
     active = {name for life in lives for name, state in life.states.items() if state.active}
     active |= {"waiting", "relisted"} if len(lives) < len(programme.groups) else set()
-    alike = {"year", *of_the_liver(context.variables)} - {"distance"}
+    alike = {"year", *context.of_the_liver} - {"distance"}
     for key, formula in match.formulas():
         place = tuple(key.split(".")[:2])
         for name, value, _ in comparisons(formula):
@@ -137,11 +137,12 @@ def _unread(programme: Programme, read: set[str]) -> Iterator[Lint]:
     if "entry_age" in read or any(move.survival_clock == "age" for move in moves):
         read = read | {"age"}
     places = [
-        (*_place_of(source), "traits", name)
+        (*place_of(source), "traits", name)
         for source, traits in context.drawn.items()
         for name in traits
-        if (f"organ.{name}" if source == "livers" else name) not in read
+        if (f"organ.{name}" if is_livers(source) else name) not in read
     ]
+    read = read | {f"centre.{x.keys.same}" for x in context.statistics.values()}
     for name, values in context.centre_traits.items():
         if read.isdisjoint([f"centre.{name}", f"organ.centre.{name}"]):
             places += [("centres", centre, "traits", name) for centre in values]

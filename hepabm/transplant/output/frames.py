@@ -1,11 +1,11 @@
 """The tables of people and of spells, as a user sees them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from hepabm.transplant.accounting.rows import REMOVED, TRAIT, WHO, Layout
+from hepabm.transplant.accounting.rows import REMOVED, TRAIT, Layout
 from hepabm.transplant.schema.blood import BLOOD_GROUPS
 from hepabm.transplant.schema.groups import Group, LifeGroup
 from hepabm.transplant.schema.variables import PARTS
@@ -19,8 +19,14 @@ DONOR_FATES = {"never_listed": "did_not_donate", "grafted": "donated"}
 ENDINGS = ("transplant", "death", "removal", "waiting")
 
 
-def spells_frame(layout: Layout, rows: np.ndarray) -> pd.DataFrame:
-    table = pd.DataFrame(rows, columns=layout.spells).sort_values([*WHO[:5]], ignore_index=True)
+def spells_frame(
+    layout: Layout, rows: np.ndarray, formulas: Mapping[str, np.ndarray] | None = None
+) -> pd.DataFrame:
+    """`formulas` has the values of named formulas, row for row."""
+    order = np.lexsort(rows[:, 4::-1].T)  # by the first five of WHO
+    table = pd.DataFrame(rows[order], columns=layout.spells)
+    if "rescue" in table:
+        table["rescue"] = table.rescue == 1
     table.loc[~_of_groups(layout, table, lambda g: g.scored), ["score", "end_score"]] = np.nan
     table = table.assign(
         spell=table.spell.astype(int),
@@ -29,7 +35,13 @@ def spells_frame(layout: Layout, rows: np.ndarray) -> pd.DataFrame:
         organ_blood=_categories(table.organ_blood, BLOOD_GROUPS),
         part=_categories(table.part - len(BLOOD_GROUPS), PARTS),
     )
-    return _named(layout, table)
+    table = _named(layout, table)
+    for name in (name for name in formulas or () if name not in table):
+        values = pd.Series((formulas or {})[name][order])
+        named = (programme.context.named.get(name) for programme in layout.programmes)
+        labelled = any(formula.labels for formula in named if formula)
+        table[name] = _categories(values, layout.words) if labelled else values
+    return table
 
 
 def people_frame(layout: Layout, rows: np.ndarray) -> pd.DataFrame:

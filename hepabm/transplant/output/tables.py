@@ -10,11 +10,12 @@ from hepabm.files.warnings import warn
 from hepabm.results.result import EVERYONE
 from hepabm.results.spools import estimated
 from hepabm.transplant.accounting.rows import Layout
-from hepabm.transplant.accounting.years import years_table
+from hepabm.transplant.accounting.years import statistics_table, years_table
 from hepabm.transplant.output.frames import people_frame, spells_frame
 from hepabm.transplant.schema.blood import BLOOD_GROUPS
 
-TALLIES = ("used", "exported", "discarded", "split", "offers")  # the last three only with offers
+TALLIES = ("used", "exported", "discarded", "split", "offers", "rescued")
+OFFERS = TALLIES.index("offers")  # a plain programme has only the first two
 
 
 def tabulate(layout: Layout, arrays: Mapping[str, np.ndarray]) -> dict[str, pd.DataFrame]:
@@ -31,10 +32,14 @@ def tabulate(layout: Layout, arrays: Mapping[str, np.ndarray]) -> dict[str, pd.D
     }
     if "years" in arrays:
         tables["years"] = years_table(strategies, arrays["years"])
+    if "statistics" in arrays:
+        labels = strategies, layout.statistics, layout.centres
+        tables["statistics"] = statistics_table(*labels, arrays["statistics"])
     if "people" in arrays:
         tables["people"] = people_frame(layout, arrays["people"])
     if "spells" in arrays:
-        tables["spells"] = spells_frame(layout, arrays["spells"])
+        formulas = {k.partition(".")[2]: x for k, x in arrays.items() if k.startswith("spells.")}
+        tables["spells"] = spells_frame(layout, arrays["spells"], formulas)
     return tables
 
 
@@ -71,8 +76,8 @@ def livers(strategies: Sequence[str], samples: np.ndarray) -> pd.DataFrame:
 
     def with_totals(rows: np.ndarray) -> np.ndarray:
         rows = np.concatenate([rows[:, :, :3].sum(axis=2, keepdims=True), rows], axis=2)
-        if samples.shape[2] == len(TALLIES):  # without [offers], a liver that is used had one
-            rows[:, :, -1] = np.maximum(rows[:, :, -1], rows[:, :, 1])
+        if samples.shape[2] > OFFERS:  # without [offers], a liver that is used had one
+            rows[:, :, 1 + OFFERS] = np.maximum(rows[:, :, 1 + OFFERS], rows[:, :, 1])
         return _with_total(rows, axis=3)
 
     mean, se = estimated(samples, with_totals)

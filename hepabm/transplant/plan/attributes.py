@@ -2,24 +2,36 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from math import nan
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from hepabm._core.charts import Fact
+from hepabm._core.attributes import Fact, OrganFact
 from hepabm._core.formulas import Source
 from hepabm._core.streams import label
-from hepabm.transplant.plan.bytecode import NONE, Compiler, FormulaPlan
+from hepabm.transplant.plan.compiler import NONE, Compiler, FormulaPlan
 from hepabm.transplant.schema.blood import BLOOD_GROUPS
 from hepabm.transplant.schema.centres import distances, weights
-from hepabm.transplant.schema.groups import Arrivals
+from hepabm.transplant.schema.keys import USUAL
 from hepabm.transplant.schema.programme import Programme
 from hepabm.transplant.schema.traits import as_numbers
-from hepabm.transplant.schema.variables import CLOCKED_STATES, OF_NOW, OF_ORGAN, OF_PATIENT, PARTS
+from hepabm.transplant.schema.variables import (
+    CLOCKED_STATES,
+    OF_JOURNEY,
+    OF_NOW,
+    OF_ORGAN,
+    OF_PATIENT,
+    PARTS,
+    is_livers,
+    place_of,
+)
 
 if TYPE_CHECKING:
     from hepabm.transplant.schema.formula_context import FormulaContext
+
+DATES = ("#date", "#referred", "#listed")
 
 
 class AttributePlan(NamedTuple):
@@ -31,7 +43,8 @@ class AttributePlan(NamedTuple):
     centre_edges: np.ndarray
     cells: np.ndarray
     populations: list[dict[str, int]]
-    steps: list[dict[str, int]]
+    draws: list[dict[str, int]]
+    groups: int
     most_moves: int
     states: int
 
@@ -42,33 +55,35 @@ def labels(context: FormulaContext) -> list[str]:
     return [*fixed, *sorted(set().union(*context.variables.values()).difference(fixed))]
 
 
-def columns(context: FormulaContext) -> dict[Source, list[str]]:
-    """What the core holds of a patient, a liver, their centres and the moment."""
-    centre = ["centre", *(f"centre.{trait}" for trait in context.centre_traits)]
+def columns(context: FormulaContext, more: Sequence[str] = ()) -> dict[Source, list[str]]:
+    """What the core holds of a patient, a liver, their centres (with `more`) and the moment."""
+    of_centre = (*context.centre_traits, *context.statistics, *more)
+    centre = ["centre", *(f"centre.{name}" for name in of_centre)]
+    traits = (f"organ.{trait}" for trait in context.liver_traits)
     return {
         Source.PATIENT: [*OF_PATIENT, "#age", *context.patient_traits[1:]],
-        Source.ORGAN: [*OF_ORGAN, *(f"organ.{trait}" for trait in context.liver_traits)],
+        Source.ORGAN: [*OF_ORGAN, *OF_JOURNEY.values(), *traits],
         Source.CENTRE: centre,
         Source.ORGAN_CENTRE: [f"organ.{name}" for name in centre],
-        Source.NOW: list(OF_NOW),
+        Source.NOW: [*OF_NOW, *DATES],
     }
 
 
-def compiler_for(context: FormulaContext, origin: str) -> Compiler:
+def compiler_for(context: FormulaContext, origin: str, more: Sequence[str] = ()) -> Compiler:
     codes = {name: code for code, name in enumerate(labels(context))}
-    return Compiler(columns(context), context.variables, codes, origin)
+    return Compiler(columns(context, more), context.journey, context.variables, codes, origin)
 
 
 def attribute_plan(programme: Programme, compiler: Compiler) -> AttributePlan:
     """This closes the compiler, so it comes last."""
     context = programme.context
-    populations, tables, steps = [], list[np.ndarray](), list[dict[str, int]]()
-    for name, source in (*programme.groups.items(), ("livers", programme.livers)):
-        table, own = _rows(name, source, programme, compiler), _steps(name, context, compiler)
-        first = {"first_cell": sum(map(np.size, tables)), "first_step": len(steps)}
-        populations.append(first | {"width": table.shape[1] - 1, "steps": len(own)})
+    populations, tables, draws = [], list[np.ndarray](), list[dict[str, int]]()
+    for source in context.drawn:
+        table, its_draws = _rows(source, programme, compiler), _draws(source, context, compiler)
+        first = {"first_cell": sum(map(np.size, tables)), "first_draw": len(draws)}
+        populations.append(first | {"width": table.shape[1] - 1, "draws": len(its_draws)})
         tables.append(table)
-        steps += own
+        draws += its_draws
 
     centres = context.centres
     places = np.full((len(centres) + 1, len(compiler.rows[Source.CENTRE])), nan)
@@ -86,24 +101,28 @@ def attribute_plan(programme: Programme, compiler: Compiler) -> AttributePlan:
         edges / np.where(edges[..., -1:] > 0, edges[..., -1:], 1),
         np.concatenate([table.ravel() for table in tables]),
         populations,
-        steps,
+        draws,
+        len(programme.groups),
         max((len(state.to) for life in lives for state in life.states.values()), default=0),
         sum(len(life.states) for life in lives),
     )
 
 
 def _column(source: str, trait: str, compiler: Compiler) -> int:
-    name = f"organ.{trait}" if source == "livers" else "#age" if trait == "age" else trait
+    name = f"organ.{trait}" if is_livers(source) else "#age" if trait == "age" else trait
     return compiler.places[name][1]
 
 
-def _rows(name: str, source: Arrivals, programme: Programme, compiler: Compiler) -> np.ndarray:
+def _rows(name: str, programme: Programme, compiler: Compiler) -> np.ndarray:
     """What an arrival starts from: a centre, or NONE, and then a row of facts."""
-    width = len(compiler.rows[Source.ORGAN if name == "livers" else Source.PATIENT])
-    population = source.population
+    width = len(compiler.rows[Source.ORGAN if is_livers(name) else Source.PATIENT])
+    population = programme.context.populations.get(name)
     table = np.full((len(population) if population else 1, 1 + width), nan)
     table[:, 0], facts = NONE, table[:, 1:]
-    if name != "livers":
+    if is_livers(name):
+        facts[:, [OrganFact.HOURS, OrganFact.RESCUE]] = 0
+        facts[:, OrganFact.SOURCE] = compiler.codes.get(name.partition(".extra.")[2] or USUAL, nan)
+    else:
         facts[:, Fact.GROUP], facts[:, [Fact.URGENT, Fact.GRAFTS]] = compiler.codes[name], 0
         facts[:, Fact.SCORE] = nan if programme.groups[name].scored else 0
     if population:
@@ -115,20 +134,20 @@ def _rows(name: str, source: Arrivals, programme: Programme, compiler: Compiler)
     return table
 
 
-def _steps(source: str, context: FormulaContext, compiler: Compiler) -> list[dict[str, int]]:
+def _draws(source: str, context: FormulaContext, compiler: Compiler) -> list[dict[str, int]]:
     def code(option: Any) -> float:
         return compiler.codes[option] if isinstance(option, str) else option
 
-    steps = []
+    draws = []
     for name, (how, checks) in context.drawn[source].items():
-        place = f"{'' if source == 'livers' else 'groups.'}{source}.traits.{name}"
-        step = {"purpose": label(f"trait\n{name}"), "column": NONE, "formula": NONE, "choice": NONE}
+        place = ".".join((*place_of(source), "traits", name))
+        draw = {"purpose": label(f"trait\n{name}"), "column": NONE, "formula": NONE, "choice": NONE}
         for key, check in checks.items():
             if check.variables:
-                steps.append(step | {"formula": compiler.formula(f"{place}.{key}", check)})
-        step["column"] = _column(source, name, compiler)
+                draws.append(draw | {"formula": compiler.formula(f"{place}.{key}", check)})
+        draw["column"] = _column(source, name, compiler)
         if isinstance(how, dict):
-            steps.append(step | {"choice": compiler.choice(place, how, code)})
+            draws.append(draw | {"choice": compiler.choice(place, how, code)})
         else:
-            steps.append(step | {"formula": compiler.formula(place, how)})
-    return steps
+            draws.append(draw | {"formula": compiler.formula(place, how)})
+    return draws

@@ -6,36 +6,42 @@ Equal plans mean equal draws, which is how strategies come to share their people
 from collections.abc import Iterable, Sequence
 from functools import cache
 from itertools import accumulate, product
-from math import exp, inf, nan
+from math import exp, inf, log2, nan
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from hepabm._core.livers import Livers
 from hepabm._core.referrals import Referrals
-from hepabm._core.simulation import Pathway, Simulation
+from hepabm._core.simulation import Pathway
+from hepabm._core.stepped_simulation import SteppedSimulation
 from hepabm._core.streams import label
+from hepabm.scenario.language.formulas import Formula
 from hepabm.survival.event_times import Catalogue, Piece
 from hepabm.transplant.plan.attributes import AttributePlan, attribute_plan, compiler_for
+from hepabm.transplant.plan.compiler import NONE
 from hepabm.transplant.plan.transitions import TransitionPlan, TransitionPlanner
 from hepabm.transplant.schema.blood import BLOOD_GROUPS, Rule, tier
 from hepabm.transplant.schema.groups import Arrivals, Group, LifeGroup
 from hepabm.transplant.schema.programme import Programme
-from hepabm.transplant.schema.rates import Stepped
+from hepabm.transplant.schema.rates import Stepped, spliced
 from hepabm.transplant.schema.recorded import RecordedPatients
 from hepabm.transplant.schema.severity import HIGHEST, MAX_OPTIONS, Chances, Severity
 
 if TYPE_CHECKING:
     from hepabm.transplant.plan.matching import OfferPlan
+    from hepabm.transplant.plan.statistics import StatisticPlan
 
+LOWEST_RECORDED = -99  # as in the core
 CHANCES = ("dropout", "urgent", "surgical_death", "graft_failure", "exception_points")
 CLOCKS = ("death_clock", "dropout_clock", "relisted_clock", "graft_survival")
 
 
-class Table(NamedTuple):
+class PopulationPlan(NamedTuple):
     """Of a population, the columns that arrivals need."""
 
     rows: int
+    recorded: bool
     blood: list[int]
     score: tuple[float, ...]
 
@@ -43,7 +49,7 @@ class Table(NamedTuple):
 class LiverPlan(NamedTuple):
     label: int
     per_year: Stepped
-    population: Table
+    population: PopulationPlan
     blood: list[float]
     recorded: list[tuple[float, int]] | None
     horizon: float
@@ -65,13 +71,14 @@ class Records(NamedTuple):
 class GroupPlan(NamedTuple):
     label: int
     per_year: Stepped
-    population: Table
+    population: PopulationPlan
     blood: list[float]
     first_diagnosis: int
     diagnoses: int
     work_up: int
     donor_survival: int
     donor_death: float
+    by_states: bool
     severity: dict[str, Any] | None
     records: Records | None
     updates: list[float]  # a time and a score in turn, patient by patient
@@ -86,9 +93,9 @@ class ReferralPlan(NamedTuple):
 
 class Plan(NamedTuple):
     referrals: ReferralPlan
-    livers: LiverPlan
+    livers: tuple[LiverPlan, ...]  # the usual ones first
     pathways: list[Pathway]
-    tiers: list[list[int | None]]  # by the liver's blood group and the patient's line
+    tiers: list[list[int | None]]  # by the liver's blood group and the patient's queue
     by_score: bool
     high_score: float
     counted_from: float
@@ -97,31 +104,60 @@ class Plan(NamedTuple):
     count_existing: bool
     of_everyone: bool
     in_detail: bool
-    charts: AttributePlan | None = None
-    courses: TransitionPlan | None = None
+    calendar_days: int
+    attributes: AttributePlan | None = None
+    multistate: TransitionPlan | None = None
     offers: "OfferPlan | None" = None
+    statistics: "Sequence[StatisticPlan]" = ()
+    years_reported: int = 0
+    liver_cost: int = NONE
+    at_operation: range = range(0)
 
     @property
-    def complain(self) -> Any:
-        return self.courses and self.courses.complain
+    def make_error(self) -> Any:
+        return self.multistate and self.multistate.make_error
+
+
+class Dating(NamedTuple):
+    """A strategy's place among those that start on a date, or their past's. All have one layout."""
+
+    past: Programme
+    date: float = inf  # on which the strategy starts
+    followers: Sequence[Programme] = ()  # of the past
 
 
 def plan(
-    programme: Programme, origin: str = "", *, of_everyone: bool = False, in_detail: bool = False
+    programme: Programme,
+    origin: str = "",
+    *,
+    of_everyone: bool = False,
+    in_detail: bool = False,
+    formulas: Sequence[str] = (),
+    statistics: Sequence[str] = (),
+    dating: Dating | None = None,
+    with_attributes: bool = False,
 ) -> Plan:
-    """The register covers the counted, or is `of_everyone`; `in_detail`, it has their traits.
+    """Plan one strategy.
 
-    `origin` begins the message of a fault that shows only as the core runs.
+    Args:
+        programme: The strategy's.
+        origin: Begins the message of a fault that shows only as the core runs.
+        of_everyone: Whether the event log covers everyone, and not only the counted.
+        in_detail: Whether it has their traits.
+        formulas: Named formulas, whose values at the operation it is to have too.
+        statistics: Those to report at each year's end, in the order of their numbers.
+        dating: For a strategy that starts on a date, or for the past of such strategies.
+        with_attributes: Keep patients' attributes, even if this programme has no use for them.
     """
-    allocation = programme.allocation
+    allocation, dating = programme.allocation, dating or Dating(programme)
     high_score = allocation.high_score if allocation.abo == "restricted_o" else inf
     pathways = [
         Pathway.BY_STATES if isinstance(group, LifeGroup) else Pathway[group.pathway.upper()]
         for group in programme.groups.values()
     ]
     plain = Plan(
-        _referrals(programme),
-        _livers(programme),
+        _referrals(programme, dating),
+        tuple(_livers(name, programme, dating) for name in programme.livers.sources),
         pathways,
         _tiers(allocation.abo),
         by_score=allocation.ranking == "score",
@@ -132,36 +168,68 @@ def plan(
         count_existing=programme.count_existing,
         of_everyone=of_everyone,
         in_detail=in_detail,
+        calendar_days=_calendar_days(dating.past),
     )
-    if not (programme.uses_formulas or of_everyone):
+    if not (programme.uses_formulas or of_everyone or with_attributes):
         return plain
+    from hepabm.transplant.plan import statistics as running
     from hepabm.transplant.plan.matching import offer_plan
 
-    compiler = compiler_for(programme.context, origin)
-    offers, courses = offer_plan(programme, compiler), TransitionPlanner(programme, compiler).plan
+    context, past = programme.context, dating.past.context
+    followers = [follower.context for follower in dating.followers]
+    compiler = compiler_for(context, origin, running.columns_to_come(past, followers))
+    named = {name: context.named.get(name) or Formula.constant(nan) for name in formulas}
     return plain._replace(
-        offers=offers, courses=courses, charts=attribute_plan(programme, compiler)
+        offers=offer_plan(programme, compiler),
+        multistate=TransitionPlanner(programme, compiler).plan,
+        statistics=[
+            *running.own_statistics(context, compiler, statistics, past),
+            *running.statistics_to_come(past, followers, compiler),
+        ],
+        years_reported=programme.years_counted if statistics else 0,
+        liver_cost=compiler.formula("livers.cost", context.liver_cost),
+        at_operation=compiler.in_turn(named),
+        attributes=attribute_plan(programme, compiler),
     )
 
 
-def simulations(plans: Iterable[Plan]) -> list[Simulation]:
+def simulations(plans: Iterable[Plan]) -> list[SteppedSimulation]:
     made: list[tuple[Any, Any]] = []
 
-    def shared(kind: type, part: ReferralPlan | LiverPlan) -> Any:
+    def shared(kind: type, part: Any) -> Any:
         for other, source in made:
             if other == part:
                 return source
         made.append((part, kind(part)))
         return made[-1][1]
 
-    return [Simulation(p, shared(Referrals, p.referrals), shared(Livers, p.livers)) for p in plans]
+    return [
+        SteppedSimulation(p, shared(Referrals, p.referrals), shared(Livers, p.livers))
+        for p in plans
+    ]
+
+
+def _calendar_days(programme: Programme) -> int:
+    """A day for every referral or two; none where a plain queue would be as quick."""
+    per_year = programme.expected_arrivals / programme.counted_until
+    if per_year < 500 or not any(isinstance(g, LifeGroup) for g in programme.groups.values()):
+        return 0
+    return min(2 ** int(log2(per_year / 2)), 2**16)
+
+
+def _rate(place: str, programme: Programme, dating: Dating) -> Stepped:
+    """Until a strategy starts, its arrivals are those of its past."""
+    rate, earlier = programme.rate(programme.sources[place]), dating.past.sources.get(place)
+    if earlier is None or earlier.per_year is None or programme.sources[place].per_year is None:
+        return rate
+    return spliced(dating.past.rate(earlier), rate, dating.date)
 
 
 @cache
 def _tiers(rule: Rule) -> list[list[int | None]]:
-    lines = list(product((False, True), (False, True), BLOOD_GROUPS))
+    queues = list(product((False, True), (False, True), BLOOD_GROUPS))
     return [
-        [tier(rule, liver, patient, urgent, high) for high, urgent, patient in lines]
+        [tier(rule, liver, patient, urgent, high) for high, urgent, patient in queues]
         for liver in BLOOD_GROUPS
     ]
 
@@ -172,22 +240,23 @@ def _edges(shares: Iterable[float]) -> list[float]:
     return [edge / edges[-1] for edge in edges]
 
 
-def _livers(programme: Programme) -> LiverPlan:
-    livers, recorded = programme.livers, None
+def _livers(place: str, programme: Programme, dating: Dating) -> LiverPlan:
+    livers, recorded = programme.livers.sources[place], None
     if livers.recorded:
         bloods = map(BLOOD_GROUPS.index, livers.recorded.blood)
         recorded = list(zip(livers.recorded.time, bloods, strict=True))
     blood = _edges(share for _, share in livers.blood)
-    rate, end = programme.rate(livers), programme.arrivals_end
-    return LiverPlan(label("livers"), rate, _table(livers), blood, recorded, end)
+    rate, rows = _rate(place, programme, dating), _population(place, livers, programme)
+    return LiverPlan(label(place), rate, rows, blood, recorded, programme.arrivals_end)
 
 
-def _table(source: Arrivals) -> Table:
+def _population(name: str, source: Arrivals, programme: Programme) -> PopulationPlan:
+    rows = programme.context.populations.get(name) if programme.uses_formulas else None
     bloods = [*map(BLOOD_GROUPS.index, source.column("blood"))]
-    return Table(len(source.population or ()), bloods, source.column("score"))
+    return PopulationPlan(len(rows or ()), not source.population, bloods, source.column("score"))
 
 
-def _referrals(programme: Programme) -> ReferralPlan:
+def _referrals(programme: Programme, dating: Dating) -> ReferralPlan:
     catalogue = Catalogue()
     groups: list[GroupPlan] = []
     diagnoses: list[dict[str, float]] = []
@@ -198,14 +267,15 @@ def _referrals(programme: Programme) -> ReferralPlan:
         groups.append(
             GroupPlan(
                 label=label(name),
-                per_year=programme.rate(group),
-                population=_table(group),
+                per_year=_rate(f"groups.{name}", programme, dating),
+                population=_population(name, group, programme),
                 blood=_edges(getattr(group.blood, blood) for blood in BLOOD_GROUPS),
                 first_diagnosis=len(diagnoses),
                 diagnoses=len(prognoses),
                 work_up=catalogue.number(group.work_up) if group.work_up else -1,
                 donor_survival=catalogue.number(donor.survival) if donor else -1,
                 donor_death=donor.surgical_death if donor else 0,
+                by_states=isinstance(group, LifeGroup),
                 severity=_severity(group),
                 records=records,
                 updates=updates,
@@ -229,7 +299,7 @@ def _severity(group: Group) -> dict[str, Any] | None:
         "review_every": severity.review_every or inf,
         "death_rate": [
             death.rate * exp(death.per_point * (score - death.at_score)) if death else 0
-            for score in range(HIGHEST + 1)
+            for score in range(LOWEST_RECORDED, HIGHEST + 1)
         ],
         "graft_per_point": graft.per_point if graft else 0,
         "graft_at_score": graft.at_score if graft else 0,
@@ -243,7 +313,8 @@ def _chances(chances: Chances | None) -> dict[str, Any]:
 
 
 def _records(recorded: RecordedPatients, unscored: float) -> tuple[Records, list[float]]:
-    count, updates = len(recorded.listed), recorded.updates
+    count = len(recorded.listed)
+    updates = recorded.updates if unscored == 0 else None  # a life of states has its own
     whose = np.array(updates.patient if updates else (), int)
     pairs = np.array([updates.time, updates.score] if updates else [(), ()]).T
     each = np.bincount(whose, minlength=count)

@@ -1,85 +1,192 @@
-"""Compile formulas to the core's instructions.
+"""Compile syntax trees to the core's instructions.
 
-A tree is compiled once. Whatever in it reads only parameters is an input, worked out here for each
-set of their values, so a PSA compiles nothing anew.
+A tree is compiled once. Whatever in it reads only parameters is an input, which is worked out for
+each set of their values, so a PSA compiles nothing anew.
+
+Three things make the code quick. Equal parts are worked out once. A branch that is not taken is
+skipped. And a costly part that reads one variable with few values, such as `score`, is remembered.
 """
 
-from collections.abc import Callable, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 from functools import lru_cache
-from math import isnan
-from typing import Any, NamedTuple
+from math import nan
+from typing import NamedTuple
 
 import numpy as np
 
-from hepabm._core.formulas import Op, Source
-from hepabm.files.errors import InputError
-from hepabm.scenario.language.formulas import Formula
+from hepabm._core.formulas import MEMO_SIZE, Op, Source
 from hepabm.scenario.language.syntax_tree import SPECIAL, Node
-from hepabm.transplant.schema.traits import Choice
 
-NONE = -1
 OPS = {
     **{"+": Op.ADD, "-": Op.SUBTRACT, "*": Op.MULTIPLY, "/": Op.DIVIDE, "**": Op.POWER},
     **{"<": Op.LESS, "<=": Op.AT_MOST, "==": Op.EQUAL, "!=": Op.UNEQUAL, "if": Op.EITHER},
 }
-BRIDGED = {">": "<", ">=": "<="}
+REVERSED = {">": "<", ">=": "<="}
+# The operands that may not be needed, and when each is skipped
+SKIPS = {
+    **{("if", 1): Op.SKIP_UNLESS, ("if", 2): Op.SKIP_IF},
+    **{("and", 1): Op.SKIP_UNLESS, ("or", 1): Op.SKIP_IF},
+}
+COSTLY = {"exp", "log", "**", "logistic", "expm1", "log1p", "table", *SPECIAL}
+WORTH_SKIPPING = 4  # plain instructions, or one that is costly
+DEEPEST_BRANCH = 30
 
 Operand = tuple[int, int]  # a source, and a place in its row
+Branch = tuple[tuple[Node, int], ...]  # each enclosing part, and which of its operands this is in
+MEMO = -1  # in a branch: all the operands of a part that is remembered
 
 
 class Program(NamedTuple):
     code: bytes
     length: int
-    result: Operand
+    results: tuple[Operand, ...]
     inputs: tuple[Node, ...]  # the parts that read no variable, in the order of their places
-    tables: tuple[float, ...]  # these come before them
+    tables: tuple[float, ...]  # these, and the memos, come before the inputs
     special: bool
 
 
-class FormulaPlan(NamedTuple):
-    code: bytes
-    numbers: list[float]
-    formulas: list[tuple[Any, ...]]
-    options: list[tuple[float, int]]
-    choices: list[tuple[int, int]]
-    specials: list[Any]
-    widths: list[int]
-    complain: Callable[..., InputError]
-
-
 @lru_cache(maxsize=4096)
-def program(tree: Node, variables: tuple[tuple[str, Operand], ...]) -> Program:
-    places = dict(variables)
-    varying: set[Node] = set()
-    tables: list[float] = []
-    operands: dict[Node, Operand] = {}
-    table_at = {}
-    for part in tree.parts:
-        if part.op == "name" and part.value in places:
-            operands[part] = places[part.value]
-        if part in operands or varying.intersection(part.operands):
-            varying.add(part)
-            if part.op == "table":
-                table_at[part] = Source.NUMBERS, len(tables)
-                tables += [len(part.value.ages), *part.value.ages, *part.value.values]
-    inputs: list[Node] = []
+def program(
+    trees: tuple[Node, ...],
+    variables: tuple[tuple[str, Operand], ...],
+    keys: frozenset[str] | None = frozenset(),
+) -> Program:
+    """Compile trees as one run of instructions.
 
-    def operand(part: Node) -> Operand:
-        if part not in operands:
-            operands[part] = Source.NUMBERS, len(tables) + len(inputs)
-            inputs.append(part)
-        return operands[part]
+    Args:
+        trees: Their results come in this order.
+        variables: Where the core holds each of their variables.
+        keys: The variables with few values. None gives code with no skips or memos, for blocks.
+    """
+    return _Assembler(trees, dict(variables), keys).program()
 
-    code = []
-    for part in tree.parts:
-        if part in varying and part.operands:
-            own = [operand(p) for p in part.operands][:: -1 if part.op in BRIDGED else 1]
-            own += [table_at.get(part, own[0])] * (3 - len(own))
-            code.append([_op(part), *(number for pair in own for number in pair)])
-            operands[part] = Source.SCRATCH, len(code) - 1
-    special = any(row[0] >= Op.SPECIAL for row in code)
-    packed = np.array(code, np.intc).tobytes()
-    return Program(packed, len(code), operand(tree), tuple(inputs), tuple(tables), special)
+
+class _Assembler:
+    def __init__(
+        self, trees: tuple[Node, ...], places: dict[str, Operand], keys: frozenset[str] | None
+    ) -> None:
+        self.trees, self.places, self.keys = trees, places, keys
+        self.operands: dict[Node, Operand] = {}
+        self.reads: dict[Node, str | None] = {}  # of each varying part: its variable, if only one
+        self.costs: dict[Node, int] = {}
+        for part in dict.fromkeys(part for tree in trees for part in tree.parts):
+            varying = [operand for operand in part.operands if operand in self.reads]
+            if part.op == "name" and part.value in places:
+                self.operands[part], self.reads[part] = places[part.value], part.value
+            elif varying:
+                names = {self.reads[operand] for operand in varying}
+                self.reads[part] = names.pop() if len(names) == 1 else None
+                cost = sum(self.costs.get(operand, 0) for operand in varying) + _cost(part)
+                self.costs[part] = min(cost, WORTH_SKIPPING)
+        # A product that only a sum reads is left to that sum's instruction.
+        uses = Counter([*trees, *(x for part in self.costs for x in part.operands)])
+        sums = (part for part in self.costs if part.op == "+")
+        products = ([x for x in s.operands if x.op == "*" and uses[x] == 1] for s in sums)
+        self.fused = {product for both in products for product in both[-1:]}
+        self.remembered: set[Node] = set()
+        self.branches = self._branches()
+        self.code: list[list[int]] = []
+        self.tables: list[float] = []
+        self.inputs: list[Node] = []
+
+    def _branches(self) -> dict[Branch, list[Node]]:
+        """Put each part in the innermost branch that holds all its uses; the last comes first."""
+        homes: dict[Node, Branch] = dict.fromkeys(self.trees, ())
+        branches: dict[Branch, list[Node]] = defaultdict(list)
+        for part in reversed(self.costs):
+            home = homes[part]
+            branches[home].append(part)
+            may_branch = self.keys is not None and len(home) < DEEPEST_BRANCH
+            keyed = self.reads[part] in (self.keys or ()) and self.costs[part] >= WORTH_SKIPPING
+            if may_branch and keyed and not any(which == MEMO for _, which in home):
+                self.remembered.add(part)
+                home += ((part, MEMO),)
+            for i, operand in enumerate(part.operands):
+                used = (*home, (part, i)) if may_branch and (part.op, i) in SKIPS else home
+                homes[operand] = _shared(homes.get(operand, used), used)
+        return branches
+
+    def program(self) -> Program:
+        self._emit(())
+        results = [self._operand(tree) for tree in self.trees]
+        code = np.array(self.code, np.intc).reshape(-1, 7)
+        # Inputs were numbered below 0, as they follow tables whose length was not yet known.
+        sources, indices = code[:, 1::2], code[:, 2::2]
+        late = (sources == Source.NUMBERS) & (indices < 0)
+        indices[late] = len(self.tables) - 1 - indices[late]
+        results = [(s, len(self.tables) - 1 - i if i < 0 else i) for s, i in results]
+        special = bool((code[:, 0] >= Op.SPECIAL).any())
+        numbers = tuple(self.inputs), tuple(self.tables)
+        return Program(code.tobytes(), len(code), tuple(results), *numbers, special)
+
+    def _emit(self, branch: Branch) -> None:
+        for part in reversed(self.branches[branch]):
+            if part in self.remembered:
+                key = self.places[str(self.reads[part])]
+                memo = self._add_table([nan] * MEMO_SIZE)
+                recall = self._add(Op.RECALL, key, memo)
+                self._emit((*branch, (part, MEMO)))
+                self._emit_part((*branch, (part, MEMO)), part)
+                remember = self._add(Op.REMEMBER, key, memo, self.operands[part])
+                self.code[recall][-1] = remember - recall
+                self.operands[part] = Source.SCRATCH, remember
+            elif part not in self.fused:
+                self._emit_part(branch, part)
+
+    def _emit_part(self, branch: Branch, part: Node) -> None:
+        for i in range(1, len(part.operands)):
+            inner = (*branch, (part, i))
+            if self._cost_of(inner) >= WORTH_SKIPPING:
+                skip = self._add(SKIPS[part.op, i], self._operand(part.operands[0]))
+                self._emit(inner)
+                self.code[skip][-1] = len(self.code) - 1 - skip
+            else:
+                self._emit(inner)
+        op, operands = _op(part), [*part.operands][:: -1 if part.op in REVERSED else 1]
+        for product in (x for x in operands if x in self.costs and x not in self.operands):
+            operands.remove(product)
+            op, operands = Op.MULTIPLY_ADD, [*product.operands, *operands]
+            break
+        places = [self._operand(operand) for operand in operands]
+        if part.op == "table":
+            table = part.value
+            places.append(self._add_table([len(table.ages), *table.ages, *table.values]))
+        self.operands[part] = Source.SCRATCH, self._add(op, *places)
+
+    def _cost_of(self, branch: Branch) -> int:
+        members = self.branches.get(branch, ())
+        inner = ((*branch, (part, i)) for part in members for i in (1, 2))
+        return sum(map(_cost, members)) + sum(map(self._cost_of, inner))
+
+    def _add(self, op: int, *operands: Operand) -> int:
+        """The core reads all three operands, so those that are not given repeat the first."""
+        padded = (*operands, operands[0], operands[0])[:3]
+        self.code.append([op, *(number for operand in padded for number in operand)])
+        return len(self.code) - 1
+
+    def _add_table(self, numbers: Iterable[float]) -> Operand:
+        place = Source.NUMBERS, len(self.tables)
+        self.tables += numbers
+        return place
+
+    def _operand(self, part: Node) -> Operand:
+        if part not in self.operands:
+            self.inputs.append(part)
+            self.operands[part] = Source.NUMBERS, -len(self.inputs)
+        return self.operands[part]
+
+
+def _cost(part: Node) -> int:
+    return WORTH_SKIPPING if part.op in COSTLY else 1
+
+
+def _shared(one: Branch, other: Branch) -> Branch:
+    """The innermost branch that holds both."""
+    depth = 0
+    while depth < min(len(one), len(other)) and one[depth] == other[depth]:
+        depth += 1
+    return one[:depth]
 
 
 def _op(part: Node) -> int:
@@ -87,92 +194,5 @@ def _op(part: Node) -> int:
         return Op.LINEAR_TABLE if part.value.between == "linear" else Op.STEP_TABLE
     if part.op in SPECIAL:
         return Op.SPECIAL + SPECIAL.index(part.op)
-    op = BRIDGED.get(part.op, part.op)
+    op = REVERSED.get(part.op, part.op)
     return OPS[op] if op in OPS else Op[op.upper()]
-
-
-class Compiler:
-    """Numbers a programme's formulas and choices. `rows` names the columns of each source."""
-
-    def __init__(
-        self,
-        rows: Mapping[Source, list[str]],
-        types: Mapping[str, Any],
-        codes: Mapping[str, int],
-        origin: str,
-    ) -> None:
-        self.rows, self.types, self.codes, self.origin = rows, types, codes, origin
-        self.places = {name: (s, i) for s, names in rows.items() for i, name in enumerate(names)}
-        self._code: list[bytes] = []
-        self._length, self._special = 0, False
-        self._numbers: list[float] = []
-        self._formulas: list[tuple[Any, ...]] = []
-        self._options: list[tuple[float, int]] = []
-        self._choices: list[tuple[int, int]] = []
-        self._formula_places: list[tuple[str, Formula]] = []
-        self._choice_places: list[str] = []
-
-    def formula(
-        self, place: str, formula: Formula | None, places: Mapping[str, Operand] | None = None
-    ) -> int:
-        """`places` says where its variables will be, if not in their usual columns."""
-        if formula is None:
-            return NONE
-        places = places or self.places
-        made = program(formula.tree, tuple((v, places[v]) for v in sorted(formula.variables)))
-        bounds = formula.low, formula.high
-        self._formulas.append(
-            (self._length, made.length, len(self._numbers), *made.result, *bounds)
-        )
-        self._formula_places.append((place, formula))
-        self._code.append(made.code)
-        self._length, self._special = self._length + made.length, self._special or made.special
-        self._numbers += made.tables
-        for part in made.inputs:
-            value = part(formula.numbers) if part.operands else part.value
-            value = formula.numbers[value] if part.op == "name" else value
-            self._numbers.append(self.codes.get(value, -1) if isinstance(value, str) else value)
-        return len(self._formulas) - 1
-
-    def choice(self, place: str, choice: Choice | None, value: Callable[[Any], float]) -> int:
-        if choice is None:
-            return NONE
-        self._choices.append((len(self._options), len(choice)))
-        self._choice_places.append(place)
-        for option, share in sorted(choice.items(), key=lambda item: item[1] is None):
-            self._options.append((value(option), self.formula(f"{place}.{option}", share)))
-        return len(self._choices) - 1
-
-    def plan(self) -> FormulaPlan:
-        specials = []
-        if self._special:
-            from scipy import special
-
-            specials = [getattr(special, name) for name in SPECIAL]
-        tables = self._numbers, self._formulas, self._options, self._choices
-        widths = [len(self.rows[source]) for source in sorted(self.rows)]
-        return FormulaPlan(b"".join(self._code), *tables, specials, widths, self._complain)
-
-    def _complain(self, number: int, choice: int, value: float, rows: list[Any]) -> InputError:
-        if number == NONE:
-            place, reads = self._choice_places[choice], frozenset[str]()
-            fault = f"the shares sum to {value:.10g}; make them sum to 1, or let one be {{}}"
-        else:
-            place, formula = self._formula_places[number]
-            reads, fault = formula.variables, f"is {value:g}, but must be {formula.need}"
-            fault = f"{formula.text!r} {fault}" if formula.text.strip() else fault
-        labels = {code: label for label, code in self.codes.items()}
-        facts, missing = {}, []
-        for source, row in zip(sorted(self.rows), rows, strict=True):
-            for name, fact in zip(self.rows[source], row or (), strict=False):
-                if name.startswith("#") or (source == Source.NOW and name not in {*reads, "year"}):
-                    continue
-                if not isnan(fact):
-                    facts[name] = repr(labels.get(int(fact))) if self.types[name] else f"{fact:g}"
-                elif name in reads:
-                    missing.append(f"`{name}`")
-        now = rows[Source.NOW][0] if rows[Source.PATIENT] else np.nan
-        facts |= {} if isnan(now) else {"age": f"{now:g}"}
-        who = ", ".join(f"{name} = {fact}" for name, fact in facts.items() if fact != "''")
-        lacks = f"; {' and '.join(missing)} had no value" if missing else ""
-        return InputError(f"{self.origin}{place}: {fault}{lacks} (where {who})")

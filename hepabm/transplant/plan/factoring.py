@@ -1,4 +1,4 @@
-"""Split the rules of a match into what they read of the patient, the journey and the liver.
+"""Factor the rules of a match into what they read of the patient, the journey and the liver.
 
 A part is taken whole if it reads only one of those sides and has few values. What is left, such as
 a distance or a weight that is used as a number, is put into bands, and the rule is then known only
@@ -13,7 +13,7 @@ from operator import and_
 from typing import NamedTuple
 
 from hepabm.scenario.language.syntax_tree import Node, node
-from hepabm.transplant.plan.intervals import Range, Steps, band, number, range_of
+from hepabm.transplant.plan.intervals import RISING, Range, Steps, band, number, range_of
 from hepabm.transplant.schema.variables import OF_NOW
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
@@ -36,16 +36,17 @@ class Side(Flag):
 
 
 class Gap(NamedTuple):
-    """Something that time must close, at no more than this speed, to change a patient's kind."""
+    """Something that time must close, at no more than this speed, to change a patient's profile."""
 
     width: Node
     speed: float
 
 
-class Split(NamedTuple):
+class Factored(NamedTuple):
     parts: Mapping[Side, list[Node]]
     rules: list[Range]  # these read only the parts, by `name_of`
     gaps: list[Gap]
+    in_order: bool  # within a profile and a centre, a longer wait never ranks lower
 
 
 class Nature(NamedTuple):
@@ -65,8 +66,9 @@ def name_of(side: Side, place: int) -> str:
     return f"#{side.name}.{place}"
 
 
-def sides_of(name: str) -> Side:
-    if name == "distance":
+def sides_of(name: str, restless: frozenset[str] = frozenset()) -> Side:
+    """`restless` are statistics that change too often for every patient to be filed again."""
+    if name == "distance" or (name in restless and name.startswith("centre.")):
         return Side.JOURNEY
     if name == "year":
         return Side.LIVER | Side.PATIENT
@@ -77,9 +79,9 @@ def sides_of(name: str) -> Side:
 
 
 @lru_cache(maxsize=64)
-def split(rules: tuple[Node, ...], few: frozenset[str]) -> Split:
+def factor(rules: tuple[Node, ...], few: frozenset[str], restless: frozenset[str]) -> Factored:
     """Every name in the rules is a variable, and `few` are those that take few values."""
-    natures = natures_of(rules, few)
+    natures = natures_of(rules, few, restless)
     ranges: dict[Node, Range] = {}
     for part, nature in natures.items():
         if nature.constant or nature.side:
@@ -90,7 +92,7 @@ def split(rules: tuple[Node, ...], few: frozenset[str]) -> Split:
             ranges[part] = range_of(part, [ranges[operand] for operand in part.operands])
     bounds = [bound for rule in rules for bound in ranges[rule]]
 
-    natures = natures_of(bounds, few)
+    natures = natures_of(bounds, few, restless)
     needed = set(bounds)
     for part in reversed(natures):
         if part in needed and not natures[part].side:
@@ -109,20 +111,53 @@ def split(rules: tuple[Node, ...], few: frozenset[str]) -> Split:
             parts[nature.side].append(part)
     gaps = [gap for part in _parts(parts[Side.PATIENT]) for gap in _gaps(part, natures)]
     rewritten = [Range(*map(written.__getitem__, ranges[rule])) for rule in rules]
-    return Split(parts, rewritten, gaps)
+    return Factored(parts, rewritten, gaps, _favour_waiting(rules, set(written)))
+
+
+def _favour_waiting(rules: tuple[Node, ...], fixed: set[Node]) -> bool:
+    """Whether no rule falls as `waited` rises, where the `fixed` parts and the centre are equal."""
+    trends: dict[Node, int | None] = {}  # 1 if it rises or stays, -1 if it falls, None if unknown
+    for part in _parts(rules):
+        if part in fixed or part.op == "number":
+            trends[part] = 0
+        elif part.op == "name":
+            alike = sides_of(part.value) != Side.PATIENT
+            trends[part] = 1 if part.value == "waited" else 0 if alike else None
+        else:
+            trends[part] = _trend(part, [trends[operand] for operand in part.operands])
+    return all(trends[rule] in (0, 1) for rule in rules)
+
+
+def _trend(part: Node, operands: list[int | None]) -> int | None:
+    trends = [trend for trend in operands if trend is not None]
+    if len(trends) < len(operands) or not any(trends):
+        return None if len(trends) < len(operands) else 0
+    if part.op in ("-", "negative", ">", ">="):
+        trends[-1] *= -1
+    elif part.op in ("<", "<="):
+        trends[0] *= -1
+    elif part.op in ("*", "/") and not part.operands[1].names:
+        trends[0] *= -1 if part.operands[1]({}) < 0 else 1
+    elif part.op == "*" and not part.operands[0].names:
+        trends[1] *= -1 if part.operands[0]({}) < 0 else 1
+    elif part.op not in RISING and not (part.op == "if" and trends[0] == 0):
+        return None
+    return None if min(trends) < 0 < max(trends) else max(trends, key=abs)
 
 
 def _parts(trees: Iterable[Node]) -> dict[Node, None]:
     return {part: None for tree in trees for part in tree.parts}
 
 
-def natures_of(trees: Iterable[Node], few: frozenset[str]) -> dict[Node, Nature]:
+def natures_of(
+    trees: Iterable[Node], few: frozenset[str], restless: frozenset[str] = frozenset()
+) -> dict[Node, Nature]:
     """Of every part of these trees, after its operands."""
     natures: dict[Node, Nature] = {}
     for part in _parts(trees):
         if part.op == "name":
             pace = float(part.value in OF_NOW)
-            natures[part] = Nature(sides_of(part.value), False, part.value in few, pace)
+            natures[part] = Nature(sides_of(part.value, restless), False, part.value in few, pace)
             continue
         operands = [natures[operand] for operand in part.operands]
         results = operands[1:] if part.op == "if" else operands

@@ -20,7 +20,7 @@ MOST_ROWS = 32
 GAUSS = 0.5 + np.array([[-0.5], [0.5]]) / 3**0.5
 
 
-class Table(NamedTuple):
+class ClockTable(NamedTuple):
     clock: str
     edges: np.ndarray
     others: dict[str, np.ndarray]  # the edges of the other clocks, in the order of CLOCKS
@@ -41,7 +41,7 @@ def tabulate(
     found: Mapping[str, np.ndarray],
     largest: float,
     combine: Callable[..., np.ndarray] = np.stack,
-) -> Table | None:
+) -> ClockTable | None:
     """`found` has their edges. `combine` makes of their values the quantities, up to `largest`."""
     if not found or any(formula.variables - formula.clocks for formula in formulas):
         return None
@@ -70,7 +70,9 @@ def tabulate(
         return None
     early, late, widths = at[:, :, 0, first:end], at[:, :, 1, first:end], widths[first:end]
     slopes = (late - early) / (widths * (GAUSS[1] - GAUSS[0]))
-    return Table(clock, cuts[first : end + 1], others, early - slopes * widths * GAUSS[0], slopes)
+    return ClockTable(
+        clock, cuts[first : end + 1], others, early - slopes * widths * GAUSS[0], slopes
+    )
 
 
 def _longest_run(fine: np.ndarray) -> tuple[int, int]:
@@ -80,9 +82,9 @@ def _longest_run(fine: np.ndarray) -> tuple[int, int]:
 
 
 class Integrals:
-    """The rows of the tables of cost and utility, numbered as in the core's register of stays."""
+    """The rows of the tables of cost and utility, numbered as in the core's log of stays."""
 
-    def __init__(self, tables: Sequence[Table]) -> None:
+    def __init__(self, tables: Sequence[ClockTable]) -> None:
         rows = [(table, row) for table in tables for row in range(table.values.shape[1])]
         self._counts = np.array([len(table.edges) - 1 for table, _ in rows])
         self._last = np.cumsum(self._counts) - 1

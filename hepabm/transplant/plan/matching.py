@@ -8,94 +8,142 @@ from typing import Any, NamedTuple
 from hepabm._core.formulas import Source
 from hepabm._core.streams import label
 from hepabm.scenario.language.fields import LARGEST
-from hepabm.scenario.language.formulas import Formula
+from hepabm.scenario.language.formulas import ONE, Formula
 from hepabm.scenario.language.syntax_tree import Node, node
-from hepabm.transplant.plan.bytecode import NONE, Compiler, Operand
+from hepabm.transplant.plan.columns import as_columns
+from hepabm.transplant.plan.compiler import Compiler, Places
 from hepabm.transplant.plan.eras import eras
-from hepabm.transplant.plan.factoring import Side, name_of, natures_of, split
+from hepabm.transplant.plan.factoring import Side, factor, name_of, natures_of
 from hepabm.transplant.plan.intervals import number
+from hepabm.transplant.plan.statistics import is_restless
+from hepabm.transplant.schema.formula_context import OFFER_RANGES
 from hepabm.transplant.schema.programme import Programme
+from hepabm.transplant.schema.variables import OF_JOURNEY, is_livers
 
 FEW = 40  # values of a trait
 ROWS = {Side.PATIENT: Source.PATIENT, Side.JOURNEY: Source.CENTRE, Side.LIVER: Source.ORGAN}
 
 
-class EraPlan(NamedTuple):
-    """The classes and ranks, split. Formulas are given by their numbers."""
+class TierPlan(NamedTuple):
+    """The classes and ranks, factored for tiers. Formulas are given by their numbers."""
 
     of_patient: range
+    gaps: range
     of_journey: range
     of_liver: range
     bounds: list[tuple[int, int]]  # of each class and rank, given those parts
     class_count: int
-    gaps: range
     speeds: list[float]
+    in_order: bool
     largest: float = LARGEST
+
+
+class ColumnPlan(NamedTuple):
+    of_liver: range
+    of_journey: range
+    of_patient: range
+    rules: range
+    largest: float = LARGEST
+
+
+class EraPlan(NamedTuple):
+    tiers: TierPlan | None
+    columns: ColumnPlan | None
 
 
 class OfferPlan(NamedTuple):
     suitable: int
-    classes: list[int]
-    ranks: list[int]
+    classes: range
+    ranks: range
     changes: list[float]  # the years in which the rules change
     eras: list[EraPlan]
-    considered: int
-    accepted: int
-    split: int
+    rules: dict[str, int]  # the formulas of [offers]
     most: float
     purposes: list[int]
     centre_labels: list[int]
 
 
 def offer_plan(programme: Programme, compiler: Compiler) -> OfferPlan | None:
-    if (match := programme.context.match) is None:
+    context = programme.context
+    if (match := context.match) is None:
         return None
-    numbers = {place: compiler.formula(place, formula) for place, formula in match.formulas()}
-    rules = tuple(_in_numbers(rule, compiler.codes) for rule in (*match.classes, *match.rank))
-    (changes, versions), few = eras(rules), with_few_values(programme, compiler.codes)
+    formulas = dict(match.formulas())
+    classes, ranks = (
+        compiler.in_turn({p: f for p, f in formulas.items() if p.startswith(f"allocation.{key}.")})
+        for key in ("classes", "rank")
+    )
+    rules = tuple(_in_numbers(rule, compiler) for rule in (*match.classes, *match.rank))
+    (changes, versions), few = eras(rules), with_few_values(programme, compiler)
+    restless = frozenset(
+        f"centre.{name}" for name, x in context.statistics.items() if is_restless(x.keys)
+    )
     return OfferPlan(
-        numbers.get("allocation.suitable", NONE),
-        [numbers[f"allocation.classes.{i}"] for i in range(len(match.classes))],
-        [numbers[f"allocation.rank.{i}"] for i in range(len(match.rank))],
+        compiler.formula("allocation.suitable", match.suitable),
+        classes,
+        ranks,
         changes,
-        [_era_plan(own, len(match.classes), few, compiler) for own in versions],
-        **{key: numbers.get(f"offers.{key}", NONE) for key in ("considered", "accepted", "split")},
+        [
+            EraPlan(
+                _tier_plan(version, len(classes), few, restless, compiler),
+                _column_plan(version, len(classes), restless, compiler),
+            )
+            for version in versions
+        ],
+        {key: compiler.formula(f"offers.{key}", getattr(match, key)) for key in OFFER_RANGES},
         most=(programme.offers and programme.offers.most) or inf,
         purposes=[label(purpose) for purpose in ("considered", "accepted", "split")],
-        centre_labels=[label(name) for name in programme.context.centres],
+        centre_labels=[label(name) for name in context.centres],
     )
 
 
-def _era_plan(
-    rules: tuple[Node, ...], classes: int, few: frozenset[str], compiler: Compiler
-) -> EraPlan:
-    def compiled(trees: Sequence[Node], places: Mapping[str, Operand] | None = None) -> range:
-        made = [compiler.formula("", Formula("", tree, {}, tree.names), places) for tree in trees]
-        return range(made[0], made[-1] + 1) if made else range(0)
-
-    parts, ranges, gaps = split(rules, few)
-    places = {name_of(s, i): (ROWS[s], i) for s in Side for i in range(len(parts[s]))}
-    bounds = [compiled([*dict.fromkeys(own)], places) for own in ranges]
-    return EraPlan(
-        compiled(parts[Side.PATIENT]),
-        compiled(parts[Side.JOURNEY]),
-        compiled(parts[Side.LIVER]),
-        [(own[0], own[-1]) for own in bounds],
+def _tier_plan(
+    rules: tuple[Node, ...],
+    classes: int,
+    few: frozenset[str],
+    restless: frozenset[str],
+    compiler: Compiler,
+) -> TierPlan:
+    parts, ranges, gaps, in_order = factor(rules, few, restless)
+    bounds = [compiler.together([*dict.fromkeys(each)], _places(parts)) for each in ranges]
+    of_patient = compiler.together([*parts[Side.PATIENT], *(gap.width for gap in gaps)])
+    return TierPlan(
+        of_patient[: len(parts[Side.PATIENT])],
+        of_patient[len(parts[Side.PATIENT]) :],
+        compiler.together(parts[Side.JOURNEY]),
+        compiler.together(parts[Side.LIVER]),
+        [(each[0], each[-1]) for each in bounds],
         classes,
-        compiled([gap.width for gap in gaps]),
         [gap.speed for gap in gaps],
+        in_order,
     )
 
 
-def _in_numbers(formula: Formula, codes: Mapping[str, int]) -> Node:
-    """Its tree, with numbers in the place of parameters and labels."""
-    given = {
+def _column_plan(
+    rules: tuple[Node, ...], classes: int, restless: frozenset[str], compiler: Compiler
+) -> ColumnPlan | None:
+    if (columns := as_columns(rules[:classes], rules[classes:], restless)) is None:
+        return None
+    liver, journey, patient = (compiler.together(columns.parts[side]) for side in Side)
+    keys = compiler.together(columns.keys, _places(columns.parts), for_blocks=True)
+    return ColumnPlan(liver, journey, patient, keys)
+
+
+def _places(parts: Mapping[Side, Sequence[Node]]) -> Places:
+    return {name_of(side, i): (ROWS[side], i) for side in Side for i in range(len(parts[side]))}
+
+
+def _in_numbers(formula: Formula, compiler: Compiler) -> Node:
+    """Its tree, with numbers for parameters and labels, and each variable by its column's name."""
+    fixed = {
         part: part.value if part.op == "label" else formula.numbers[part.value]
         for part in formula.tree.parts
         if part.op == "label" or (part.op == "name" and part.value not in formula.variables)
     }
-    numbers = ((part, codes.get(x, -1) if isinstance(x, str) else x) for part, x in given.items())
-    return _written_in(formula.tree, tuple((part, float(x)) for part, x in numbers))
+    codes = compiler.codes
+    numbers = ((part, codes.get(x, -1) if isinstance(x, str) else x) for part, x in fixed.items())
+    tree = _written_in(formula.tree, tuple((part, float(x)) for part, x in numbers))
+    aliases = compiler.aliases.items()
+    return tree.replacing({k: node("name", value=v) for k, v in aliases if k in tree.names})
 
 
 @lru_cache(maxsize=4096)
@@ -106,32 +154,30 @@ def _written_in(tree: Node, numbers: tuple[tuple[Node, float], ...]) -> Node:
     return new[tree]
 
 
-def with_few_values(programme: Programme, codes: Mapping[str, int]) -> frozenset[str]:
+def with_few_values(programme: Programme, compiler: Compiler) -> frozenset[str]:
     """The variables that seem to take few values. A wrong guess costs time, and nothing else."""
 
     def scant(columns: Mapping[str, Iterable[Any]]) -> list[str]:
         return [name for name, values in columns.items() if len(set(values)) <= FEW]
 
+    def has_few(formula: Formula) -> bool:
+        tree = _in_numbers(formula, compiler)
+        return "#draw" not in formula.variables and natures_of([tree], frozenset(few))[tree].few
+
     context = programme.context
-    few = {
-        "score",
-        "urgent",
-        "grafts",
-        *(n for n, labels in context.variables.items() if labels),
-    }
+    few = {"score", "urgent", "grafts", OF_JOURNEY["rescue"], OF_JOURNEY["organ.source"]}
+    few.update(name for name, labels in context.variables.items() if labels)
     for trait in scant({t: values.values() for t, values in context.centre_traits.items()}):
         few |= {f"centre.{trait}", f"organ.centre.{trait}"}
-    for name, source in (*programme.groups.items(), ("livers", programme.livers)):
-        prefix = "organ." if name == "livers" else ""
-        few.update(prefix + t for t in scant(source.population.traits if source.population else {}))
-        for trait, (how, _) in context.drawn[name].items():
-            if isinstance(how, dict) or _follows_from(how, frozenset(few), codes):
+    for source, traits in context.drawn.items():
+        prefix, rows = "organ." * is_livers(source), context.populations.get(source)
+        few.update(prefix + trait for trait in scant(rows.traits if rows else {}))
+        for trait, (how, _) in traits.items():
+            if isinstance(how, dict) or has_few(how):
                 few.add(prefix + trait)
+    for name, statistic in context.statistics.items():
+        names = {f"centre.{name}", f"organ.centre.{name}"}
+        few |= names  # its own value may read it
+        if not (statistic.keys.statistic.name == "quantile" and has_few(statistic.value or ONE)):
+            few -= names
     return frozenset(few - {"age"})
-
-
-def _follows_from(formula: Formula, few: frozenset[str], codes: Mapping[str, int]) -> bool:
-    if "#draw" in formula.variables:
-        return False
-    tree = _in_numbers(formula, codes)
-    return natures_of([tree], few)[tree].few

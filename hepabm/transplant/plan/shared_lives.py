@@ -46,7 +46,8 @@ def _before_listing(programme: Programme, name: str) -> list[Any]:
         *(name, states, life.start, life.start_shares, life.tests, getattr(group, "horizon", None)),
         *(
             context.drawn[name],
-            group.population,
+            context.populations.get(name),
+            group.recorded,
             context.centres,
             context.centre_traits,
         ),

@@ -9,19 +9,20 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from hepabm._core.courses import MAX_HAPPENINGS, Listing
+from hepabm._core.multistate import MAX_EVENTS, Listing
 from hepabm._core.streams import label
 from hepabm.files.errors import InputError
 from hepabm.scenario.language.formulas import CLOCKS, ONE, ZERO, Formula
 from hepabm.survival.event_times import Catalogue, Piece
-from hepabm.transplant.plan.bytecode import NONE, Compiler
-from hepabm.transplant.plan.integrals import Table, tabulate
+from hepabm.transplant.plan.compiler import NONE, Compiler
+from hepabm.transplant.plan.integrals import ClockTable, tabulate
 from hepabm.transplant.schema.clock_bands import edges
 from hepabm.transplant.schema.programme import ENDING, Programme
 
 if TYPE_CHECKING:
     from hepabm.states.schema.sections import Move
     from hepabm.transplant.schema.multistate import Life, LifeState
+    from hepabm.transplant.schema.recorded import Timeline
 
 LISTINGS = {
     None: Listing.UNLISTED,
@@ -32,7 +33,7 @@ LISTINGS = {
 FAULTS = {
     "endless": f"someone neither died nor left it; find the move that need not come, and {ENDING}, "
     "or give the scenario a horizon",
-    "restless": f"someone has had over {MAX_HAPPENINGS:,} moves, reviews and tests; look for a "
+    "restless": f"someone has had over {MAX_EVENTS:,} moves, reviews and tests; look for a "
     "loop of very fast moves, or for a life that need not end",
     "unsettled": "long after the counted years, someone has neither been matched nor died; "
     "let everyone who waits be mortal, or give the scenario a horizon",
@@ -45,22 +46,24 @@ Row = dict[str, Any]
 
 
 class TransitionPlan(NamedTuple):
-    courses: list[Row]
+    groups: list[Row]
     starts: list[Row]
     states: list[Row]
     moves: list[Row]
-    checks: list[Row]
+    screenings: list[Row]
+    records: list[tuple[float, int, int, int]]
+    updates: list[tuple[float, float, int]]
     edges: list[float]
     cells: list[float]  # of the tables of hazards
     distributions: list[tuple[Piece, ...]]
     purposes: list[int]
     horizon: float
     reviews_end: float
-    complain: Callable[[str, int], InputError]
+    make_error: Callable[[str, int], InputError]
     # For the accounts: what each of the core's states is called, and what each count is of
     state_names: list[str]
     counts: list[str]
-    payoffs: list[Table]
+    payoffs: list[ClockTable]
 
 
 class TransitionPlanner:
@@ -70,21 +73,36 @@ class TransitionPlanner:
         purposes = [label(purpose) for purpose in ("start", "score", "review", "surgery")]
         ends = programme.stop, programme.arrivals_end
         self.plan = TransitionPlan(
-            [], [], [], [], [], [], [], [], purposes, *ends, self._complain, [], ["people"], []
+            [],
+            [],
+            [],
+            [],
+            [],
+            [],
+            [],
+            [],
+            [],
+            [],
+            purposes,
+            *ends,
+            self._make_error,
+            [],
+            ["people"],
+            [],
         )
         for name, group in programme.groups.items():
             horizon = getattr(group, "horizon", None) or inf
             self._add(f"groups.{name}", programme.context.lives.get(name), horizon)
         self.plan.distributions.extend(self.catalogue.entries)
 
-    def _complain(self, fault: str, state: int) -> InputError:
+    def _make_error(self, fault: str, state: int) -> InputError:
         place = "" if state == NONE else f"{self.places[state]}: "
         return InputError(f"{self.compiler.origin}{place}{FAULTS[fault]}")
 
     def _add(self, place: str, life: Life | None, horizon: float) -> None:
-        course: Row = dict.fromkeys(("start", "scores", "changes", "review_every"), NONE)
-        course["horizon"] = horizon
-        self.plan.courses.append(course)
+        group: Row = dict.fromkeys(("start", "scores", "changes", "review_every"), NONE)
+        group |= {"horizon": horizon, "looks_ahead": False, "first_record": NONE}
+        self.plan.groups.append(group)
         if life is None:
             return
         plan, compiler = self.plan, self.compiler
@@ -97,27 +115,59 @@ class TransitionPlanner:
             for i, path in enumerate(life.paths, len(plan.starts))
         }
         choice = dict(zip(starts, shares, strict=True))
-        course["start"] = compiler.choice(f"{place}.start", choice, starts.__getitem__)
+        group["start"] = compiler.choice(f"{place}.start", choice, starts.__getitem__)
         for path in life.paths:
             payoffs = {"cost": path.cost, "qalys": path.qalys, "life_years": path.life_years}
             plan.starts.append({"state": self.number[path.state], **payoffs})
         if severity := life.severity:
             for key in ("scores", "changes"):
                 if scores := getattr(severity, key):
-                    course[key] = compiler.choice(f"{place}.severity.{key}", scores.choice, float)
+                    group[key] = compiler.choice(f"{place}.severity.{key}", scores.choice, float)
             every = severity.review_every
-            course["review_every"] = compiler.formula(f"{place}.severity.review_every", every)
+            group["review_every"] = compiler.formula(f"{place}.severity.review_every", every)
         listable = life.leading_to({name for name, state in life.states.items() if state.list})
         for name, state in life.states.items():
             self.places.append(f"{place}.states.{name}")
             plan.state_names.append(name)
             plan.states.append(self._state(name, state, life) | {"may_be_listed": name in listable})
+        group["looks_ahead"] = self._may_skip_reviews(life)
+        if life.timeline:
+            group["first_record"] = len(plan.records)
+            self._add_records(life.timeline, len(plan.states) - len(life.states))
+
+    def _may_skip_reviews(self, life: Life) -> bool:
+        """Whether a review that leaves the score as it was changes nothing.
+
+        It does change something if a formula is taken at the middle of each span between reviews.
+        """
+        if not (life.severity and life.severity.changes and life.severity.review_every):
+            return False
+        formulas = [life.severity.review_every, *life.severity.changes.choice.values()]
+        if any(formula.variables - {"score"} for formula in formulas if formula):
+            return False
+        for state in (self.plan.states[self.number[name]] for name in life.states):
+            moves = self.plan.moves[state["first_move"] :][: state["moves"]]
+            for part in [*moves, *[state] * state["pays_by_score"]] if state["listing"] else ():
+                if any(part["bands"]["count"]) and part["table"]["clock"] == NONE:
+                    return False
+        return True
+
+    def _add_records(self, timeline: Timeline, first_state: int) -> None:
+        def numbered(states: np.ndarray) -> list[int]:
+            return np.where(states < 0, NONE, states + first_state).tolist()
+
+        patients = np.arange(len(timeline.stops) + 1)
+        ends = (np.searchsorted(timeline.patient, patients) + len(self.plan.updates)).tolist()
+        stops, states = timeline.stops.tolist(), numbered(timeline.first_state)
+        self.plan.records.extend(zip(stops, states, ends, ends[1:], strict=False))
+        columns = timeline.time.tolist(), timeline.score.tolist(), numbered(timeline.state)
+        self.plan.updates.extend(zip(*columns, strict=True))
 
     def _state(self, name: str, state: LifeState, life: Life) -> Row:
         plan, place, surgery = self.plan, self.places[-1], state.surgery
-        first = {"first_move": len(plan.moves), "first_check": len(plan.checks)}
+        first = {"first_move": len(plan.moves), "first_screening": len(plan.screenings)}
         plan.moves.extend(self._move(name, to, move) for to, move in state.to.items())
-        plan.checks.extend(self._checks(name, life))
+        plan.screenings.extend(self._screenings(name, life))
         price, then = (surgery.cost, surgery.then) if surgery else (None, None)
         bands, table = edges([state.cost, state.utility]), None
         first_row = sum(own.values.shape[1] for own in plan.payoffs)
@@ -126,7 +176,7 @@ class TransitionPlanner:
             plan.payoffs.extend([table] if table else [])
         return first | {
             "moves": len(state.to),
-            "checks": len(plan.checks) - first["first_check"],
+            "screenings": len(plan.screenings) - first["first_screening"],
             "listing": LISTINGS[state.list],
             "dead": state.dead,
             "label": self.compiler.codes[name],
@@ -175,7 +225,7 @@ class TransitionPlanner:
             "whole": whole,
         }
 
-    def _checks(self, state: str, life: Life) -> Iterable[Row]:
+    def _screenings(self, state: str, life: Life) -> Iterable[Row]:
         for t, (name, test) in enumerate(life.tests.items()):
             for tested, to, positive in test.results():
                 if tested == state:
@@ -201,7 +251,7 @@ class TransitionPlanner:
             self.plan.counts.append(outcome)
         return self.plan.counts.index(outcome)
 
-    def _table(self, table: Table | None, first: int) -> Row:
+    def _table(self, table: ClockTable | None, first: int) -> Row:
         row = {"clock": NONE, "bands": 0, "first": first, "first_edge": len(self.plan.edges)}
         if table:
             self.plan.edges.extend(table.edges.tolist())

@@ -53,7 +53,12 @@ def worked_out(programme: Programme) -> dict[str, Any]:
         return whole
     context = programme.context
     drawn = context.drawn
-    whole["livers"]["traits"] = traits("livers")
+    whole["livers"] |= {"traits": traits("livers"), "cost": context.liver_cost}
+    whole["livers"]["extra"] = {
+        name: keys(extra) | {"traits": traits(f"livers.extra.{name}")}
+        for name, extra in programme.livers.extra.items()
+    }
+    whole["statistics"] = {k: keys(x.keys) | x.formulas() for k, x in context.statistics.items()}
     for name, group in groups.items():
         group["traits"] = traits(name)
         if life := context.lives.get(name):

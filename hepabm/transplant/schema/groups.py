@@ -199,10 +199,6 @@ class ClockGroup(Patients, Prognosis):
             raise ValueError("severity.scores: is missing; give the scores at referral")
         if self.severity and self.recorded and self.recorded.score is None:
             raise ValueError("recorded: has no scores; give each patient one, or remove severity")
-        if self.severity and self.severity.death and self.recorded:
-            updated = self.recorded.updates.score if self.recorded.updates else ()
-            if min((*(self.recorded.score or ()), *(updated or ())), default=0) < 0:
-                raise ValueError("recorded.score: severity.death cannot take one below 0 yet")
         if self.diagnoses:
             check_shares({name: diagnosis.share for name, diagnosis in self.diagnoses.items()})
         return self
@@ -265,15 +261,6 @@ class LifeGroup(Patients):
             raise ValueError(
                 "recorded: patients cannot be shared among a life's groups; give per_year"
             )
-        if recorded := self.recorded:
-            followed = {
-                "urgent": any(recorded.urgent or ()),
-                "stops": recorded.stops and recorded.followed,
-                "state": recorded.state,
-                "updates": recorded.updates,
-            }
-            for key in filter(followed.get, followed):
-                raise ValueError(f"recorded.{key}: a group with states cannot follow it yet")
         has_scores = isinstance(self.severity, Mapping) and "scores" in self.severity
         if isinstance(self.severity, Mapping) and not (has_scores or self.scores_given):
             raise ValueError("severity.scores: is missing; give the scores at listing")

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, StrictBool, ValidationInfo, model_validator
 
+from hepabm.scenario.changes import merge
 from hepabm.scenario.language.fields import Duration, Name, PositiveDuration, Section, bounded
 from hepabm.scenario.language.formulas import AgeTable
 from hepabm.scenario.reuse import reused
@@ -12,15 +13,31 @@ from hepabm.scenario.sections.kinds import Definition
 from hepabm.scenario.sections.parameters import ParameterName
 from hepabm.transplant.schema.blood import Rule
 from hepabm.transplant.schema.centres import Centre
-from hepabm.transplant.schema.groups import Arrivals, ClockGroup, Group, LifeGroup
+from hepabm.transplant.schema.groups import Arrivals, BloodShares, ClockGroup, Group, LifeGroup
+from hepabm.transplant.schema.rates import Rate
 from hepabm.transplant.schema.recorded import RecordedLivers
 from hepabm.transplant.schema.severity import Score
+from hepabm.transplant.schema.statistics import MAX_STATISTICS, Statistic
+from hepabm.transplant.schema.traits import Population
 
 MAX_RULES = 1_000
+MAX_EXTRA = 20
+USUAL = "usual"  # the source of the livers that are not extra
+JOURNEY_KEYS = ("hours_to_consider", "hours_to_answer", "deadline", "rescue")
+
+
+class ExtraLivers(Section):
+    """A further stream of livers. What it does not give is as for the usual ones."""
+
+    per_year: Rate
+    blood: BloodShares | None = None
+    traits: dict[ParameterName, Any] = Field(default_factory=dict)
 
 
 class Livers(Arrivals):
     recorded: RecordedLivers | None = None
+    extra: dict[Name, ExtraLivers] = Field(default_factory=dict)
+    cost: Any = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -30,7 +47,29 @@ class Livers(Arrivals):
             raise ValueError(
                 "population: a liver has no score; rename that column, or leave it out"
             )
+        if USUAL in self.extra or len(self.extra) > MAX_EXTRA:
+            raise ValueError(f"extra: give at most {MAX_EXTRA} streams, and call none {USUAL!r}")
+        for name, extra in self.extra.items():
+            if self.recorded and not extra.blood:
+                raise ValueError(f"extra.{name}.blood: is missing; recorded livers have no shares")
         return self
+
+    @property
+    def sources(self) -> dict[str, "Livers"]:
+        """The usual livers and each extra stream in full, by their places in a scenario."""
+        sources = {"livers": self}
+        for name, extra in self.extra.items():
+            # Its centre is always drawn by the weights.
+            replaced = {"centre", *extra.traits, *(["blood"] if extra.blood else [])}
+            columns = self.population.columns if self.population else {}
+            columns = {key: cells for key, cells in columns.items() if key not in replaced}
+            sources[f"livers.extra.{name}"] = Livers.model_construct(
+                per_year=extra.per_year,
+                blood=extra.blood or self.blood,
+                population=Population.model_construct(columns=columns) if columns else None,
+                traits=merge({"traits": self.traits}, {"traits": extra.traits})["traits"],
+            )
+        return sources
 
 
 def _rules(given: Any) -> tuple[Any, ...]:
@@ -57,6 +96,10 @@ class Offers(Section):
     considered: Any = None
     accepted: Any = None
     split: Any = None
+    hours_to_consider: Any = None
+    hours_to_answer: Any = None
+    deadline: Any = None
+    rescue: Any = None
     most: (
         Annotated[float, bounded(lambda x: x >= 1 and x % 1 == 0, "a whole number, 1 or more")]
         | None
@@ -82,6 +125,9 @@ class Sections(Definition):
     allocation: Allocation = Allocation.model_construct()
     offers: Offers | None = None
     groups: dict[Name, Annotated[Group, PlainValidator(_group), reused()]]
+    statistics: dict[ParameterName, Statistic] = Field(
+        default_factory=dict, max_length=MAX_STATISTICS
+    )
     centres: dict[Name, Annotated[Centre, reused()]] | None = None
     tables: dict[ParameterName, AgeTable] = Field(default_factory=dict)
     formulas: dict[ParameterName, Any] = Field(default_factory=dict)
@@ -93,12 +139,20 @@ class Sections(Definition):
         return any(given is not None for given in (self.offers, *rules))
 
     @property
+    def times_offers(self) -> bool:
+        """Whether a liver's journey has hours or a second round."""
+        return any(getattr(self.offers, key, None) is not None for key in JOURNEY_KEYS)
+
+    @property
     def uses_formulas(self) -> bool:
         """Whether it has anything that formulas read, or are written in."""
         sources = [self.livers, *self.groups.values()]
         return bool(
             self.matches_by_formula
             or self.centres is not None
+            or self.statistics
+            or self.livers.extra
+            or self.livers.cost is not None
             or self.tables
             or self.curves
             or self.formulas

@@ -18,6 +18,7 @@ from hepabm.states.schema.definition import Cohort
 from hepabm.states.schema.sections import Move, State
 from hepabm.survival.event_times import pieces
 from hepabm.transplant.schema.combined_moves import as_rate
+from hepabm.transplant.schema.recorded import Timeline
 from hepabm.transplant.schema.severity import check_options, check_severity
 from hepabm.transplant.schema.traits import Choice, read_choice
 from hepabm.transplant.schema.variables import within
@@ -150,6 +151,26 @@ class Life(Cohort):
     severity: LifeSeverity | None = None
     start_shares: Shares | None = None  # in place of the tree's, where they read the person
 
+    _timeline: Timeline | None = None
+
+    def follow(self, timeline: Timeline) -> None:
+        """Let recorded patients start in these states, and move as their records say."""
+        self._timeline = timeline
+        for name in ("ways", "pasts"):
+            vars(self).pop(name, None)
+
+    @property
+    def timeline(self) -> Timeline | None:
+        return self._timeline
+
+    def _recorded(self, numbers: str) -> list[str]:
+        names, timeline = list(self.states), self._timeline
+        return (
+            [names[i] for i in set(getattr(timeline, numbers).tolist()) if i >= 0]
+            if timeline
+            else []
+        )
+
     def _references(self) -> Iterator[tuple[str, str]]:
         yield from super()._references()
         for name, state in self.states.items():
@@ -185,7 +206,8 @@ class Life(Cohort):
     def pasts(self) -> dict[str, set[Past]]:
         """Of each state that someone can reach."""
         pasts: dict[str, set[Past]] = {}
-        todo = [(path.state, Past(False, False)) for path in self.paths]
+        starts = [*(path.state for path in self.paths), *self._recorded("first_state")]
+        todo, updated = [(state, Past(False, False)) for state in starts], self._recorded("state")
         while todo:
             name, past = todo.pop()
             past = Past(past.grafted, past.listed or bool(self.states[name].list))
@@ -194,6 +216,8 @@ class Life(Cohort):
                 todo += [
                     (to, Past(past.grafted or cut, past.listed)) for to, cut in self.ways[name]
                 ]
+                if self.states[name].list and not past.grafted:
+                    todo += [(to, past) for to in updated]
         return pasts
 
     def leading_to(self, goals: set[str]) -> set[str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from math import inf
+from math import ceil, inf
 from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import ConfigDict, ValidationInfo, model_validator
@@ -29,7 +29,17 @@ MAX_YEARS = 1_000_000
 FOLLOW_UP = 1_000  # years after counting ends, for which referrals and livers keep coming
 ENDING = "give it a cap, or a splice to background survival"
 # A released scenario may have a group of one of these names, and shorthand for it.
-LATER_KEYS = ("horizon", "count_existing", "offers", "centres", "tables", "formulas")
+LATER_KEYS = (
+    "horizon",
+    "count_existing",
+    "offers",
+    "centres",
+    "tables",
+    "formulas",
+    "statistics",
+    "curves",
+)
+DISCARDED = "discarded_livers"  # the group that bears their cost
 
 
 class Programme(Sections):
@@ -84,13 +94,18 @@ class Programme(Sections):
         return self.burn_in + self.counted_years
 
     @property
+    def years_counted(self) -> int:
+        """A last part of a year is one too."""
+        return max(ceil(self.counted_years - 1e-9), 1)
+
+    @property
     def stop(self) -> float:
         """The horizon, as a date."""
         return inf if self.horizon is None else self.burn_in + self.horizon
 
     @property
     def sources(self) -> dict[str, Arrivals]:
-        return {f"groups.{name}": g for name, g in self.groups.items()} | {"livers": self.livers}
+        return {**{f"groups.{name}": g for name, g in self.groups.items()}, **self.livers.sources}
 
     def rate(self, source: Arrivals) -> Stepped:
         rate = as_steps(source.per_year, self.burn_in)
@@ -119,7 +134,8 @@ class Programme(Sections):
 
     @property
     def group_names(self) -> list[str]:
-        return [*self.groups, *(group.donor.group for group in self.groups.values() if group.donor)]
+        donors = (group.donor.group for group in self.groups.values() if group.donor)
+        return [*self.groups, *donors, *([] if self.livers.cost is None else [DISCARDED])]
 
     @property
     def needs_agents(self) -> bool:
@@ -182,11 +198,6 @@ class Programme(Sections):
     def _check_formulas(self) -> None:
         from hepabm.transplant.schema.variable_checks import check_names
 
-        if self.allocation.policy and self.offers:
-            raise ValueError(
-                "allocation.policy: chooses the recipient itself, so [offers] would be ignored; "
-                "remove one of them"
-            )
         if self.centres:
             starts, table = weights(self.centres)
             for k, kind in enumerate(("referrals", "livers")):
@@ -264,7 +275,8 @@ class Programme(Sections):
         """Whether livers that suit each of the group's blood groups will keep coming."""
         if group.recorded or self.livers.recorded:
             return bool(group.recorded and self.livers.recorded)  # a replay, judged as it runs
-        supplied = self.livers.bloods if self.rate(self.livers).values[-1] else ()
+        lasting = (x for x in self.livers.sources.values() if self.rate(x).values[-1])
+        supplied = {blood for source in lasting for blood in source.bloods}
         return all(
             any(
                 tier(self.allocation.abo, liver, blood, False, False) is not None

@@ -1,5 +1,6 @@
 """A yearly rate or a weight, which may step on dates counted from the present."""
 
+from bisect import bisect_right
 from collections.abc import Mapping
 from math import ceil, floor, inf
 from typing import Annotated, Any, NamedTuple
@@ -46,3 +47,13 @@ def draws(rate: Stepped, until: float) -> float:
         if start < until:
             total += max(value - first, 0) * (ceil(min(end, until)) - floor(start))
     return total
+
+
+def spliced(before: Stepped, after: Stepped, date: float) -> Stepped:
+    """One rate until a date, and then another. The first value stays, as it keys all the luck."""
+    if before == after:
+        return after
+    steps = [step for i, step in enumerate(zip(*before, strict=True)) if not i or step[0] < date]
+    steps.append((date, after.values[bisect_right(after.starts, date) - 1]))
+    steps += [step for step in zip(*after, strict=True) if step[0] > date]
+    return Stepped(*zip(*steps, strict=True))

@@ -17,6 +17,8 @@ CLOCKED_STATES = ("work_up", "waiting", "relisted", "grafted", "dead")  # of a g
 # In the order of the core's columns.
 OF_PATIENT = ("blood", "group", "state", "score", "urgent", "grafts", "entry_age")
 OF_ORGAN = ("organ.blood", "organ.part", "distance", "offer")
+# Each of these gives way to a name of the scenario's own, so its column has another name.
+OF_JOURNEY = {"hours": "organ.#hours", "rescue": "organ.#rescue", "organ.source": "organ.#source"}
 OF_NOW = ("age", "time", "time_in_state", "waited", "year", "#draw")
 BUILT_IN = (*OF_PATIENT, "centre", *OF_ORGAN, "organ.centre", *OF_NOW[:-1])
 
@@ -87,6 +89,15 @@ def because(names: Iterable[str], reason: str) -> dict[str, str]:
 
 def of_the_liver(names: Iterable[str]) -> list[str]:
     return [name for name in names if name.startswith("organ.") or name in OF_ORGAN]
+
+
+def place_of(source: str) -> tuple[str, ...]:
+    """Where a group, or a source of livers, is written in a scenario."""
+    return tuple(source.split(".")) if is_livers(source) else ("groups", source)
+
+
+def is_livers(source: str) -> bool:
+    return source.partition(".")[0] == "livers"
 
 
 @contextmanager

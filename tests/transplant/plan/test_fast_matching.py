@@ -116,7 +116,8 @@ def test_a_faulty_rank_stops_the_run_only_for_a_patient_whom_the_liver_suits():
 def test_rules_of_bands_and_rings_need_no_look_at_any_patient():
     classes = ["points >= 15 and distance <= 300", "organ.dcd and centre == organ.centre"]
     data = programme(1, classes=classes, rank=["points if year < 1 else points - distance / 99"])
-    before, after = build.plan(hepabm.Scenario(data).definitions["base"]).offers.eras
+    eras = build.plan(hepabm.Scenario(data).definitions["base"]).offers.eras
+    before, after = (era.tiers for era in eras)
     assert [low == high for low, high in before.bounds] == [True, True, True]
     assert [low == high for low, high in after.bounds] == [True, True, False]
     assert len(before.of_patient) == 1

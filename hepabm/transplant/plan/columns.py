@@ -1,0 +1,71 @@
+"""Prepare the rules of a match to be evaluated over columns of patients.
+
+Each largest part that reads only the liver is worked out once for the liver; one that reads only
+the liver and a centre, once for each centre; and one that reads only the patient, when they change.
+"""
+
+from collections.abc import Mapping, Sequence
+from functools import lru_cache, reduce
+from operator import and_
+from typing import NamedTuple
+
+from hepabm.scenario.language.expressions import template
+from hepabm.scenario.language.syntax_tree import SPECIAL, Node, node
+from hepabm.transplant.plan.factoring import Side, name_of, sides_of
+from hepabm.transplant.plan.intervals import number
+
+MOST_PARTS = 5_000  # of the rules; each takes a block of memory
+
+
+def _dated(text: str) -> Node:
+    tree = template(text)
+    return tree.replacing({name: node("name", value=f"#{name}") for name in tree.names})
+
+
+# The clocks, from dates that do not change while a patient waits
+CLOCKS = {"age": _dated("age + (date - referred)"), "waited": _dated("date - listed")}
+
+
+class Columns(NamedTuple):
+    parts: Mapping[Side, list[Node]]
+    keys: list[Node]  # minus the number of the class, and then the ranks; they read only the parts
+
+
+@lru_cache(maxsize=64)
+def as_columns(
+    classes: tuple[Node, ...], ranks: tuple[Node, ...], restless: frozenset[str]
+) -> Columns | None:
+    """Every name in the rules is a variable. Returns None for rules that blocks cannot hold."""
+    keys = [tree.replacing(CLOCKS) for tree in (_minus_class(classes), *ranks)]
+    sides: dict[Node, Side] = {}
+    for part in (part for tree in keys for part in tree.parts):
+        of_operands = reduce(and_, (sides[x] for x in part.operands), ~Side(0))
+        sides[part] = _sides(part.value, restless) if part.op == "name" else of_operands
+    if len(sides) > MOST_PARTS or any(part.op in SPECIAL for part in sides):
+        return None
+
+    parts: dict[Side, list[Node]] = {side: [] for side in Side}
+    written: dict[Node, Node] = {}
+
+    def operand(part: Node) -> Node:
+        if part not in written:
+            side = next(iter(sides[part]))
+            written[part] = node("name", value=name_of(side, len(parts[side])))
+            parts[side].append(part)
+        return written[part]
+
+    for part in (part for part, side in sides.items() if not side):
+        written[part] = node(part.op, *map(operand, part.operands), value=part.value)
+    return Columns(parts, [operand(key) for key in keys])
+
+
+def _minus_class(classes: Sequence[Node]) -> Node:
+    tree = number(-len(classes))
+    for i in reversed(range(len(classes))):
+        tree = node("if", classes[i], number(-i), tree)
+    return tree
+
+
+def _sides(name: str, restless: frozenset[str]) -> Side:
+    of_liver = name in ("year", "#date") or name.startswith("organ.")
+    return Side.LIVER | Side.JOURNEY if of_liver else sides_of(name, restless)
