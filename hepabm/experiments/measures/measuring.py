@@ -3,7 +3,7 @@
 Only the measures come back from a worker. The rows that they were taken from are let go at once.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -56,7 +56,7 @@ class MeasuringSimulator(Simulator):
         measured = _Batch(scenario, solver, arrays, replications).measures(self.lookups)
         unasked = self._needed - {*self.tables, *["people"] * self.people}
         unasked |= {"statistics"} if "years" in unasked else set()
-        return {n: x for n, x in arrays.items() if n not in unasked} | {"measures": measured}
+        return _without(arrays, unasked) | {"measures": measured}
 
     def chunks(self, replications: range) -> list[range]:
         chunks = super().chunks(replications)
@@ -162,13 +162,18 @@ class _Batch:
     def _tables_by_replication(self) -> list[Mapping[str, pd.DataFrame]]:
         if len(self.replications) == 1:
             return [self._tabulated.tables]
-        arrays = {name: x for name, x in self.arrays.items() if name not in ROWS_BY_PERSON}
+        arrays = _without(self.arrays, ROWS_BY_PERSON)
         rows = range(len(self.replications))
         return [self._tabulate({n: x[r : r + 1] for n, x in arrays.items()}) for r in rows]
 
     def _tabulate(self, arrays: Arrays) -> dict[str, pd.DataFrame]:
         with listening():  # the whole run's tables will give these warnings, once
             return self.solver.tabulate(arrays)
+
+
+def _without(arrays: Arrays, tables: Collection[str]) -> Arrays:
+    """A table's arrays have its name, or that and a column's, as "spells.priority" does."""
+    return {name: x for name, x in arrays.items() if name.partition(".")[0] not in tables}
 
 
 def _parts(what: str, text: str, known: Sequence[str]) -> list[str]:

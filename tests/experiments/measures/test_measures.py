@@ -155,3 +155,33 @@ def test_chosen_strategies_keep_their_numbers(whole, cli):
     last = hepabm.load("sick-sicker").strategies[-1]
     assert cli("run", "sick-sicker", "--strategy", last, "--out", "one").code == 0
     assert hepabm.rerun("one").strategies == (last,)
+
+
+def test_a_named_formula_is_read_as_it_stood_at_the_operation():
+    # Only a measure reads `is_late`, and `cold_hours` is 6 + distance / 120.
+    measures = {
+        "cold": {"table": "spells", "column": "cold_hours"},
+        "km": {"table": "spells", "column": "distance"},
+        "late": {"table": "spells", "where": "is_late"},
+        "far": {"table": "spells", "where": "distance > 240"},
+    }
+    scenario = small(measures, formulas={"is_late": "cold_hours > 8"}).only("points")
+    result = hepabm.run(scenario, 2)
+    means = result.measures.set_index("measure")["mean"]
+    assert means.cold == pytest.approx(6 + means.km / 120)
+    assert means.late == means.far > 0
+    assert result.warnings == []
+    assert not [
+        name for name in MeasuringSimulator(scenario, 1)(((), range(1))) if "spells" in name
+    ]
+
+    target = {"table": "spells", "column": "cold_hours", "value": 8}
+    fit = hepabm.calibrate(scenario, ["km_per_point"], [target], 1, max_evaluations=1)
+    alone = hepabm.run(scenario, 1).measures.set_index("measure")["mean"]
+    assert fit.targets.start.item() == pytest.approx(alone.cold)
+
+    audit = hepabm.fairness(scenario, by="is_late", replications=2).shares
+    far = hepabm.fairness(scenario, by="sex", where="distance > 240", replications=2).shares
+    assert audit.query("level == '1'").patients.item() == far.patients[0]
+    with pytest.raises(InputError, match="give fairness the scenario itself"):
+        hepabm.fairness(hepabm.run(small({}), 1, spells=True), where="cold_hours > 8")

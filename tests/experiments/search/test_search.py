@@ -6,6 +6,7 @@ from toy import toy
 import hepabm
 from hepabm import InputError
 from hepabm.results.findings import differing_tables
+from hepabm.transplant import pasts
 
 UNIT = {"x": (0, 1), "y": (0, 1)}
 MEASURES = {"gain": {"outcome": "qalys_discounted"}, "load": "x + y"}
@@ -212,6 +213,24 @@ def test_a_cluster_gives_the_same_numbers():
     with distributed.Client(processes=False, n_workers=2, dashboard_address=None) as client:
         there = hepabm.search(scenario, "km_per_point", scheduler=client, **how)
     assert not differing_tables(there, hepabm.search(scenario, "km_per_point", **how))
+
+
+@pytest.mark.slow
+def test_the_points_of_a_dated_strategy_share_their_past(monkeypatch):
+    made, run_past = [], pasts.run_past
+    monkeypatch.setattr(pasts, "run_past", lambda *how: made.append(how[2]) or run_past(*how))
+    pasts.PASTS.clear()
+    dated = {name: {"starts": 0} for name in ("local", "national", "points")}
+    km = {"table": "spells", "column": "distance"}
+    changes = {"burn_in": 3, "counted_years": 1, "horizon": 1, "strategies": dated}
+    scenario = hepabm.load("centres").with_changes(changes | {"measures": {"km": km}})
+    # The past reads `keenness` too, but keeps the scenario's value.
+    how = {"minimise": "km", "evaluations": 10, "replications": 2, "confirmations": 2}
+    found = hepabm.search(scenario, ["km_per_point", "keenness"], **how)
+    assert made == [range(2), range(4, 6)]
+    run = hepabm.run(found.scenario, 2).measures["mean"][1:]
+    tried = found.front[["km_per_point", "keenness"]].merge(found.tried).km
+    assert run.tolist() == pytest.approx(tried.tolist())
 
 
 SPIN = "1e3 * (luck + 9) * (1 + a + 2*b + 3*c + 5*d)"
