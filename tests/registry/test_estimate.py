@@ -259,6 +259,7 @@ def test_years_that_the_files_do_not_cover_are_warned_of(clean, tables, tmp_path
     assert "far fewer changes in 2021" in " ".join(estimate(tmp_path).warnings)
 
 
+@pytest.mark.slow
 def test_the_command_writes_a_scenario_and_a_report_without_anyones_row(tables, tmp_path, cli):
     people = tables["CAND_LIIN"]
     people.loc[people.index[-9:], "CAN_LISTING_CTR_ID"] = 555

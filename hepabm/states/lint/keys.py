@@ -56,9 +56,12 @@ def lints(
             )
 
 
-def life_lints(cohort: Cohort, horizon: float = inf) -> Iterator[Lint]:
-    """The lints of one group's `start`, `states` and `tests`, whatever solves them."""
-    reached = _reached(cohort)
+def life_lints(cohort: Cohort, horizon: float = inf, entered: Iterable[str] = ()) -> Iterator[Lint]:
+    """The lints of one group's `start`, `states` and `tests`, whatever solves them.
+
+    `entered` are states that are reached by other means than moves, such as a patient's record.
+    """
+    reached = {*_reached(cohort), *entered}
     youngest, oldest = _ages(cohort)
     ages = youngest, oldest + horizon
     for name, state in cohort.states.items():

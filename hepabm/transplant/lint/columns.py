@@ -40,9 +40,22 @@ def column_lints(programme: Programme, read: Collection[str]) -> Iterator[Lint]:
             )
         elif source.recorded and source.recorded.traits:
             columns = source.recorded.traits
+            yield from _shadowed((*place, "recorded", "traits"), name, source, programme)
             yield from _of_rows((*place, "recorded", "traits"), columns, names, source, programme)
     if programme.centres:
         yield from _of_places(programme, read)
+
+
+def _shadowed(
+    place: Place, name: str, source: Group | Livers, programme: Programme
+) -> Iterator[Lint]:
+    """Recorded columns that are no traits, because the scenario uses their names otherwise."""
+    if source.recorded and programme.uses_formulas:
+        kept = programme.context.populations.get(name)
+        for column in source.recorded.traits:
+            if not (kept and column in kept.columns) and not _displaced(column, source, programme):
+                text = "is not read, as a parameter, formula or table has that name; rename one"
+                yield Lint((*place, column), text, LintKind.SLIP)
 
 
 def _of_rows(
@@ -84,7 +97,7 @@ def _displaced(name: str, source: Group | Livers, programme: Programme) -> str |
     """Why a recorded column gives way to something of the same name, if it does."""
     if name in source.traits or (name == "age" and getattr(source, "age", None) is not None):
         return "the trait is drawn; remove that"
-    if name == "diagnosis" and len(getattr(source, "diagnoses", ())) > 1:
+    if name == "diagnosis" and getattr(source, "diagnoses", None):
         return "diagnoses are drawn from their shares; make a group for each, with `where`"
     return None
 

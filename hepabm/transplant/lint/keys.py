@@ -130,7 +130,7 @@ def _of_life(name: str, group: LifeGroup, programme: Programme) -> Iterator[Lint
     ages = age_range(group, programme.context.drawn[name], RARE)
     aged = life.model_copy(update={"age": Ages.model_construct(ages=ages)}) if ages else life
     horizon = min(group.horizon or inf, programme.stop)
-    for lint in life_lints(aged, horizon):
+    for lint in life_lints(aged, horizon, life.pasts if life.timeline else ()):
         unforeseen = "life_table" in lint.place and "age" in group.trait_names and not ages
         unreached = lint.place[0] == "states" and lint.place[1] not in life.pasts  # is refused
         if not (unforeseen or unreached or lint.place[-1] == "tunnel"):
