@@ -7,7 +7,7 @@ export PATH := $(abspath $(BIN)):$(PATH)
 # Packages are installed without bytecode, which is quicker if Python may write what it needs.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-slow test-checked lint bench build clean
+.PHONY: run test test-slow test-checked test-windows lint bench wheels build clean
 
 run: build
 	$(BIN)/hepabm run norway
@@ -25,6 +25,14 @@ test-checked: $(VENV)/.dev
 	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0 HEPABM_CHECKED=1 PYTHONPATH=build/checked/lib \
 		$(BIN)/pytest -q -n 2 --dist worksteal --capture=sys -m "hypothesis or fuzz"
+
+# The Windows wheel, under Wine. TESTS="tests/cli -k json" runs only those tests.
+test-windows: $(VENV)/.wheels build
+	$(BIN)/python tools/try_wheel.py windows $(TESTS)
+
+# For every system, into dist/. PLATFORMS="windows macos" builds only those.
+wheels: $(VENV)/.wheels
+	$(BIN)/python tools/wheels.py $(PLATFORMS)
 
 bench: $(VENV)/.bench build
 	set -e; for name in $(BENCHMARKS); do \
