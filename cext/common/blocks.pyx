@@ -15,7 +15,7 @@ import numpy as np
 cdef extern from *:
     """
     /* Where it can, the compiler makes a version for each width, and the loader picks one. */
-    #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+    #if defined(HAVE_CLONES) || defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
     __attribute__((target_clones("avx512f", "avx2", "default")))
     static void arithmetic(int, double*, const double*, const double*, const double*, int);
     #endif

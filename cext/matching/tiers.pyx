@@ -26,7 +26,12 @@ cdef extern from *:
     """
     #ifdef _MSC_VER
     #include <intrin.h>
-    #define __builtin_ctzll _tzcnt_u64
+    static __inline int first_set(unsigned __int64 bits) {
+        unsigned long index;
+        _BitScanForward64(&index, bits);
+        return (int)index;
+    }
+    #define __builtin_ctzll first_set
     #endif
     """
     int lowest_bit "__builtin_ctzll"(Bits) noexcept nogil

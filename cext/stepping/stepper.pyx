@@ -37,7 +37,8 @@ cdef class Stepper:
         if simulation.offers is not None:
             simulation.offers.log = None
 
-    def __del__(self):
+    def unlink_records(self):
+        """Undo the records' cycles, which Python's collector cannot see. Call it last of all."""
         for record in self.records or ():
             if isinstance(record, PatientRecord):
                 (<PatientRecord>record).organ = None

@@ -76,6 +76,9 @@ class Core(Interventions):
             getattr(self, method)(*arguments)
         self.news.clear()
 
+    def __del__(self) -> None:
+        self.unlink_records()  # not in Cython, which drops `__del__` under the limited API
+
     def _simulation(self) -> SteppedSimulation:
         livers = (self._supply or self.plan.livers[0], *self.plan.livers[1:])
         (simulation,) = build.simulations([self.plan._replace(livers=livers)])
