@@ -8,8 +8,17 @@ cdef extern from *:
     #ifdef _MSC_VER
     #define __builtin_prefetch(address)
     #endif
+    #ifdef __linux__
+    #include <sys/mman.h>
+    #define use_large_pages(data, size) \\
+        madvise((char*)(data) - (size_t)(data) % 4096, (size) + (size_t)(data) % 4096, 14)
+    #else
+    #define use_large_pages(data, size)
+    #endif
     """
     void prefetch "__builtin_prefetch"(const void*) noexcept nogil
+    # MADV_HUGEPAGE, as NumPy asks for it: patients are read at random, from all over an array.
+    void use_large_pages(void*, size_t) noexcept nogil
 
 
 cdef inline void* resized(void* data, Py_ssize_t count, size_t size) except NULL nogil:
@@ -17,6 +26,8 @@ cdef inline void* resized(void* data, Py_ssize_t count, size_t size) except NULL
     if data == NULL:
         with gil:
             raise MemoryError
+    if count * size >= 2_000_000:
+        use_large_pages(data, count * size)
     return data
 
 

@@ -52,6 +52,7 @@ cpdef enum Op:
     SKIP_UNLESS
     RECALL  # if the memo at b has a value for a, skip to after the REMEMBER that is c ahead
     REMEMBER  # c, in the memo at b, as the value for a
+    END
     SPECIAL  # and upwards: one of the plan's special functions
 
 cdef enum:
@@ -69,9 +70,26 @@ cdef struct Instruction:
     Operand a, b, c
 
 
+cdef struct Step:
+    # An instruction that is ready to run: it points at its operands, and holds its result.
+    int op, skip
+    double* a
+    double* b
+    double* c
+    double value
+
+
+cdef struct Load:
+    # A variable is copied here before its formula runs, since its row moves.
+    Operand operand
+    double value
+
+
 cdef struct Formula:
-    int first, count, first_number
+    int first, count, first_number  # among the instructions, and the numbers
     Operand result
+    int first_step, first_load, end_load
+    Operand cell  # of the result
     double low, high
 
 
@@ -91,7 +109,8 @@ cdef class Formulas:
     cdef Instruction* instructions
     cdef Formula* formulas
     cdef double* numbers
-    cdef double* scratch
+    cdef Step* steps
+    cdef Load* loads
     cdef Option* options
     cdef Choice* choices
     cdef const double* sources[SOURCES]
@@ -101,19 +120,18 @@ cdef class Formulas:
     cdef object widths, make_error
 
     cdef int run(self, const Formula* formula) except -1 nogil
-    cdef double choose(self, int choice, double u) except? -1 nogil
+    cdef double choose(self, int choice, double u) except? -1e300 nogil
     cdef int stop(self, int formula, int choice, double value) except -1 with gil
 
 
-cdef inline double unchecked(Formulas self, int number) except? -1 nogil:
+cdef inline double unchecked(Formulas self, int number) except? -1e300 nogil:
     cdef const Formula* formula = &self.formulas[number]
-    self.sources[<int>NUMBERS] = &self.numbers[formula.first_number]
     if formula.count:
         self.run(formula)
-    return self.sources[formula.result.source][formula.result.index]
+    return self.sources[formula.cell.source][formula.cell.index]
 
 
-cdef inline double evaluate(Formulas self, int number) except? -1 nogil:
+cdef inline double evaluate(Formulas self, int number) except? -1e300 nogil:
     # Raises the scenario's error if the value is out of the formula's range.
     cdef const Formula* formula = &self.formulas[number]
     cdef double value = unchecked(self, number)
@@ -122,7 +140,7 @@ cdef inline double evaluate(Formulas self, int number) except? -1 nogil:
     return min(max(value, formula.low), formula.high)
 
 
-cdef inline double evaluate_or(Formulas self, int number, double otherwise) except? -1 nogil:
+cdef inline double evaluate_or(Formulas self, int number, double otherwise) except? -1e300 nogil:
     return otherwise if number == NONE else evaluate(self, number)
 
 

@@ -93,7 +93,7 @@ cdef class Vectorised:
                 self.apply(data, count)
         return array[()]
 
-    cdef double of(self, double a, double b, double c) except? -1 nogil:
+    cdef double of(self, double a, double b, double c) except? -1e300 nogil:
         cdef double values[4]
         cdef char* arrays[4]
         cdef npy_intp strides[4]

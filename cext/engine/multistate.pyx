@@ -337,7 +337,7 @@ cdef inline int foresee_change(Multistate self, PatientState* patient) except -1
 
 cdef inline double score_at_review(
     Multistate self, const PatientState* patient, int number
-) except? -1 nogil:
+) except? -1e300 nogil:
     cdef Key position = (<Key>patient.spell.number << 32) + number
     cdef double change = self.formulas.choose(
         self.groups[patient.group].changes, uniform(patient.key ^ self.review_purpose, position)

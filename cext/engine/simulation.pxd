@@ -95,7 +95,7 @@ cdef class Simulation:
 cdef int run(void** simulations, int count) except -1 nogil
 cdef int run_until(Simulation self, double date) except -1 nogil
 # For those who take one event at a time
-cdef double next_date(Simulation self) except? -1 nogil
+cdef double next_date(Simulation self) except? -1e300 nogil
 cdef int step(Simulation self) except -1 nogil
 cdef int admit(Simulation self) except -1 nogil
 cdef int procure(Simulation self, int source, int64_t number, int blood) except -1 nogil

@@ -222,7 +222,7 @@ cdef int run_until(Simulation self, double date) except -1 nogil:
     return self.referrals.times.deliver()
 
 
-cdef double next_date(Simulation self) except? -1 nogil:
+cdef double next_date(Simulation self) except? -1e300 nogil:
     cdef double arrival = min(next_referral(self), next_arrival(self))
     return min(arrival, next_scheduled(self, arrival))
 
@@ -256,7 +256,7 @@ cdef inline double next_referral(Simulation self) noexcept nogil:
     return self.referrals.people[self.next_person].referred
 
 
-cdef inline double next_scheduled(Simulation self, double limit) except? -1 nogil:
+cdef inline double next_scheduled(Simulation self, double limit) except? -1e300 nogil:
     # The date of the next scheduled event; or, if that is after `limit`, some date that is too.
     cdef int e
     while day_is_over(&self.events, limit):

@@ -20,7 +20,7 @@ from .buffers cimport reserve, zeroed
 from .formulas cimport CENTRE, ORGAN, PATIENT, unchecked
 from .ranking cimport (
     Candidate, Member, Position, Ranking, candidate_at, class_key, is_suitable, is_wanted, keys_of,
-    push_candidate, rank_key, replace_best,
+    may_consider, push_candidate, rank_key, replace_best,
 )
 from .waiting_list cimport QUEUES, unlike_blood
 
@@ -137,7 +137,7 @@ cdef class ColumnRanking(Ranking):
         while self.heaped:
             best = self.heap[0]
             self.work += 30
-            if best.stale or not is_wanted(self, best.bit):
+            if best.stale or not (is_wanted(self, best.bit) and may_consider(self, best.bit)):
                 replace_best(self, search_lot(self, best))
                 continue
             best.stale = True
@@ -154,7 +154,7 @@ cdef inline double* columns_of(const Block* block) noexcept nogil:
     return <double*>(block + 1)
 
 
-cdef inline double value_of(ColumnRanking self, Parts parts, int part) except? -1 nogil:
+cdef inline double value_of(ColumnRanking self, Parts parts, int part) except? -1e300 nogil:
     return unchecked(self.attributes.formulas, parts.first + part)
 
 

@@ -2,6 +2,7 @@ cimport cython
 
 from .attributes cimport Attributes, Organ
 from .match_lists cimport MatchList
+from .ranking cimport Poll
 from .rows cimport Rows
 from .streams cimport Key
 from .waiting_list cimport WaitingList
@@ -17,7 +18,6 @@ cdef class Offers:
     cdef Attributes attributes
     cdef OfferRules rules
     cdef double most
-    cdef Key* centre_labels
     cdef Key considered_purpose, accepted_purpose, split_purpose
     cdef readonly MatchList match
 
@@ -25,7 +25,7 @@ cdef class Offers:
     cdef Organ* organ
     cdef double now, deadline
     cdef int offers
-    cdef char* asked  # by centre: whether it has considered the liver in this round
+    cdef Poll poll
     cdef Organ second
     cdef int made  # offers of the liver and of its second part
     cdef bint anyone  # was on a match list for it

@@ -50,9 +50,11 @@ cdef class Ranking:
                 touch(waiting, i)
         return 0
 
-    cdef int begin(self, WaitingList* waiting, Organ* organ, double now) except -1 nogil:
+    cdef int begin(
+        self, WaitingList* waiting, Organ* organ, double now, Poll* poll
+    ) except -1 nogil:
         # Start a liver's match list.
-        self.waiting, self.organ, self.now = waiting, organ, now
+        self.waiting, self.organ, self.now, self.poll = waiting, organ, now, poll
         file_changes(self)
         cdef size_t size = sizeof(Candidate) + self.keys * sizeof(double)
         reserve(&self.candidates, &self.candidate_capacity, self.active + 1, size)

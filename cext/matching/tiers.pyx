@@ -18,7 +18,7 @@ from .equivalence cimport (
 from .formulas cimport unchecked
 from .ranking cimport (
     Bits, Candidate, Member, Position, Ranking, candidate_at, compare, is_suitable, is_wanted,
-    keys_of, look_if_listed, push_candidate, replace_best,
+    keys_of, look_if_listed, may_consider, push_candidate, replace_best,
 )
 from .tier_orders cimport TIER_KEYS, Tier, TierOrder, TierOrders
 
@@ -172,7 +172,7 @@ cdef int open_tier(TierRanking self, const Tier* tier) except -1 nogil:
     return 0
 
 
-cdef inline void gather(TierRanking self, const Tier* tier) noexcept nogil:
+cdef inline int gather(TierRanking self, const Tier* tier) except -1 nogil:
     # Where a bucket is in order of rank, its head stands for all of it.
     cdef bint in_order = tier.known == self.keys or (
         self.in_order and not isnan(values_of(&self.profiles, tier.profile)[0])
@@ -185,12 +185,16 @@ cdef inline void gather(TierRanking self, const Tier* tier) noexcept nogil:
         while centres:
             bit, centres = 64 * word + lowest_bit(centres), centres & (centres - 1)
             bucket = &self.buckets.of[tier.profile][bit]
+            prefetch(bucket)
+            if not may_consider(self, bit):
+                continue
             if in_order:
                 add(self, tier, bit, bucket.head, bucket.members + 1, bucket.count - 1)
                 prefetch(bucket.members)
             else:
                 for m in range(bucket.count):
                     add(self, tier, bit, bucket.members[m], NULL, 0)
+    return 0
 
 
 cdef inline void add(

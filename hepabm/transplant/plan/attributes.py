@@ -71,7 +71,11 @@ def columns(context: FormulaContext, more: Sequence[str] = ()) -> dict[Source, l
 
 def compiler_for(context: FormulaContext, origin: str, more: Sequence[str] = ()) -> Compiler:
     codes = {name: code for code, name in enumerate(labels(context))}
-    return Compiler(columns(context, more), context.journey, context.variables, codes, origin)
+    compiler = Compiler(columns(context, more), context.journey, context.variables, codes, origin)
+    for source, traits in context.drawn.items():
+        chosen = (name for name, trait in traits.items() if isinstance(trait.how, dict))
+        compiler.keys |= {"organ." * is_livers(source) + name for name in chosen} - {"age"}
+    return compiler
 
 
 def attribute_plan(programme: Programme, compiler: Compiler) -> AttributePlan:

@@ -12,6 +12,7 @@ from hepabm.transplant.plan.bytecode import Operand, Program, program
 from hepabm.transplant.schema.traits import Choice
 
 NONE = -1
+MOST_TESTS = 6  # so that each outcome of them has its own slot in the core's memo
 Places = Mapping[str, Operand]
 
 
@@ -49,7 +50,8 @@ class Compiler:
         self.codes, self.origin = codes, origin
         self.places = {name: (s, i) for s, names in rows.items() for i, name in enumerate(names)}
         self.places |= {name: self.places[column] for name, column in aliases.items()}
-        self._keys = frozenset(["score", *(name for name, labels in types.items() if labels)])
+        # The variables with few values, by which the core remembers costly parts
+        self.keys = frozenset(["score", *(name for name, labels in types.items() if labels)])
         self._code: list[bytes] = []
         self._length, self._special = 0, False
         self._numbers: list[float] = []
@@ -64,7 +66,7 @@ class Compiler:
         if formula is None:
             return NONE
         variables = _located(formula.variables, places or self.places)
-        compiled = program((formula.tree,), variables, self._keys & formula.variables)
+        compiled = program((formula.tree,), variables, self.keys & formula.variables)
         return self._add(place, formula, compiled)[0]
 
     def in_turn(self, formulas: Mapping[str, Formula]) -> range:
@@ -79,7 +81,7 @@ class Compiler:
     ) -> range:
         """Trees with no parameters, as one program. The core must evaluate them in order."""
         names = frozenset().union(*(tree.names for tree in trees))
-        keys = None if for_blocks else self._keys & names
+        keys = None if for_blocks else self.keys & names
         return self._add(
             "", ZERO, program(tuple(trees), _located(names, places or self.places), keys)
         )
@@ -87,11 +89,9 @@ class Compiler:
     def choice(self, place: str, choice: Choice | None, value: Callable[[Any], float]) -> int:
         if choice is None:
             return NONE
-        reads = frozenset().union(*(share.variables for share in choice.values() if share))
-        key = NONE
-        if len(reads) <= 1 and reads <= self._keys:  # then the core remembers the shares
-            key = self.together([node("name", value=name) for name in reads] or [_NOUGHT])[0]
-        self._choices.append((len(self._options), len(choice), key))
+        key = _key_of([share for share in choice.values() if share], self.keys)
+        number = NONE if key is None else self.together([key])[0]
+        self._choices.append((len(self._options), len(choice), number))
         self._choice_places.append(place)
         for option, share in sorted(choice.items(), key=lambda item: item[1] is None):
             self._options.append((value(option), self.formula(f"{place}.{option}", share)))
@@ -153,7 +153,32 @@ class Compiler:
         return InputError(f"{self.origin}{place}: {fault}{lacks} (where {who})")
 
 
-_NOUGHT = node("number", value=0.0)
+def _key_of(shares: Sequence[Formula], keys: frozenset[str]) -> Node | None:
+    """A formula whose few values settle all these shares, so that the core can remember them."""
+    variables = frozenset().union(*(share.variables for share in shares))
+    if len(variables) == 1 and variables <= keys:
+        return node("name", value=min(variables))
+    # Otherwise they may read their variables only through a few tests, such as `year < 2`.
+    tops = [share.tree for share in shares]
+    parts = {part: None for tree in tops for part in tree.parts}
+    tests = [part for part in parts if _is_test(part, variables)]
+    direct = [
+        *tops,
+        *(x for part in parts if part not in tests[:MOST_TESTS] for x in part.operands),
+    ]
+    if any(part.op == "name" and part.value in variables for part in direct):
+        return None
+    key = node("number", value=0.0)
+    for test in tests:
+        key = node("+", node("*", key, node("number", value=2.0)), test)
+    return key
+
+
+def _is_test(part: Node, variables: frozenset[str]) -> bool:
+    if part.op not in ("<", "<=", ">", ">=", "==", "!="):
+        return False
+    subject, fixed = part.operands
+    return subject.op == "name" and subject.value in variables and fixed.op in ("number", "label")
 
 
 def _located(names: frozenset[str], places: Places) -> tuple[tuple[str, Operand], ...]:
