@@ -175,6 +175,8 @@ def _rows(source: Group | Livers, programme: Sections, taken: set[str]) -> Popul
         return source.population
     taken = {*taken, *BUILT_IN, *COLUMNS, *getattr(source, "formulas", ())} - {"age", "centre"}
     taken |= {*getattr(source, "tables", ()), *getattr(source, "covariates", ())}
+    if getattr(source, "diagnoses", None):  # the tables must show the one that was drawn
+        taken.add("diagnosis")
     return source.recorded.rows(
         {*taken, *source.trait_names, *([] if programme.centres else ["centre"])}
     )
