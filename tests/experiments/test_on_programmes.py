@@ -103,3 +103,16 @@ def test_splitting_leaves_norway_s_strategies_alone_and_takes_no_liver_from_the_
     grafts = result.spells.query("strategy == 'split' and outcome == 'transplant'")
     new = (grafts.group == "ncrlm") & (grafts.spell == 1)
     assert new.any() and ((grafts.part == "second") == new).all()
+
+
+def test_diagnostics_do_not_warn_of_their_own_changes():
+    assert hepabm.diagnose("single-queue", replications=2).warnings == []
+
+
+def test_diagnostics_keep_the_date_of_a_strategys_start():
+    reform = {"starts": 2, "livers": {"per_year": 150}}
+    changes = {"burn_in": 3, "counted_years": 4, "strategies": {"today": {}, "reform": reform}}
+    waits = hepabm.diagnose(hepabm.load("single-queue").with_changes(changes), 4).waits_by_year
+    days = waits.pivot(index="year", columns="strategy", values="days")
+    assert days.today[3] == days.reform[3]
+    assert days.today[6] > 2 * days.reform[6]

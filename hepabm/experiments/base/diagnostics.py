@@ -117,7 +117,8 @@ def by_referral(scenario: Scenario) -> bool:
         for programme in scenario.definitions.values()
         for s in programme.sources.values()
     )
-    return is_plain(scenario) and not any(isinstance(rate, Steps) for rate in rates)
+    dated = scenario.starts or any(isinstance(rate, Steps) for rate in rates)
+    return is_plain(scenario) and not dated
 
 
 def _waits(job: Job, simulator: Simulator, count: int) -> tuple[list[Any], list[Any]]:
@@ -128,9 +129,7 @@ def _waits(job: Job, simulator: Simulator, count: int) -> tuple[list[Any], list[
     if by_referral(scenario):
         # Count everyone from year 0, so that the burn-in's own patients can be seen.
         whole = {"burn_in": 0, "counted_years": end}
-        everyone = scenario.with_changes(
-            whole | {"strategies": dict.fromkeys(scenario.strategies, whole)}
-        )
+        everyone = scenario.with_changes({"strategies": dict.fromkeys(scenario.strategies, whole)})
         years = np.arange(0, end, math.ceil(end / MAX_PERIODS))
         work = partial(_tally, Simulator(everyone, simulator.seed, people=True), years, thirds)
     else:

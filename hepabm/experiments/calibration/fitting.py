@@ -61,7 +61,7 @@ def calibrate(
     Args:
         scenario: A Scenario, a shipped name or a path.
         fit: A mapping of the parameters to (low, high), or names of those that have a `range`.
-        targets: A file, a DataFrame, or a list of dictionaries and `Target`s.
+        targets: A file, a DataFrame, or a list of dictionaries and `Target` objects.
         replications: At each step. By default it is the scenario's number, or else 1000, or 40
             where people or spells are needed.
         seed: The same seed gives the same people.
