@@ -4,7 +4,7 @@ A snapshot leaves out whatever can be made again. People and livers are keyed, s
 The order of the list follows from the rules, so the patients are filed again.
 """
 
-from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
+from cpython.bytes cimport PyBytes_AsString, PyBytes_FromStringAndSize
 
 from .event_queue cimport transfer_events
 from .severity cimport Path
@@ -20,7 +20,7 @@ cdef tuple save(Simulation simulation, bint with_log):
     cdef Transfer t = Transfer(MEASURE, NULL, 0)
     transfer_state(&t, simulation, with_log)
     state = PyBytes_FromStringAndSize(NULL, t.size)
-    t = Transfer(SAVE, PyBytes_AS_STRING(state), 0)
+    t = Transfer(SAVE, PyBytes_AsString(state), 0)
     with nogil:
         transfer_state(&t, simulation, with_log)
     return state, {} if simulation.statistics is None else simulation.statistics.save()
@@ -28,7 +28,7 @@ cdef tuple save(Simulation simulation, bint with_log):
 
 cdef int restore(Simulation simulation, tuple snapshot, Key replication, extra_people) except -1:
     # The plans of the two must have the same layout. Python may have referred `extra_people`.
-    cdef Transfer t = Transfer(RESTORE, PyBytes_AS_STRING(<bytes?>snapshot[0]), 0)
+    cdef Transfer t = Transfer(RESTORE, PyBytes_AsString(<bytes?>snapshot[0]), 0)
     simulation.reset(replication)
     for i, group, number, blood, date in extra_people:
         simulation.referrals.insert(i, group, number, blood, date)
