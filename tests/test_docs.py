@@ -23,7 +23,7 @@ import hepabm
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
-BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^```(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 RUNNABLE = re.compile(r"^(```python|```output|# file: |```sh\n(.+\n)*?hepabm )", re.MULTILINE)
 
 
@@ -112,13 +112,21 @@ def test_a_refresh_keeps_the_excerpt():
     assert refreshed("...\ncost is 10\n...\n", printed) == "...\ncost is 15\n...\n"
 
 
+def prose_of(page):
+    return BLOCK.sub("", page.read_text("utf-8"))
+
+
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", prose_of(page), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
 def test_links_lead_somewhere():
-    broken = [
-        f"{name_of(page)}: {target}"
-        for page in PAGES
-        for target in re.findall(
-            r"\]\((?!https?:|#)([^)#]+)", BLOCK.sub("", page.read_text("utf-8"))
-        )
-        if not (page.parent / target).exists()
-    ]
+    """`make docs` checks the site. This covers the README too, and needs no Sphinx."""
+    broken = []
+    for page in PAGES:
+        for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose_of(page)):
+            target = page.parent / file if file else page
+            if not target.exists() or (anchor and anchor not in anchors_of(target)):
+                broken.append(f"{name_of(page)}: {file}#{anchor}")
     assert not broken
