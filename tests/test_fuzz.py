@@ -21,6 +21,7 @@ from hepabm.scenario.sections.kinds import SOLVERS
 
 pytestmark = pytest.mark.fuzz
 
+NATIONS = {"us", "us-2024", "us-points"}  # too slow to run many times
 NUMBERS = [0, -0.0, 1, -1, 0.5, 2, 3, 40, 1e-300, 5e-324, 1e-9, 1e9, 1e30, -1e30, 1e308, 2**63]
 OTHERS = [math.nan, math.inf, True, "", "all", "1/0", "3 days", "age", "x", "\0", "=1+1", [], {}]
 SCRAPS = [
@@ -117,7 +118,7 @@ def solve_in_full(data):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", sorted(shipped().keys() - {"us"}))  # a country is too slow
+@pytest.mark.parametrize("name", sorted(shipped().keys() - NATIONS))
 def test_damaged_scenarios(name):
     scenario = hepabm.load(name)
     accepted = set()
