@@ -14,9 +14,9 @@ import hepabm
 from hepabm.transplant.plan import build
 
 HERE = Path(__file__).parent
-sys.path.append(str(HERE.parent / "tests" / "transplant"))
+sys.path.append(str(HERE.parent / "tests"))
 
-from programme_oracle import Oracle  # noqa: E402
+from transplant.programme_oracle import Oracle  # noqa: E402
 
 REPLICATIONS, ORACLE_REPLICATIONS, SEED = 500, 5, 1
 

@@ -8,49 +8,27 @@ referral. It keys its random numbers as the core does, so the two must agree eve
 import heapq
 import math
 from collections import Counter, defaultdict
-from functools import cache
 from itertools import count
 from math import inf
-from statistics import NormalDist
 
-from hepabm._core.streams import key, label
+from transplant.oracle_formulas import FUNCTIONS as FUNCTIONS
+from transplant.oracle_formulas import Names, Place, Thing, kilometres, label, pick, uniform
+from transplant.statistics_oracle import RunningStatistics
+
+from hepabm._core.streams import key
 
 BLOODS = ("A", "B", "AB", "O")
 SUITS = {"A": {"A", "AB"}, "B": {"B", "AB"}, "AB": {"AB"}, "O": set(BLOODS)}
-FUNCTIONS = {name: getattr(math, name) for name in ("exp", "log", "sqrt", "floor", "ceil")}
-FUNCTIONS["logistic"] = lambda x: 1 / (1 + math.exp(-x))
 PATIENT_ROW, PATIENT_CHART, LIVER_ROW, LIVER_CHART = 16, 17, 2, 3  # the core's streams
-REFERRAL, HAPPENING, LIVING_DONATION, LIVER = range(4)  # their order at one instant
+NEW_RULES, REFERRAL, HAPPENING, LIVING_DONATION, LIVER = range(5)  # their order at one instant
 DEATH, FAILURE, SUCCESS = range(3)
 INSTANT = 1e-9
-label, compiled = cache(label), cache(lambda text: compile(text, "formula", "eval"))
-
-
-def uniform(stream, position=0):
-    z = (stream + (position + 1) * 0x9E3779B97F4A7C15) % 2**64
-    z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % 2**64
-    z = (z ^ z >> 27) * 0x94D049BB133111EB % 2**64
-    return ((z ^ z >> 31) >> 11 | 1) / 2**53
-
-
-def pick(shares, u):
-    for option, share in shares.items():
-        if u < share:
-            return option
-        u -= share
-    return option
 
 
 def in_force(rate, year):
     if not isinstance(rate, dict):
         return rate
     return rate["values"][sum(start <= year for start in rate["starts"][1:])]
-
-
-def kilometres(here, there):
-    (a, x), (b, y) = (map(math.radians, place.at) for place in (here, there))
-    chord = math.sin((a - b) / 2) ** 2 + math.cos(a) * math.cos(b) * math.sin((x - y) / 2) ** 2
-    return 2 * 6371 * math.asin(math.sqrt(chord))
 
 
 def hazard_and_inverse(survival):
@@ -66,63 +44,31 @@ def hazard_and_inverse(survival):
     raise NotImplementedError(survival)
 
 
-class Place(str):
-    """A centre is its name, with its traits as attributes."""
-
-
-class Thing:
-    def __init__(self, **facts):
-        vars(self).update(facts)
-
-
-class Names(dict):
-    """What a formula can read. A named formula is worked out when it is asked for."""
-
-    def __missing__(self, name):
-        return self.value(self["#named"][name])
-
-    def value(self, formula):
-        return eval(compiled(formula), FUNCTIONS, self) if isinstance(formula, str) else formula
-
-    def choose(self, shares, u):
-        if isinstance(shares, str):
-            return shares
-        given = {option: self.value(share) for option, share in shares.items() if share != {}}
-        return pick(given | {option: 1 for option in shares if option not in given}, u)
-
-    def draw(self, trait, u):
-        match trait:
-            case {"chance": chance}:
-                return float(u < self.value(chance))
-            case {"shares": shares}:
-                return self.choose(shares, u)
-            case {"uniform": {"low": low, "high": high}}:
-                return self.value(low) + u * (self.value(high) - self.value(low))
-            case {"normal": {"mean": mean, "sd": sd}}:
-                normal = NormalDist(self.value(mean), self.value(sd))
-                low = normal.cdf(self.value(trait.get("low", -inf)))
-                high = normal.cdf(self.value(trait.get("high", inf)))
-                return normal.inv_cdf(low + u * (high - low))
-        return self.value(trait)
-
-
 class Oracle:
-    """`data` is a scenario of one strategy, with its times in years. Call `run` once."""
+    """`data` is a scenario of one strategy, with its times in years. Call `run` once.
 
-    def __init__(self, data, seed, replication=0):
-        self.data, self.key = data, key(seed, replication)
-        self.rules, self.terms = data.get("allocation", {}), data.get("offers", {})
+    `later` is the whole scenario as it stands from the year `starts`.
+    """
+
+    def __init__(self, data, seed, replication=0, later=None, starts=inf):
+        self.key = key(seed, replication)
         self.present = data.get("burn_in", 0)
         self.counted_until = self.present + data["counted_years"]
         self.horizon = self.present + data.get("horizon", inf)
-        self.named = data.get("parameters", {}) | data.get("formulas", {})
         self.centres = []
         for name, centre in data.get("centres", {"": {"at": (0, 0)}}).items():
             self.centres.append(place := Place(name))
             vars(place).update(centre.get("traits", {}), at=centre["at"], weights=centre)
+            place.statistic = lambda name, place: self.statistics.value(name, place, self.now)
+        self.eras = [data, later] if later else [data]
+        self.every_statistic = [RunningStatistics(x, self.centres, self.present) for x in self.eras]
+        self.switch, self.events = self.present + starts, []
+        self.take_rules(0)
 
         self.agenda, self.turn, self.listed, self.patients = [], count(), {}, []
         self.match_lists, self.offers, self.spells = [], [], []
+        self.questions = []  # as `offers`, with the hours and the round
+        self.liver_costs = defaultdict(Counter)  # by group and outcome
         self.livers = Counter()  # by blood group and what became of them
         self.totals = defaultdict(Counter)  # by group and outcome; of lives as states
         self.years = defaultdict(Counter)  # by year and outcome; the cost is only of those lives
@@ -134,12 +80,16 @@ class Oracle:
             self.book(person["referred"], REFERRAL, self.refer, i, person)
         for liver in livers:
             self.book(liver["arrives"], LIVER, self.place, liver)
+        self.book(self.switch, NEW_RULES, self.take_rules, 1)
         self.followed = 0
         while self.agenda:
             self.now, _, _, action, arguments = heapq.heappop(self.agenda)
             if self.end == inf and self.now > self.counted_until and not self.followed:
                 return self
             action(*arguments)
+            for statistics, event in self.events:  # so all of a liver's see the same figures
+                statistics.events.append(event)
+            self.events.clear()
         self.now = self.end
         for patient in self.patients:
             if "states" in patient.group:
@@ -147,6 +97,16 @@ class Oracle:
             if patient.spell:
                 self.end_spell(patient, "waiting", None)
         return self
+
+    def take_rules(self, era):
+        self.data, self.statistics = self.eras[era], self.every_statistic[era]
+        self.rules, self.terms = self.data.get("allocation", {}), self.data.get("offers", {})
+        self.named = self.statistics.named
+
+    def witness(self, kind, names):
+        """The statistics of a later era see what happens before it, too."""
+        for statistics in self.every_statistic:
+            self.events += [(statistics, x) for x in statistics.judge(kind, names, self.now)]
 
     def book(self, time, kind, action, *arguments):
         if time < self.end:
@@ -201,6 +161,10 @@ class Oracle:
         self.count(patient, "relisted", patient.facts["grafts"] > 0)
 
     def end_spell(self, patient, outcome, to, match=None):
+        if outcome == "death":
+            self.witness("deaths", self.names(patient))
+        elif match:
+            self.witness("transplants", self.names(patient, match))
         spell, patient.spell, again = patient.spell, None, patient.facts["grafts"] > 0
         del self.listed[patient.index]
         began = spell["began"]
@@ -227,14 +191,15 @@ class Oracle:
             return own == "B" and (high or patient.facts["urgent"])
         return own == blood if abo == "identical" else own in SUITS[blood]
 
-    def match_list(self, organ, but):
+    def match_list(self, organ, but, rescue):
         classes = self.rules.get("classes", ["urgent"])
         ranks = self.rules.get("rank", ["score"] * (self.rules.get("ranking") == "score"))
         rows = []
         for patient in self.listed.values():
-            if patient is but or not (patient.active and self.allowed(patient, organ.blood)):
+            if patient in but or not (patient.active and self.allowed(patient, organ.blood)):
                 continue
             match = {"organ": organ, "distance": kilometres(organ.centre, patient.facts["centre"])}
+            match["rescue"] = rescue
             names = self.names(patient, match)
             if names.value(self.rules.get("suitable", 1)):
                 rung = next((i for i, rule in enumerate(classes) if names.value(rule)), inf)
@@ -245,50 +210,104 @@ class Oracle:
                 rows.append(((rung, unlike, *points, patient.spell["turn"]), patient, match))
         return [row[1:] for row in sorted(rows, key=lambda row: row[0])]
 
-    def offer(self, own, organ, candidates):
-        luck, considers, number = key(own, 4 if organ.part == "whole" else 6), {}, 0
-        for patient, match in candidates:
-            if number == self.terms.get("most"):
-                break
-            centre, match["offer"] = patient.facts["centre"], number + 1
-            names = self.names(patient, match)
-            if centre not in considers:
-                u = uniform(luck ^ label("considered"), label(str(centre)))
-                considers[centre] = u < names.value(self.terms.get("considered", 1))
-            if considers[centre]:
+    # A liver's journey
+
+    def of_liver(self, organ, **more):
+        return Names(organ=organ, year=self.now - self.present, **more, **{"#named": self.named})
+
+    def offer(self, own, organ, hours, but):
+        """Who takes a liver, or a part; their match; and whether anyone was on a list."""
+        luck, terms = key(own, 4 if organ.part == "whole" else 6), self.terms
+        deadline = self.of_liver(organ).value(terms.get("deadline", inf)) + INSTANT / 2
+        refused, number, anyone = list(but), 0, False
+
+        def needs_rescue():
+            names = self.of_liver(organ, hours=hours, offer=number)
+            return not rescue and names.value(terms.get("rescue", False))
+
+        def read(term, default):
+            match.update(hours=hours, offer=number + 1)
+            return self.names(patient, match).value(terms.get(term, default))
+
+        for rescue in (False, True) if "rescue" in terms else (False,):
+            if needs_rescue():
+                continue
+            candidates, considers = self.match_list(organ, refused, rescue), {}
+            if organ.part == "whole" and not rescue:
+                self.match_lists.append([patient.index for patient, _ in candidates])
+            anyone |= bool(candidates)
+            stream = key(luck ^ label("considered"), 1) if rescue else luck ^ label("considered")
+            for patient, match in candidates:
+                if (centre := patient.facts["centre"]) not in considers:
+                    hours += read("hours_to_consider", 0)
+                    if hours > deadline:
+                        return None, None, anyone
+                    considers[centre] = uniform(stream, label(str(centre))) < read("considered", 1)
+                    if not considers[centre] and needs_rescue():
+                        break
+                if not considers[centre]:
+                    continue
+                hours += read("hours_to_answer", 0)
+                if hours > deadline:
+                    return None, None, anyone
+                taken = uniform(luck ^ label("accepted"), patient.key) < read("accepted", 1)
                 number += 1
-                u = uniform(luck ^ label("accepted"), patient.key)
-                taken = u < names.value(self.terms.get("accepted", 1))
                 self.offers.append((self.now, patient.index, organ.part, number, taken))
+                self.questions.append((self.now, number, taken, hours, rescue))
                 self.tally(organ, "offers")
                 if taken:
-                    return patient, match
-        return None, None
+                    return patient, match, anyone
+                if number == terms.get("most"):
+                    return None, None, anyone
+                refused.append(patient)
+                if needs_rescue():
+                    break
+        return None, None, anyone
+
+    def procure(self, liver):
+        name, stream, source = liver.get("stream", "usual"), "livers", self.data["livers"]
+        if name != "usual":
+            traits = source.get("traits", {}) | source["extra"][name].get("traits", {})
+            stream, source = f"livers.extra.{name}", {"traits": traits}
+        own, facts = self.describe(stream, source, liver, (LIVER_ROW, LIVER_CHART), "livers")
+        return own, facts | {"source": name}
 
     def place(self, liver):
-        source = self.data["livers"]
-        own, facts = self.describe("livers", source, liver, (LIVER_ROW, LIVER_CHART), "livers")
+        own, facts = self.procure(liver)
         organ = Thing(**facts, part="whole")
-        candidates = self.match_list(organ, None)
-        self.match_lists.append([patient.index for patient, _ in candidates])
-        first, match = self.offer(own, organ, candidates)
-        destiny = "used" if first else "discarded" if candidates else "exported"
+        first, match, anyone = self.offer(own, organ, 0, [])
+        destiny = "used" if first else "discarded" if anyone else "exported"
         for outcome in ("arrived", destiny):
             self.tally(organ, outcome)
         for outcome in ("livers", destiny):
             self.note(outcome)
+        if anyone:
+            self.pay_for(organ, first)
+        if destiny == "discarded":
+            self.witness("discards", self.of_liver(organ))
         if not first:
             return
+        if match["rescue"]:
+            self.tally(organ, "rescued")
         second = None
         chance = self.names(first, match).value(self.terms.get("split", 0))
         if uniform(own ^ label("split")) < chance:
             part = Thing(**facts, part="second")
-            second, its_match = self.offer(own, part, self.match_list(part, first))
+            second, its_match, _ = self.offer(own, part, match["hours"], [first])
         if second:
             organ.part = "first"
             self.tally(organ, "split")
         for patient, own_match in [(first, match), *([(second, its_match)] if second else [])]:
             (self.operate if "states" in patient.group else self.graft)(patient, own_match)
+
+    def pay_for(self, organ, recipient):
+        cost = self.of_liver(organ).value(self.data["livers"].get("cost", 0))
+        self.note("cost", cost)
+        if self.now >= self.present and (
+            recipient.counted if recipient else self.now < self.counted_until
+        ):
+            group = recipient.facts["group"] if recipient else "discarded_livers"
+            self.liver_costs[group].update(cost=cost, cost_discounted=cost * self.worth(self.now))
 
     # Lives with clocks. The core has drawn their dates, their scores and how surgery will go.
 
@@ -303,6 +322,7 @@ class Oracle:
             else:
                 self.book(time, HAPPENING, self.rescore, patient, score)
         patient.spell["score"] = patient.facts["score"]
+        self.witness("listings", self.names(patient))
         if pathway == "living_donor":
             patient.active = False
             if person["worked_up"] < person["dies_untreated"]:
@@ -331,6 +351,7 @@ class Oracle:
         if surgery == FAILURE:
             dies = self.now + patient.drawn["relisted_lifetime"]
             self.list_with_clocks(patient, "relisted", True, dies)
+            self.witness("listings", self.names(patient))
 
     # Lives as states
 
@@ -378,6 +399,7 @@ class Oracle:
         elif "scores" in severity:
             patient.facts["score"] = self.chosen(patient, severity["scores"], u)
         patient.spell.update(score=patient.facts["score"], urgent=patient.facts["urgent"])
+        self.witness("listings", self.names(patient))
         patient.reviews = 0
         patient.review = self.now + self.names(patient).value(severity.get("review_every", inf))
 
@@ -455,7 +477,8 @@ class Oracle:
 
     def operate(self, patient, match):
         self.pay(patient)
-        surgery, names = patient.state["surgery"], self.names(patient, match)
+        states = self.data["groups"][patient.facts["group"]]["states"]  # as they are today
+        surgery, names = states[patient.facts["state"]]["surgery"], self.names(patient, match)
         u = uniform(patient.key ^ label("surgery"), patient.facts["grafts"])
         to, cost = names.choose(surgery["then"], u), names.value(surgery.get("cost", 0))
         self.end_spell(patient, "transplant", to, match)

@@ -31,9 +31,13 @@ ROUNDS = int(os.environ.get("HEPABM_FUZZ", 1))
 PARTS = {4: "whole", 6: "second"}
 
 
-def step_through(scenario, seed, until, lists=True):
+def plan_of(data):
+    return build.plan(hepabm.Scenario(data).definitions["base"])
+
+
+def step_plan(plan, seed, until, lists=True):
     """The core's match lists and offers, and the people and livers that it drew."""
-    (core,) = build.simulations([build.plan(scenario.definitions["base"])])
+    (core,) = build.simulations([plan])
     core.begin(seed, 0)
     match_lists, offers = [], []
     while core.next_time < until:
@@ -52,17 +56,21 @@ def step_through(scenario, seed, until, lists=True):
     return match_lists, offers, core.referrals.drawn(), core.livers.drawn()
 
 
+def step_through(scenario, seed, until):
+    return step_plan(build.plan(scenario.definitions["base"]), seed, until)
+
+
 def check_offers(data, seed, until, lists=True):
-    scenario = hepabm.Scenario(data)
-    match_lists, offers, people, livers = step_through(scenario, seed, until, lists)
+    plan = plan_of(data)
+    match_lists, offers, people, livers = step_plan(plan, seed, until, lists)
     oracle = Oracle(data, seed).run(people, livers, until)
     assert offers == oracle.offers
-    if lists and scenario.definitions["base"].matches_by_formula:
+    if lists and plan.offers:
         assert match_lists == oracle.match_lists
     return oracle
 
 
-def row_of(spell, present):
+def row_of(spell, present, timed, sourced):
     patient, match = spell.patient, spell.match or {}
     scored = "severity" in patient.group or patient.given is not None
     row = {key: patient.facts[key] for key in ("group", "blood", "centre", "sex", "weight")}
@@ -73,13 +81,16 @@ def row_of(spell, present):
     row |= {"person": patient.drawn["number"]}
     row |= {"age": patient.first_age + spell.start + present - patient.referred}
     row |= {key: match.get(key, nan) for key in ("distance", "offer")}
-    for key in ("centre", "blood", "age", "dcd", "weight", "part"):
+    if timed:
+        row |= {"hours": match.get("hours", nan), "rescue": match.get("rescue", False)}
+    for key in ("centre", "blood", "age", "dcd", "weight", "part", *["source"] * sourced):
         row[key if key == "part" else f"organ_{key}"] = getattr(match.get("organ"), key, nan)
     return row
 
 
 def check_spells(table, oracle):
-    expected = pd.DataFrame([row_of(spell, oracle.present) for spell in oracle.spells])
+    more = "hours" in table, "organ_source" in table
+    expected = pd.DataFrame([row_of(spell, oracle.present, *more) for spell in oracle.spells])
     assert set(table) - set(expected) == {"replication", "strategy"}
     assert len(table) == len(expected)
     order = ["group", "person", "spell"]
@@ -92,6 +103,31 @@ def check_spells(table, oracle):
             assert ours == its, column
 
 
+def check_totals(result, oracle, strategy="base"):
+    groups, s = oracle.data["groups"], result.strategies.index(strategy)
+    counts = {
+        "listings",
+        "transplants",
+        "retransplants",
+        "relisted",
+        "waitlist_deaths",
+        "wait_days",
+    }
+    for name in {*groups, "discarded_livers"} & {*result.groups}:
+        clocks = name in groups and "states" not in groups[name]
+        for outcome in counts & {*result.outcomes} if clocks else result.outcomes:
+            expected = oracle.totals[name][outcome] + oracle.liver_costs[name][outcome]
+            total = result.samples(outcome, name)[0, s]
+            assert total == pytest.approx(expected, abs=1e-7), (name, outcome)
+    for row in result.years.query("strategy == @strategy").itertuples():
+        if row.outcome != "cost" or "y" not in groups:
+            assert row.mean == pytest.approx(oracle.years[row.year][row.outcome]), row
+    livers = result.livers.query("strategy == @strategy").set_index("blood")
+    for outcome in (column for column in livers.columns[1:] if not column.endswith("_se")):
+        expected = [oracle.livers[blood, outcome] for blood in BLOODS]
+        assert [*livers[outcome][:4]] == expected, outcome
+
+
 @settings(max_examples=16 * ROUNDS, phases=["generate"])
 @given(whole_programmes, SEEDS)
 def test_every_offer_spell_and_total_is_the_oracles(data, seed):
@@ -99,25 +135,7 @@ def test_every_offer_spell_and_total_is_the_oracles(data, seed):
     last = max(result.people.died.max() - data["burn_in"], result.spells.end.max(), 2) + 0.01
     oracle = check_offers(data, seed, data["burn_in"] + data.get("horizon", last))
     check_spells(result.spells, oracle)
-
-    for name, group in data["groups"].items():
-        some = (
-            "listings",
-            "transplants",
-            "retransplants",
-            "relisted",
-            "waitlist_deaths",
-            "wait_days",
-        )
-        for outcome in result.outcomes if "states" in group else {*some} & {*result.outcomes}:
-            expected = pytest.approx(oracle.totals[name][outcome], abs=1e-7)
-            assert result.samples(outcome, name)[0, 0] == expected, (name, outcome)
-    for row in result.years.itertuples():
-        if row.outcome != "cost" or "y" not in data["groups"]:
-            assert row.mean == pytest.approx(oracle.years[row.year][row.outcome]), row
-    livers = result.livers.set_index("blood")
-    for outcome in (column for column in livers.columns[1:] if not column.endswith("_se")):
-        assert [*livers[outcome][:4]] == [oracle.livers[blood, outcome] for blood in BLOODS]
+    check_totals(result, oracle)
 
 
 def test_a_score_is_reviewed_to_the_end_though_no_liver_will_come():
