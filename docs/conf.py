@@ -15,12 +15,15 @@ project = "hepabm"
 release = hepabm.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_copybutton"]
 myst_heading_anchors = 4
+smartquotes = False  # a docstring's "all" is to be typed as it stands
 
 default_role = "code"
 autodoc_typehints = "none"
 autodoc_member_order = "groupwise"
 autodoc_default_options = {"members": True}
+autodoc_inherit_docstrings = False
 napoleon_use_ivar = True
+toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_title = f"hepabm {release}"
