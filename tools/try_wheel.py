@@ -7,7 +7,6 @@ command is run, and every shipped scenario must agree with this checkout's own b
 the everyday tests follow.
 """
 
-import io
 import os
 import shutil
 import subprocess
@@ -16,16 +15,15 @@ import tempfile
 import tomllib
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 from wheels import PLATFORMS, ROOT, ZIG, Platform, build, require
 
 TOLERANCE = 1e-9  # maths libraries round differently
 SUMMARIES = """
-import hepabm, pandas
+import sys, hepabm, pandas
 from hepabm.scenario.files import shipped
 summaries = {name: hepabm.run(name, replications=2).summary for name in shipped()}
-print(pandas.concat(summaries, names=["scenario", "row"])[["mean"]].to_csv(lineterminator="\\n"))
+pandas.concat(summaries, names=["scenario", "row"])["mean"].to_csv(sys.argv[1])
 """
 # Pydantic asks for random bytes from a library that Wine 8 lacks.
 PROCESS_PRNG = """
@@ -36,18 +34,14 @@ __declspec(dllexport) int ProcessPrng(void* to, unsigned long long size) {
 """
 
 
-def run(*command: str | Path, show: bool = True) -> str:
-    """Return what a command prints. Python under Wine can only start on pipes."""
+def run(*command: str | Path) -> None:
+    """Run a command, and stop if it fails. Python under Wine can only start on pipes."""
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-    lines = []
-    with subprocess.Popen(command, **pipes, encoding="utf-8", errors="replace") as process:
-        for line in process.stdout:
-            lines.append(line)
-            if show:
-                print(line, end="", flush=True)
+    with subprocess.Popen(command, **pipes) as process:
+        while output := process.stdout.read1():
+            os.write(sys.stdout.fileno(), output)
     if process.returncode:
-        sys.exit(f"{'' if show else ''.join(lines)}Error: exit status {process.returncode}")
-    return "".join(lines)
+        sys.exit(process.returncode)
 
 
 def start_wine(platform: Platform) -> None:
@@ -97,13 +91,13 @@ def install(name: str) -> tuple[list[str | Path], list[str | Path]]:
 
 def compare(python: list[str | Path]) -> None:
     """Run every shipped scenario here and there, and stop unless their summaries agree."""
-    here, there = (
-        pd.read_csv(io.StringIO(run(*command, "-c", SUMMARIES, show=False)), index_col=[0, 1])
-        for command in ([sys.executable], python)
-    )
-    pd.testing.assert_frame_equal(there, here, rtol=TOLERANCE, atol=TOLERANCE)
-    errors = (abs(there - here) / np.maximum(abs(here), 1))["mean"].groupby("scenario").max()
-    print(f"All {len(errors)} scenarios agree, to {errors.max():.0e} in {errors.idxmax()}.")
+    # Models that simulate nothing would warn that they have no use for replications.
+    for command, file in ([sys.executable], "here.csv"), (python, "there.csv"):
+        run(*command, "-W", "ignore:replications", "-c", SUMMARIES, file)
+    here, there = (pd.read_csv(f, index_col=[0, 1])["mean"] for f in ("here.csv", "there.csv"))
+    pd.testing.assert_series_equal(there, here, rtol=TOLERANCE, atol=TOLERANCE)
+    errors = (abs(there - here) / abs(here).clip(lower=1)).groupby("scenario").max()
+    print(f"All {len(errors)} scenarios agree, to {errors.max():.0e}.", flush=True)
 
 
 if __name__ == "__main__":
@@ -114,7 +108,6 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as elsewhere:
         os.chdir(elsewhere)
         python, hepabm = install(name)
-        os.chdir(elsewhere)
         if not tests:
             run(*hepabm, "run", "norway")
             compare(python)

@@ -5,11 +5,11 @@ clang, which can link for every system, and which caches what it has compiled. T
 Python's stable ABI, so one wheel serves every Python from 3.11.
 """
 
-import os
 import shutil
 import subprocess
 import sys
 import warnings
+from contextlib import chdir
 from pathlib import Path
 from typing import NamedTuple
 
@@ -94,7 +94,9 @@ def cross_compiler(platform: Platform) -> type[build_ext]:
             command += [*FLAGS, *platform.flags, *extension.extra_compile_args]
             command += [f"-D{name}={value}" for name, value in extension.define_macros]
             command += [*(f"-I{folder}" for folder in headers), *extension.sources]
-            subprocess.run(command + [python / "libs/python3.lib"] * windows, check=True)
+            command += [python / "libs/python3.lib"] if windows else []
+            if subprocess.run(command).returncode:
+                sys.exit(f"Error: {extension.name} does not compile for {platform.tag}")
             module.parent.mkdir(parents=True, exist_ok=True)
             shutil.move(linked, module)
 
@@ -109,14 +111,14 @@ def build(platform: Platform) -> Path:
     shutil.rmtree(staging, ignore_errors=True)  # or modules since removed would be shipped
     for old in (ROOT / "dist").glob(pattern):
         old.unlink()
-    os.chdir(ROOT)
     warnings.filterwarnings("ignore", "setup.py install is deprecated")  # bdist_wheel's own call
     arguments = ["--quiet", "build", f"--build-base={staging}", "bdist_wheel"]
     arguments += [f"--plat-name={platform.tag}", "--py-limited-api=cp311"]
     command = cross_compiler(platform)
-    distribution = run_setup("setup.py", arguments, stop_after="commandline")
-    distribution.cmdclass["build_ext"] = command
-    distribution.run_commands()
+    with chdir(ROOT):
+        distribution = run_setup("setup.py", arguments, stop_after="commandline")
+        distribution.cmdclass["build_ext"] = command
+        distribution.run_commands()
     return next((ROOT / "dist").glob(pattern))
 
 
