@@ -7,7 +7,7 @@ export PATH := $(abspath $(BIN)):$(PATH)
 # Packages are installed without bytecode, which is quicker if Python may write what it needs.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-slow test-checked test-windows lint bench wheels build clean
+.PHONY: run test test-slow test-checked test-windows lint docs bench wheels build clean
 
 run: build
 	$(BIN)/hepabm run norway
@@ -44,6 +44,11 @@ lint: $(VENV)/.dev
 	$(BIN)/cython-lint cext/*/*.pyx cext/*/*.pxd
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
+
+# The manual, as a site in build/docs. A broken link or anchor is an error.
+docs: $(VENV)/.docs build
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs build/docs
+	@echo "Open build/docs/index.html"
 
 # In this order, since installing builds the core too.
 build: $(VENV)/.installed $(VENV)/.built
