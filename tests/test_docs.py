@@ -25,6 +25,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
 BLOCK = re.compile(r"^```(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 RUNNABLE = re.compile(r"^(```python|```output|# file: |```sh\n(.+\n)*?hepabm )", re.MULTILINE)
+SLOW = {"tutorial.md", "research.md", "diagnostics.md"}  # each takes a few seconds
 
 
 def name_of(page):
@@ -49,7 +50,12 @@ def wide_terminal(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if RUNNABLE.search(p.read_text("utf-8"))], ids=name_of
+    "page",
+    [
+        pytest.param(page, id=name_of(page), marks=[pytest.mark.slow] * (page.name in SLOW))
+        for page in PAGES
+        if RUNNABLE.search(page.read_text("utf-8"))
+    ],
 )
 def test_examples_run(page, cli, capsys, monkeypatch, wide_terminal):
     warned, judge = set(), hepabm.Scenario._judge
