@@ -17,3 +17,10 @@ cdef class BlockFormulas:
 
     cdef int run(self, int count) except -1 nogil
     cdef const double* result(self, int number) noexcept nogil
+
+
+cdef inline void broadcast(double value, double* block, int count) noexcept nogil:
+    # Fill as much of a block as will be read, unless it has this value already.
+    cdef int row
+    for row in range(0 if value == block[0] else min(count, <int>BLOCK)):
+        block[row] = value

@@ -82,3 +82,10 @@ cdef inline double* memory_of(array) except NULL:
     if array.dtype != float or not array.flags.c_contiguous:
         raise TypeError("the core reads only contiguous arrays of floats")
     return <double*><size_t>array.ctypes.data
+
+
+cdef inline void prefetch_span(const void* first, const void* end) noexcept nogil:
+    cdef size_t line = <size_t>first & ~<size_t>63
+    while line < <size_t>end:
+        prefetch(<const void*>line)
+        line += 64

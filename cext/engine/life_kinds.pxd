@@ -5,8 +5,7 @@
 
 from libc.math cimport INFINITY
 
-from .attributes cimport CLOSED, Organ, PatientState, in_slot, prefetch_facts
-from .buffers cimport prefetch
+from .attributes cimport Organ, PatientState
 from .clocks cimport operate, review_score, start_clocks
 from .referrals cimport Person
 from .simulation cimport (
@@ -22,6 +21,7 @@ cdef int log_clock_event(Simulation self, Event event, int i) except -1 nogil
 cdef int expect_death(Simulation self, int i) except -1 nogil
 cdef int transplant_and_log(Simulation self, int i, const Organ* organ) except -1 nogil
 cdef int end_life(Simulation self, PatientState* patient, double end) except -1 nogil
+cdef void prefetch_lives(Simulation self) noexcept nogil
 
 
 cdef inline int begin_life(Simulation self, int i) except -1 nogil:
@@ -51,14 +51,3 @@ cdef inline int continue_life(Simulation self, Event event, int i) except -1 nog
 cdef inline int transplant(Simulation self, int i, const Organ* organ) except -1 nogil:
     # `organ` is NULL for a living donor's.
     return operate(self, i) if self.attributes is None else transplant_and_log(self, i, organ)
-
-
-cdef inline void prefetch_life(Simulation self, int i) noexcept nogil:
-    # Their event is about to come.
-    prefetch(&self.waiting.patients[i])
-    if self.attributes is None or self.attributes.slots[i] == CLOSED:
-        return
-    cdef int slot = self.attributes.slots[i]
-    prefetch_facts(self.attributes, slot, &in_slot(self.attributes, slot).test_due)
-    if self.offers is not None and i < self.offers.match.ranking.patients:
-        prefetch(&self.offers.match.ranking.positions[i])

@@ -3,16 +3,19 @@
 from libc.math cimport NAN, isnan
 
 from .attributes cimport (
-    DEAD, GRAFTED_LABEL, GRAFTS, RELISTED, SCORE, STATE, URGENT, WAITING, WORK_UP, facts_of,
-    state_of,
+    CLOSED, DEAD, GRAFTED_LABEL, GRAFTS, RELISTED, SCORE, STATE, URGENT, WAITING, WORK_UP, facts_of,
+    graft_of, in_slot, state_of,
 )
+from .buffers cimport prefetch, prefetch_span
 from .clocks cimport rescore
 from .event_log cimport DEATH, STILL_WAITING, TRANSPLANT
+from .event_queue cimport events_of_day
 from .multistate cimport ACTIVE
 from .populations cimport row_of
+from .queues cimport Entry
 from .referrals cimport KEY, ROW, Group
 from .simulation cimport (
-    CLOCK_DEATH, DIES_RELISTED, GRAFTED, REGRAFTED, WAITING_LIST, schedule_event,
+    CLOCK_DEATH, DIES_RELISTED, GRAFTED, REGRAFTED, WAITING_LIST, patient_of, schedule_event,
 )
 from .streams cimport branch
 from .waiting_list cimport enqueue, key_of, rerank, touch
@@ -96,6 +99,29 @@ cdef int sync_waiting_list(Simulation self, int i) except -1 nogil:
         else:
             enqueue(&self.waiting, i, key_of(&self.waiting, listed, patient.spell.listing))
     return schedule_event(self, TRANSITION, patient.due, i) if patient.due < INFINITY else 0
+
+
+cdef void prefetch_lives(Simulation self) noexcept nogil:
+    # On a long list, most of an event's time would go in waiting for memory. Each of these reads
+    # needs the one before, so they are begun a day apart.
+    cdef Entry* events
+    cdef PatientState* patient
+    cdef int e, i, slot
+    events_of_day(&self.events, 2, &events)
+    for e in range(3):
+        prefetch(&events[4 * e])
+    for e in range(events_of_day(&self.events, 1, &events)):
+        prefetch(&self.attributes.slots[patient_of(events[e].patient)])
+    for e in range(self.events.today.count):
+        i = patient_of(self.events.today.events[e].patient)
+        slot = self.attributes.slots[i]
+        if slot != CLOSED:
+            patient = in_slot(self.attributes, slot)
+            prefetch_span(&patient.test_due, graft_of(self.attributes, patient))
+            prefetch_span(&self.waiting.patients[i], &self.waiting.patients[i + 1])
+            if self.offers is not None and i < self.offers.match.ranking.patients:
+                position = &self.offers.match.ranking.positions[i]
+                prefetch_span(position, position + 1)
 
 
 # Clocks

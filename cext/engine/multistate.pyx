@@ -189,8 +189,9 @@ cdef int run_ahead(Multistate self, PatientState* patient, double now) except -1
 cdef inline bint concerns_list(Multistate self, const PatientState* patient) noexcept nogil:
     # Whether the next event is on the list, or leads to it.
     cdef int to = patient.state
-    cdef const Screening* screening = &self.screenings[patient.next_screening]
+    cdef const Screening* screening
     if self.states[to].listing == UNLISTED and patient.due < patient.ends:
+        screening = &self.screenings[patient.next_screening]
         if patient.due == patient.move_due:
             to = self.moves[patient.next_move].to
         elif screening.leads_to != NONE and attends(screening, patient, round_of(screening, patient)):

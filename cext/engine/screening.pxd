@@ -38,8 +38,9 @@ cdef inline int add_to_run(Multistate self, PatientState* patient, double now) e
 
 
 cdef inline int end_run(Multistate self, PatientState* patient) except -1 nogil:
-    cdef const Screening* screening = &self.screenings[patient.run_screening]
+    cdef const Screening* screening
     if patient.run_rounds:
+        screening = &self.screenings[patient.run_screening]
         self.log.rounds(patient, screening.taken, screening.cost, screening.every)
         patient.run_rounds = 0
     return 0

@@ -110,5 +110,9 @@ cdef inline int schedule_event(Simulation self, Event event, double date, int i)
     return schedule(&self.events, date, (<int>event << EVENT_BIT) | i, self.now)
 
 
+cdef inline int patient_of(int subject) noexcept nogil:
+    return subject & ((1 << EVENT_BIT) - 1)
+
+
 cdef inline double next_arrival(Simulation self) noexcept nogil:
     return self.livers.livers[self.next_liver].arrives

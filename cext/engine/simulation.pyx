@@ -16,7 +16,7 @@ from .event_log cimport DISCARDED, EXPORTED, USED, Disposition
 from .event_queue cimport (
     clear_events, day_is_over, make_event_queue, open_next_day, pop_event, release_events,
 )
-from .life_kinds cimport begin_life, continue_life, end_life, prefetch_life, transplant
+from .life_kinds cimport begin_life, continue_life, end_life, prefetch_lives, transplant
 from .livers cimport Liver
 from .populations cimport row_of
 from .queues cimport release
@@ -52,7 +52,7 @@ cdef inline int next_event(Simulation self) except -1 nogil:
     if scheduled < referral:
         advance_to(self, scheduled)
         subject = pop_event(&self.events)
-        self.subject = subject & ((1 << EVENT_BIT) - 1)
+        self.subject = patient_of(subject)
         continue_life(self, <Event>(subject >> EVENT_BIT), self.subject)
         return subject >> EVENT_BIT
     if referral == INFINITY:
@@ -258,12 +258,10 @@ cdef inline double next_referral(Simulation self) noexcept nogil:
 
 cdef inline double next_scheduled(Simulation self, double limit) except? -1e300 nogil:
     # The date of the next scheduled event; or, if that is after `limit`, some date that is too.
-    cdef int e
     while day_is_over(&self.events, limit):
         open_next_day(&self.events)
-        for e in range(self.events.today_count - 1):
-            prefetch_life(self, self.events.todays[e].patient & ((1 << EVENT_BIT) - 1))
-    return self.events.at.next_date
+        prefetch_lives(self)
+    return self.events.today.next_date
 
 
 cdef inline int advance_to(Simulation self, double date) except -1 nogil:

@@ -3,8 +3,12 @@
 from libc.stdlib cimport free
 from libc.string cimport memmove
 
-from .buffers cimport reserve, zeroed
+from .attributes cimport CLOSED
+from .buffers cimport prefetch, reserve, zeroed
 from .ranking cimport Bits, Member, bit_in_word
+
+cdef enum:
+    CHANGES = 32
 
 
 cdef struct Bucket:
@@ -13,7 +17,16 @@ cdef struct Bucket:
     int count, capacity
 
 
+cdef struct Change:
+    # A patient joins a bucket or, with no slot, leaves it.
+    Member member
+    int profile, bit
+
+
 cdef struct Buckets:
+    # Changes are made a few at a time, so that their waits for memory overlap.
+    Change changes[CHANGES]
+    int change_count
     Bucket** of  # by profile, and then by the centre's bit
     Bits* occupied  # by profile: the centres whose buckets are not empty
     int profiles, centres, words
@@ -37,9 +50,36 @@ cdef inline void free_buckets(Buckets* buckets) noexcept nogil:
     free(buckets.occupied)
 
 
-cdef inline int join(Buckets* buckets, int profile, int bit, Member member) except -1 nogil:
+cdef inline int note_change(Buckets* buckets, int profile, int bit, Member member) except -1 nogil:
     if buckets.of[profile] == NULL:
         buckets.of[profile] = <Bucket*>zeroed(buckets.centres, sizeof(Bucket))
+    prefetch(&buckets.of[profile][bit].count)
+    buckets.changes[buckets.change_count] = Change(member, profile, bit)
+    buckets.change_count += 1
+    return make_changes(buckets) if buckets.change_count == CHANGES else 0
+
+
+cdef inline int make_changes(Buckets* buckets) except -1 nogil:
+    cdef const Bucket* bucket
+    cdef const Change* change
+    cdef int c, count = buckets.change_count
+    buckets.change_count = 0
+    for c in range(count):
+        bucket = &buckets.of[buckets.changes[c].profile][buckets.changes[c].bit]
+        if bucket.count:
+            prefetch(bucket.members)
+            prefetch(&bucket.members[bucket.count >> 1])
+            prefetch(&bucket.members[bucket.count - 1])
+    for c in range(count):
+        change = &buckets.changes[c]
+        if change.member.slot == CLOSED:
+            leave(buckets, change.profile, change.bit, change.member.listing)
+        else:
+            join(buckets, change.profile, change.bit, change.member)
+    return 0
+
+
+cdef inline int join(Buckets* buckets, int profile, int bit, Member member) except -1 nogil:
     cdef Bucket* bucket = &buckets.of[profile][bit]
     reserve(&bucket.members, &bucket.capacity, bucket.count + 1, sizeof(Member))
     cdef int at = listed_before(bucket, member.listing)

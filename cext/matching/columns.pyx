@@ -15,12 +15,12 @@ from .attributes cimport (
     CLOSED, DATE, DATE_LISTED, DATE_REFERRED, DISTANCE, ORGAN_BLOOD, Attributes, PatientState,
     centre_facts, distance, in_slot, look_at_liver,
 )
-from .blocks cimport BLOCK, BlockFormulas
+from .blocks cimport BLOCK, BlockFormulas, broadcast
 from .buffers cimport reserve, zeroed
 from .formulas cimport CENTRE, ORGAN, PATIENT, unchecked
 from .ranking cimport (
     Candidate, Member, Position, Ranking, candidate_at, class_key, is_suitable, is_wanted, keys_of,
-    may_consider, push_candidate, rank_key, replace_best,
+    push_candidate, rank_key, replace_best,
 )
 from .waiting_list cimport QUEUES, unlike_blood
 
@@ -104,7 +104,7 @@ cdef class ColumnRanking(Ranking):
         block.patients[row] = patient.index
         return INFINITY
 
-    cdef void unfile(self, Position* position) noexcept nogil:
+    cdef int unfile(self, Position* position) except -1 nogil:
         # The last row takes the place of this one.
         self.queues[position.shelf].patients -= 1
         cdef int last = self.queues[position.shelf].patients
@@ -117,6 +117,7 @@ cdef class ColumnRanking(Ranking):
         for part in range(self.of_patient.count):
             columns_of(block)[part * BLOCK + row] = columns_of(source)[part * BLOCK + last]
         self.positions[block.patients[row]].place = position.place
+        return 0
 
     cdef int open(self) except -1 nogil:
         cdef int queue, block, number = 0, blood = <int>self.organ.facts[<int>ORGAN_BLOOD]
@@ -137,7 +138,7 @@ cdef class ColumnRanking(Ranking):
         while self.heaped:
             best = self.heap[0]
             self.work += 30
-            if best.stale or not (is_wanted(self, best.bit) and may_consider(self, best.bit)):
+            if best.stale or not is_wanted(self, best.bit):
                 replace_best(self, search_lot(self, best))
                 continue
             best.stale = True
@@ -154,20 +155,17 @@ cdef inline double* columns_of(const Block* block) noexcept nogil:
     return <double*>(block + 1)
 
 
-cdef inline double value_of(ColumnRanking self, Parts parts, int part) except? -1e300 nogil:
+cdef inline double value_of(ColumnRanking self, Parts parts, int part) except? -1 nogil:
     return unchecked(self.attributes.formulas, parts.first + part)
 
 
 cdef int work_out_parts(ColumnRanking self) except -1 nogil:
     # Those that read only the liver, and those that read only it and a centre.
-    cdef int part, row, bit, centre
-    cdef double value
+    cdef int part, bit, centre
     look_at_liver(self.attributes, self.organ, self.now)
     self.attributes.clocks[<int>DATE] = self.now
     for part in range(self.of_liver.count):
-        value = value_of(self, self.of_liver, part)
-        for row in range(0 if value == self.liver_parts[part * BLOCK] else BLOCK):
-            self.liver_parts[part * BLOCK + row] = value
+        broadcast(value_of(self, self.of_liver, part), &self.liver_parts[part * BLOCK], BLOCK)
     for bit in range(self.bits if self.of_journey.count else 0):
         centre = self.centre_of[bit]
         self.attributes.formulas.sources[<int>CENTRE] = centre_facts(self.attributes, centre)

@@ -2,7 +2,7 @@ cimport cython
 from libc.stdint cimport int64_t
 
 from .attributes cimport CLOSED, Attributes, Organ, PatientState, in_slot
-from .ranking cimport Poll, Ranking
+from .ranking cimport Ranking
 from .waiting_list cimport WaitingList
 
 
@@ -19,9 +19,7 @@ cdef class MatchList:
     cdef int64_t lost  # of late, by using tiers and not columns
 
     cdef int reset(self) except -1 nogil
-    cdef int begin(
-        self, WaitingList* waiting, Organ* organ, double now, Poll* poll
-    ) except -1 nogil
+    cdef int begin(self, WaitingList* waiting, Organ* organ, double now) except -1 nogil
     cdef void pass_over(self, int centre) noexcept nogil
     cdef list everyone(self)
 

@@ -35,9 +35,7 @@ cdef class MatchList:
     cdef int reset(self) except -1 nogil:
         return self.ranking.clear()
 
-    cdef int begin(
-        self, WaitingList* waiting, Organ* organ, double now, Poll* poll
-    ) except -1 nogil:
+    cdef int begin(self, WaitingList* waiting, Organ* organ, double now) except -1 nogil:
         cdef int era = passed(self.changes, self.change_count, now - self.attributes.present)
         self.lost += self.ranking.work - self.work_so_far
         self.lost = max(self.lost - COLUMNS_PER_LIVER - COLUMNS_PER_PATIENT * self.ranking.active, 0)
@@ -46,7 +44,7 @@ cdef class MatchList:
                 use(self, waiting, era, ColumnRanking if era == self.era else None)
         organ.facts[<int>OFFER] = NAN
         self.work_so_far = self.ranking.work
-        return self.ranking.begin(waiting, organ, now, poll)
+        return self.ranking.begin(waiting, organ, now)
 
     cdef void pass_over(self, int centre) noexcept nogil:
         cdef int bit = self.ranking.bit_of[centre]

@@ -2,7 +2,7 @@ cimport cython
 
 from .attributes cimport Attributes, Organ
 from .match_lists cimport MatchList
-from .ranking cimport Poll
+from .polls cimport CentrePoll
 from .rows cimport Rows
 from .streams cimport Key
 from .waiting_list cimport WaitingList
@@ -19,13 +19,16 @@ cdef class Offers:
     cdef OfferRules rules
     cdef double most
     cdef Key considered_purpose, accepted_purpose, split_purpose
+    cdef Key* centre_labels
     cdef readonly MatchList match
+    cdef CentrePoll poll  # None unless the order in which centres are asked makes no difference
 
     # The journey in hand: of a liver, or of its second part
     cdef Organ* organ
     cdef double now, deadline
     cdef int offers
-    cdef Poll poll
+    cdef Key considered_stream
+    cdef char* asked  # by centre: whether it has considered the liver in this round
     cdef Organ second
     cdef int made  # offers of the liver and of its second part
     cdef bint anyone  # was on a match list for it

@@ -45,7 +45,7 @@ cdef int go_down_list(Offers self, WaitingList* waiting) except -2 nogil:
     draw_up_list(self, waiting)
     while next_candidate(self, &patient):
         self.anyone, self.organ.facts[<int>OFFER] = True, self.offers + 1
-        if not self.poll.asked[patient.centre]:
+        if not self.asked[patient.centre]:
             if runs_out_of_time(self, self.rules.hours_to_consider):
                 return NOBODY
             if not centre_considers(self, patient):
@@ -62,7 +62,7 @@ cdef int go_down_list(Offers self, WaitingList* waiting) except -2 nogil:
         if needs_rescue(self):
             return NEXT_ROUND
     if not self.anyone and may_poll(self):  # the list may be empty only as all centres refused
-        self.match.begin(waiting, self.organ, self.now, NULL)
+        self.match.begin(waiting, self.organ, self.now)
         self.anyone = next_on_list(self.match, &patient)
     return NEXT_ROUND if may_be_rescued(self) else NOBODY
 
@@ -73,17 +73,17 @@ cdef class Offers:
         cdef int i
         self.attributes, self.match = attributes, MatchList(plan, attributes)
         self.rules, self.most = plan.rules, plan.most
-        self.poll.considered = self.rules.considered
+        self.poll = plan.poll and CentrePoll(plan.poll, attributes)
         self.considered_purpose, self.accepted_purpose, self.split_purpose = plan.purposes
-        self.poll.labels = <Key*>resized(NULL, attributes.centres, sizeof(Key))
+        self.centre_labels = <Key*>resized(NULL, attributes.centres, sizeof(Key))
         for i in range(attributes.centres):
-            self.poll.labels[i] = plan.centre_labels[i]
-        self.poll.asked = <char*>resized(NULL, attributes.centres, 1)
+            self.centre_labels[i] = plan.centre_labels[i]
+        self.asked = <char*>resized(NULL, attributes.centres, 1)
         self.second.facts = doubles([NAN] * attributes.organ_width)
 
     def __dealloc__(self):
-        free(self.poll.labels)
-        free(self.poll.asked)
+        free(self.centre_labels)
+        free(self.asked)
         free(self.second.facts)
 
     cdef int place(self, WaitingList* waiting, double now) except -2 nogil:
@@ -113,11 +113,13 @@ cdef class Offers:
 
 
 cdef inline int draw_up_list(Offers self, WaitingList* waiting) except -1 nogil:
-    memset(self.poll.asked, False, self.attributes.centres)
-    self.poll.stream = luck_of(self.organ) ^ self.considered_purpose
+    memset(self.asked, False, self.attributes.centres)
+    self.considered_stream = luck_of(self.organ) ^ self.considered_purpose
     if self.organ.facts[<int>RESCUE]:  # centres are asked afresh in the second round
-        self.poll.stream = branch(self.poll.stream, 1)
-    self.match.begin(waiting, self.organ, self.now, &self.poll if may_poll(self) else NULL)
+        self.considered_stream = branch(self.considered_stream, 1)
+    self.match.begin(waiting, self.organ, self.now)
+    if may_poll(self):
+        self.poll.ask_all(self.match.ranking, self.considered_stream, self.centre_labels, self.asked)
     if self.reorder is not None:
         with gil:
             self.reordered = self.reorder(self.match.everyone())
@@ -125,10 +127,7 @@ cdef inline int draw_up_list(Offers self, WaitingList* waiting) except -1 nogil:
 
 
 cdef inline bint may_poll(Offers self) noexcept nogil:
-    # Whether a centre's answer, and what comes of it, are the same whenever it is asked.
-    return self.rules.considered != NONE and self.ask is None and self.reorder is None and (
-        self.rules.hours_to_consider == self.rules.hours_to_answer == self.rules.rescue == NONE
-    )
+    return self.poll is not None and self.ask is None and self.reorder is None
 
 
 cdef inline int next_candidate(Offers self, PatientState** patient) except -1 nogil:
@@ -162,8 +161,8 @@ cdef inline int runs_out_of_time(Offers self, int hours) except -1 nogil:
 
 
 cdef inline int centre_considers(Offers self, const PatientState* patient) except -1 nogil:
-    self.poll.asked[patient.centre] = True
-    cdef double luck = uniform(self.poll.stream, self.poll.labels[patient.centre])
+    self.asked[patient.centre] = True
+    cdef double luck = uniform(self.considered_stream, self.centre_labels[patient.centre])
     return agrees(self, self.rules.considered, luck, patient.index, True)
 
 

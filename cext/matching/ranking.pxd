@@ -1,12 +1,9 @@
 from libc.math cimport rint
 from libc.stdint cimport int64_t, uint64_t
 
-from .attributes cimport (
-    DISTANCE, Attributes, Organ, PatientState, centre_facts, distance, look_at_liver, look_at_offer,
-)
-from .formulas cimport CENTRE, NONE, evaluate, unchecked
+from .attributes cimport Attributes, Organ, PatientState, look_at_offer
+from .formulas cimport NONE, evaluate
 from .queues cimport Queue
-from .streams cimport Key, uniform
 from .waiting_list cimport WaitingList
 
 ctypedef uint64_t Bits  # a set of centres has a bit for each, in one or more of these words
@@ -32,14 +29,6 @@ cdef struct Candidate:
     bint stale  # then the keys are only a bound, and no patient is ahead of it
 
 
-cdef struct Poll:
-    # How the centres answer, in one round of offers
-    int considered  # a formula, or NONE
-    Key stream
-    Key* labels  # by centre
-    char* asked  # likewise
-
-
 cdef class Ranking:
     cdef Attributes attributes
     cdef int suitable, first_class, class_count, first_rank
@@ -61,16 +50,13 @@ cdef class Ranking:
     cdef Organ* organ
     cdef double now
     cdef Bits* wanted  # the centres that have not refused
-    cdef Poll* poll  # NULL unless centres may be asked as soon as they are met
     cdef char* candidates
     cdef Candidate** heap
     cdef int made, heaped, candidate_capacity, heap_capacity
 
     cdef int clear(self) except -1 nogil
     cdef int touch_all(self, WaitingList* waiting) except -1 nogil
-    cdef int begin(
-        self, WaitingList* waiting, Organ* organ, double now, Poll* poll
-    ) except -1 nogil
+    cdef int begin(self, WaitingList* waiting, Organ* organ, double now) except -1 nogil
     cdef int find_keys(
         self, const PatientState* patient, int queue, int known, double* keys
     ) except -1 nogil
@@ -79,7 +65,7 @@ cdef class Ranking:
     cdef double file(
         self, Position* position, const PatientState* patient, Member member, int queue
     ) except -1 nogil
-    cdef void unfile(self, Position* position) noexcept nogil
+    cdef int unfile(self, Position* position) except -1 nogil
     cdef int open(self) except -1 nogil
     cdef int next(self) except -2 nogil
 
@@ -112,22 +98,6 @@ cdef inline bint is_wanted(Ranking self, int bit) noexcept nogil:
 
 cdef inline void refuse(Ranking self, int bit) noexcept nogil:
     self.wanted[bit >> 6] &= ~bit_in_word(bit)
-
-
-cdef inline int may_consider(Ranking self, int bit) except -1 nogil:
-    # Where the order of the questions cannot matter, a refusal saves looking at any patient.
-    cdef int centre = self.centre_of[bit]
-    if self.poll == NULL or self.poll.asked[centre]:
-        return True
-    look_at_liver(self.attributes, self.organ, self.now)
-    self.attributes.formulas.sources[<int>CENTRE] = centre_facts(self.attributes, centre)
-    self.organ.facts[<int>DISTANCE] = distance(self.attributes, self.organ, centre)
-    cdef double chance = unchecked(self.attributes.formulas, self.poll.considered)
-    self.poll.asked[centre] = 0 <= chance <= 1  # a fault is reported only if the centre is reached
-    if self.poll.asked[centre] and uniform(self.poll.stream, self.poll.labels[centre]) >= chance:
-        refuse(self, bit)
-        return False
-    return True
 
 
 cdef inline bint look_if_listed(Ranking self, const PatientState* patient) noexcept nogil:

@@ -50,11 +50,9 @@ cdef class Ranking:
                 touch(waiting, i)
         return 0
 
-    cdef int begin(
-        self, WaitingList* waiting, Organ* organ, double now, Poll* poll
-    ) except -1 nogil:
+    cdef int begin(self, WaitingList* waiting, Organ* organ, double now) except -1 nogil:
         # Start a liver's match list.
-        self.waiting, self.organ, self.now, self.poll = waiting, organ, now, poll
+        self.waiting, self.organ, self.now = waiting, organ, now
         file_changes(self)
         cdef size_t size = sizeof(Candidate) + self.keys * sizeof(double)
         reserve(&self.candidates, &self.candidate_capacity, self.active + 1, size)
@@ -87,8 +85,8 @@ cdef class Ranking:
         # File a patient, or move them. Return the years for which time alone cannot move them.
         return INFINITY
 
-    cdef void unfile(self, Position* position) noexcept nogil:
-        pass
+    cdef int unfile(self, Position* position) except -1 nogil:
+        return 0
 
     cdef int open(self) except -1 nogil:
         # Make ready for the liver in hand.

@@ -9,16 +9,22 @@ cdef enum:
     TIER_KEYS = 6
 
 
+cdef struct Cell:
+    short profile, zone
+
+
 cdef struct Tier:
     # The patients of one profile in one zone. They all have the first `known` of these sort keys,
     # and none of them comes before the rest.
     double keys[TIER_KEYS]
-    short profile, zone, known
+    Cell cell
+    int known
 
 
 cdef struct TierOrder:
     # The tiers for one profile of liver, best first, over the profiles and zones met so far
     Tier* tiers
+    Cell* cells  # theirs again, close together, as most are found empty and passed over
     int count, profiles, zones
 
 

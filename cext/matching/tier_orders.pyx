@@ -44,6 +44,7 @@ cdef class TierOrders:
         cdef int i
         for i in range(self.livers.count):
             free(self.orders[i].tiers)
+            free(self.orders[i].cells)
         for i in range(self.places):
             free(self.maps[i].zones)
         free(self.orders)
@@ -104,7 +105,7 @@ cdef int extend(
         self.attributes.formulas.sources[<int>PATIENT] = values_of(patients, profile)
         for zone in range(order.zones if profile < order.profiles else 0, self.zones.count):
             self.attributes.formulas.sources[<int>CENTRE] = values_of(&self.zones, zone)
-            self.fresh[count].profile, self.fresh[count].zone = profile, zone
+            self.fresh[count].cell = Cell(profile, zone)
             bound_keys(self, &self.fresh[count], is_unlike(ranking.waiting, blood, queue))
             count += 1
     merge(order, self.fresh, count)
@@ -159,13 +160,16 @@ cdef inline int set_known(Tier* tier, int known, int bounded) noexcept nogil:
 cdef int merge(TierOrder* order, Tier* fresh, int count) except -1 nogil:
     qsort(fresh, count, sizeof(Tier), by_keys)
     order.tiers = <Tier*>resized(order.tiers, order.count + count, sizeof(Tier))
-    cdef int old = order.count
+    order.cells = <Cell*>resized(order.cells, order.count + count, sizeof(Cell))
+    cdef int i, old = order.count
     order.count += count
     while count:
         if old and by_keys(&order.tiers[old - 1], &fresh[count - 1]) > 0:
             order.tiers[old + count - 1], old = order.tiers[old - 1], old - 1
         else:
             order.tiers[old + count - 1], count = fresh[count - 1], count - 1
+    for i in range(old, order.count):
+        order.cells[i] = order.tiers[i].cell
     return 0
 
 

@@ -9,18 +9,18 @@ cimport cython
 from libc.math cimport INFINITY, isnan
 from libc.stdlib cimport free
 
-from .attributes cimport CLOSED, Attributes, PatientState, in_slot, prefetch_facts
-from .buckets cimport Bucket, Buckets, free_buckets, join, leave, make_buckets
-from .buffers cimport doubles, prefetch
+from .attributes cimport CLOSED, Attributes, PatientState, hazards_of, in_slot
+from .buckets cimport Bucket, Buckets, free_buckets, make_buckets, make_changes, note_change
+from .buffers cimport doubles, prefetch, prefetch_span
 from .equivalence cimport (
     TAGS, Profiles, free_profiles, make_profiles, profile_of, tag_of, values_of,
 )
 from .formulas cimport unchecked
 from .ranking cimport (
     Bits, Candidate, Member, Position, Ranking, candidate_at, compare, is_suitable, is_wanted,
-    keys_of, look_if_listed, may_consider, push_candidate, replace_best,
+    keys_of, look_if_listed, push_candidate, replace_best,
 )
-from .tier_orders cimport TIER_KEYS, Tier, TierOrder, TierOrders
+from .tier_orders cimport TIER_KEYS, Cell, Tier, TierOrder, TierOrders
 
 cdef extern from *:
     """
@@ -54,7 +54,8 @@ cdef class TierRanking(Ranking):
     # For the liver in hand
     cdef const Bits* zones
     cdef const Tier* tier  # the first that is not yet open
-    cdef const Tier* end
+    cdef const Cell* cell
+    cdef const Cell* end
 
     def __cinit__(self, plan, era, Attributes attributes not None):
         make_profiles(&self.profiles, era.tiers.of_patient, MOST_PROFILES)
@@ -75,18 +76,20 @@ cdef class TierRanking(Ranking):
         cdef int bit = self.bit_of[patient.centre]
         if position.listing == 0 or position.shelf != profile or position.place != bit:
             if position.listing:
-                leave(&self.buckets, position.shelf, position.place, position.listing)
-            join(&self.buckets, profile, bit, member)
+                self.unfile(position)
+            note_change(&self.buckets, profile, bit, member)
             position.shelf, position.place = profile, bit
         return steady_for(self)
 
-    cdef void unfile(self, Position* position) noexcept nogil:
-        leave(&self.buckets, position.shelf, position.place, position.listing)
+    cdef int unfile(self, Position* position) except -1 nogil:
+        cdef Member leaver = Member(position.listing, CLOSED)
+        return note_change(&self.buckets, position.shelf, position.place, leaver)
 
     cdef int open(self) except -1 nogil:
+        make_changes(&self.buckets)
         self.zones = self.orders.zones_for(self)
         cdef const TierOrder* order = self.orders.order_for(self, &self.profiles)
-        self.tier = self.end = order.tiers
+        self.tier, self.cell, self.end = order.tiers, order.cells, order.cells
         if order.count:
             self.end += order.count
         return 0
@@ -99,7 +102,7 @@ cdef class TierRanking(Ranking):
             while (self.heaped == 0 or may_lead(self)) and find_tier(self):
                 if self.heaped == 0 or may_lead(self):
                     open_tier(self, self.tier)
-                    self.tier += 1
+                    self.tier, self.cell = self.tier + 1, self.cell + 1
             if self.heaped == 0:
                 return CLOSED
             best = self.heap[0]
@@ -131,30 +134,30 @@ cdef inline double steady_for(TierRanking self) except -1 nogil:
 
 cdef inline bint find_tier(TierRanking self) noexcept nogil:
     # Move on to a tier that has anyone in it, if there is one.
-    cdef const Tier* tier = self.tier
+    cdef const Cell* cell = self.cell
     cdef int word, words = (self.bits + 63) >> 6
     cdef Bits centres = 0
-    while tier < self.end:
+    while cell < self.end:
         for word in range(words):
-            centres |= centres_in(self, tier, word)
+            centres |= centres_in(self, cell[0], word)
         if centres:
             break
-        tier += 1
-    self.work += 2 * (tier - self.tier)
-    self.tier = tier
+        cell += 1
+    self.work += cell - self.cell
+    self.tier, self.cell = self.tier + (cell - self.cell), cell
     return centres != 0
 
 
-cdef inline Bits centres_in(TierRanking self, const Tier* tier, int word) noexcept nogil:
+cdef inline Bits centres_in(TierRanking self, Cell cell, int word) noexcept nogil:
     return (
-        self.buckets.occupied[tier.profile * self.words + word]
-        & self.zones[tier.zone * self.words + word]
+        self.buckets.occupied[cell.profile * self.words + word]
+        & self.zones[cell.zone * self.words + word]
         & self.wanted[word]
     )
 
 
 cdef inline bint may_lead(TierRanking self) noexcept nogil:
-    return self.tier < self.end and (
+    return self.cell < self.end and (
         compare(self.tier.keys, keys_of(self.heap[0]), min(self.keys, <int>TIER_KEYS)) <= 0
     )
 
@@ -172,36 +175,37 @@ cdef int open_tier(TierRanking self, const Tier* tier) except -1 nogil:
     return 0
 
 
-cdef inline int gather(TierRanking self, const Tier* tier) except -1 nogil:
+cdef inline void gather(TierRanking self, const Tier* tier) noexcept nogil:
     # Where a bucket is in order of rank, its head stands for all of it.
     cdef bint in_order = tier.known == self.keys or (
-        self.in_order and not isnan(values_of(&self.profiles, tier.profile)[0])
+        self.in_order and not isnan(values_of(&self.profiles, tier.cell.profile)[0])
     )
     cdef const Bucket* bucket
     cdef Bits centres
     cdef int word, bit, m
     for word in range((self.bits + 63) >> 6):
-        centres = centres_in(self, tier, word)
+        centres = centres_in(self, tier.cell, word)
+        while centres:
+            prefetch(&self.buckets.of[tier.cell.profile][64 * word + lowest_bit(centres)].count)
+            centres &= centres - 1
+    for word in range((self.bits + 63) >> 6):
+        centres = centres_in(self, tier.cell, word)
         while centres:
             bit, centres = 64 * word + lowest_bit(centres), centres & (centres - 1)
-            bucket = &self.buckets.of[tier.profile][bit]
-            prefetch(bucket)
-            if not may_consider(self, bit):
-                continue
+            bucket = &self.buckets.of[tier.cell.profile][bit]
             if in_order:
                 add(self, tier, bit, bucket.head, bucket.members + 1, bucket.count - 1)
                 prefetch(bucket.members)
             else:
                 for m in range(bucket.count):
                     add(self, tier, bit, bucket.members[m], NULL, 0)
-    return 0
 
 
 cdef inline void add(
     TierRanking self, const Tier* tier, int bit, Member head, const Member* rest, int count
 ) noexcept nogil:
     cdef Candidate* candidate = candidate_at(self, self.made)
-    candidate[0] = Candidate(head, rest, count, tier.profile, bit, tier.known, False)
+    candidate[0] = Candidate(head, rest, count, tier.cell.profile, bit, tier.known, False)
     self.made += 1
     fetch(self, candidate)
 
@@ -228,5 +232,6 @@ cdef inline int rank_head(TierRanking self, Candidate* candidate) except -1 nogi
 
 
 cdef inline void fetch(TierRanking self, const Candidate* candidate) noexcept nogil:
-    cdef int slot = candidate.member.slot
-    prefetch_facts(self.attributes, slot, &in_slot(self.attributes, slot).spell)
+    # On a long list, a patient takes longer to fetch from memory than to deal with.
+    cdef PatientState* patient = in_slot(self.attributes, candidate.member.slot)
+    prefetch_span(&patient.spell.start, hazards_of(self.attributes, patient))

@@ -36,7 +36,7 @@ cdef struct Patient:
     double settled  # the date of an operation that did not fail; infinite until then
     double score  # with any exception points
     uint64_t key  # of their entry; 0 while they are not on the list
-    int blood, urgent, fate, touched
+    short blood, urgent, fate, touched
 
 
 cdef struct WaitingList:

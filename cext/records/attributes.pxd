@@ -1,7 +1,6 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from .buffers cimport prefetch
 from .formulas cimport CENTRE, ORGAN, ORGAN_CENTRE, PATIENT, Formulas
 from .snapshots cimport Transfer
 from .streams cimport Key
@@ -64,7 +63,7 @@ cdef struct Spell:
     # An unbroken time on the list
     double score, age, start  # as it began
     int number, listing  # among the patient's own spells, from 1; among everyone's
-    bint urgent, lasts
+    char urgent, lasts
 
 
 cdef struct PatientState:
@@ -73,24 +72,25 @@ cdef struct PatientState:
     double first_score  # from a record or a population; otherwise NaN
     int next_free  # once closed: the next slot that is free
 
-    # In a life of states: screening, recorded updates, and what comes next
-    int next_screening, last_test, run_screening, run_rounds, next_update, end_update
-    double last_tested, run_first, test_due, update_due, record_stops
-    double due, move_due, review_due, hazards_until, paid_until
+    # In a life of states: screening and recorded updates, and then what every event reads
+    int next_screening, last_test, run_screening, next_update, end_update
+    double last_tested, run_first, record_stops
+    double test_due, update_due, due, move_due, review_due, hazards_until, paid_until
     double ends  # the programme's horizon, or the life's own if that comes first
     int64_t segment  # of the event log
-    int state, events, next_move, reviews, graft_centre
-    bint counted
-    bint followed  # its payoffs are still wanted
-    bint steered  # Python has changed something
-    bint withdrawn  # by Python: off the list, whatever the state says
+    int state, events, next_move, reviews, graft_centre, run_rounds
+    char counted
+    char followed  # its payoffs are still wanted
+    char steered  # Python has changed something
+    char withdrawn  # by Python: off the list, whatever the state says
 
     # What a match reads comes last, next to the facts.
     Spell spell
     double referred, entered
     Key key  # of the patient's random numbers
     int64_t excluded  # from the match lists of this journey
-    int index, group, centre
+    int index
+    short group, centre
 
 
 cdef struct TraitDraw:
@@ -177,15 +177,6 @@ cdef inline double* centre_facts(Attributes self, int centre) noexcept nogil:
 
 cdef inline double distance(Attributes self, const Organ* organ, int centre) noexcept nogil:
     return self.distances[organ.centre * self.centres + centre]
-
-
-cdef inline void prefetch_facts(Attributes self, int slot, const void* first) noexcept nogil:
-    # On a long list, a patient takes longer to fetch from memory than to deal with.
-    cdef const char* address = <const char*>first
-    cdef const char* end = <const char*>graft_of(self, in_slot(self, slot)) + 63
-    while address < end:
-        prefetch(address)
-        address += 64
 
 
 # Formulas read whatever they were last made to look at.

@@ -8,7 +8,7 @@ from libc.math cimport NAN, isnan
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
-from .buffers cimport doubles, memory_of, passed, reserve, resized
+from .buffers cimport doubles, memory_of, passed, prefetch_span, reserve, resized
 from .formulas cimport NONE, NOW, evaluate
 from .snapshots cimport transfer, transfer_array
 from .streams cimport uniform
@@ -114,6 +114,8 @@ cdef class Attributes:
         self.liver.key = key
         self.liver.centre = copy_row(self, self.groups + source, row, key, now, self.liver.facts)
         self.liver.facts[<int>ORGAN_BLOOD], self.liver.facts[<int>PART] = blood, <int>WHOLE
+        cdef const double* distances = &self.distances[self.liver.centre * self.centres]
+        prefetch_span(distances, distances + min(self.centres, 256))
         look_at_liver(self, &self.liver, now)
         return draw_traits(self, self.groups + source, key, self.liver.facts)
 

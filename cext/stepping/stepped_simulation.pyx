@@ -74,7 +74,7 @@ cdef class SteppedSimulation(Simulation):
         if not self.in_hand:
             procure(self, 0, -self.progress.extra_livers - 1, blood)
         self.attributes.journey += 1
-        self.offers.match.begin(&self.waiting, &self.attributes.liver, self.now, NULL)
+        self.offers.match.begin(&self.waiting, &self.attributes.liver, self.now)
         return self.offers.match.everyone()
 
     def centre_facts(self, int centre):

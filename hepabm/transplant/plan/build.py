@@ -214,7 +214,7 @@ def _calendar_days(programme: Programme) -> int:
     per_year = programme.expected_arrivals / programme.counted_until
     if per_year < 500 or not any(isinstance(g, LifeGroup) for g in programme.groups.values()):
         return 0
-    return min(2 ** int(log2(per_year / 2)), 2**16)
+    return min(2 ** int(log2(per_year / 2)), 2**15)
 
 
 def _rate(place: str, programme: Programme, dating: Dating) -> Stepped:

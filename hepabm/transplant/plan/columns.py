@@ -4,8 +4,8 @@ Each largest part that reads only the liver is worked out once for the liver; on
 the liver and a centre, once for each centre; and one that reads only the patient, when they change.
 """
 
-from collections.abc import Mapping, Sequence
-from functools import lru_cache, reduce
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache, partial, reduce
 from operator import and_
 from typing import NamedTuple
 
@@ -37,10 +37,23 @@ def as_columns(
 ) -> Columns | None:
     """Every name in the rules is a variable. Returns None for rules that blocks cannot hold."""
     keys = [tree.replacing(CLOCKS) for tree in (_minus_class(classes), *ranks)]
+    return _cut(keys, partial(_sides, restless=restless), ~Side(0))
+
+
+@lru_cache(maxsize=64)
+def over_centres(rule: Node) -> Columns | None:
+    """Likewise for a formula of a liver and a centre. The journey's parts are plain variables."""
+    return _cut(
+        [rule], lambda name: next(iter(_sides(name, frozenset()) & ~Side.PATIENT)), Side.LIVER
+    )
+
+
+def _cut(keys: list[Node], sides_of_name: Callable[[str], Side], whole: Side) -> Columns | None:
+    """Beyond a mere variable, a part is taken only if it is on one of the sides in `whole`."""
     sides: dict[Node, Side] = {}
     for part in (part for tree in keys for part in tree.parts):
-        of_operands = reduce(and_, (sides[x] for x in part.operands), ~Side(0))
-        sides[part] = _sides(part.value, restless) if part.op == "name" else of_operands
+        of_operands = reduce(and_, (sides[x] for x in part.operands), whole)
+        sides[part] = sides_of_name(part.value) if part.op == "name" else of_operands
     if len(sides) > MOST_PARTS or any(part.op in SPECIAL for part in sides):
         return None
 

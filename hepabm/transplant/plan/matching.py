@@ -10,8 +10,8 @@ from hepabm._core.streams import label
 from hepabm.scenario.language.fields import LARGEST
 from hepabm.scenario.language.formulas import ONE, Formula
 from hepabm.scenario.language.syntax_tree import Node, node
-from hepabm.transplant.plan.columns import as_columns
-from hepabm.transplant.plan.compiler import Compiler, Places
+from hepabm.transplant.plan.columns import as_columns, over_centres
+from hepabm.transplant.plan.compiler import NONE, Compiler, Places
 from hepabm.transplant.plan.eras import eras
 from hepabm.transplant.plan.factoring import Side, factor, name_of, natures_of
 from hepabm.transplant.plan.intervals import number
@@ -20,6 +20,7 @@ from hepabm.transplant.schema.formula_context import OFFER_RANGES
 from hepabm.transplant.schema.programme import Programme
 from hepabm.transplant.schema.variables import OF_JOURNEY, is_livers
 
+MANY_CENTRES = 12
 FEW = 40  # values of a trait
 ROWS = {Side.PATIENT: Source.PATIENT, Side.JOURNEY: Source.CENTRE, Side.LIVER: Source.ORGAN}
 
@@ -46,6 +47,12 @@ class ColumnPlan(NamedTuple):
     largest: float = LARGEST
 
 
+class PollPlan(NamedTuple):
+    of_liver: range
+    columns: list[int]
+    rule: range
+
+
 class EraPlan(NamedTuple):
     tiers: TierPlan | None
     columns: ColumnPlan | None
@@ -58,6 +65,7 @@ class OfferPlan(NamedTuple):
     changes: list[float]  # the years in which the rules change
     eras: list[EraPlan]
     rules: dict[str, int]  # the formulas of [offers]
+    poll: PollPlan | None
     most: float
     purposes: list[int]
     centre_labels: list[int]
@@ -90,6 +98,7 @@ def offer_plan(programme: Programme, compiler: Compiler) -> OfferPlan | None:
             for version in versions
         ],
         {key: compiler.formula(f"offers.{key}", getattr(match, key)) for key in OFFER_RANGES},
+        poll=_poll_plan(programme, match.considered, compiler),
         most=(programme.offers and programme.offers.most) or inf,
         purposes=[label(purpose) for purpose in ("considered", "accepted", "split")],
         centre_labels=[label(name) for name in context.centres],
@@ -126,6 +135,20 @@ def _column_plan(
     liver, journey, patient = (compiler.together(columns.parts[side]) for side in Side)
     keys = compiler.together(columns.keys, _places(columns.parts), for_blocks=True)
     return ColumnPlan(liver, journey, patient, keys)
+
+
+def _poll_plan(programme: Programme, rule: Formula | None, compiler: Compiler) -> PollPlan | None:
+    """For asking all the centres at once, where there are many and the order cannot matter."""
+    if rule is None or programme.times_offers or len(programme.context.centres) < MANY_CENTRES:
+        return None
+    if (columns := over_centres(_in_numbers(rule, compiler))) is None:
+        return None
+    names = (part.value for part in columns.parts[Side.JOURNEY])
+    return PollPlan(
+        compiler.together(columns.parts[Side.LIVER]),
+        [NONE if name == "distance" else compiler.places[name][1] for name in names],
+        compiler.together(columns.keys, _places(columns.parts), for_blocks=True),
+    )
 
 
 def _places(parts: Mapping[Side, Sequence[Node]]) -> Places:
