@@ -1,6 +1,6 @@
 """Compare the output that a page of the manual shows with what its example printed.
 
-Spacing, durations and a figure's last digit may differ, since they depend on the machine.
+Spacing, durations, a path's slashes and a figure's last digit depend on the machine, so may differ.
 A line that is only `...` stands for any number of lines.
 """
 
@@ -22,7 +22,7 @@ def same_number(shown, printed):
 
 
 def same_line(shown, printed):
-    a, b = (NUMBER.split(DURATION.sub("", line)) for line in (shown, printed))
+    a, b = (NUMBER.split(DURATION.sub("", line).replace("\\", "/")) for line in (shown, printed))
     words_a, words_b = (["".join(text.split()) for text in parts[::2]] for parts in (a, b))
     return words_a == words_b and all(map(same_number, a[1::2], b[1::2]))
 

@@ -98,6 +98,7 @@ def test_examples_run(page, cli, capsys, monkeypatch, wide_terminal):
         ("cost 1,204.35", "cost 1,204.37", False),
         ("gain +0.00", "gain -0.00", True),
         ("gain +2.5", "gain -2.5", False),
+        ("Wrote saved/report.html", "Wrote saved\\report.html", True),
         ("3 warnings", "4 warnings", False),
         ("A is preferred", "B is preferred", False),
         ("a\nb", "a\nb\nc", False),
