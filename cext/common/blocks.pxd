@@ -1,6 +1,6 @@
 cimport cython
 
-from .formulas cimport SOURCES, Formulas, Instruction
+from .formulas cimport SOURCES, Formulas
 from .vector cimport Vectorised
 
 cdef enum:
@@ -10,17 +10,31 @@ cdef enum:
 @cython.final
 cdef class BlockFormulas:
     cdef Formulas formulas
-    cdef int first, count
+    cdef int first, first_part, parts  # formulas: its own, and those of the liver alone
     cdef const double* sources[SOURCES]  # as for `Formulas`, but each cell is a block
+    cdef const double** results  # of each instruction
+    cdef void* memory
     cdef double* scratch
+    cdef double* of_liver
     cdef Vectorised exp, log, power
 
-    cdef int run(self, int count) except -1 nogil
+    # A variable of the centres is gathered into a block when it is first needed.
+    cdef const double** by_centre  # for each: its first value, which the caller sets
+    cdef int* strides  # and the distance to the next centre's
+    cdef const int* centres  # of the block's rows
+    cdef double* gathered
+    cdef char* is_gathered
+    cdef int columns, count
+
+    cdef int look_at_liver(self) except -1 nogil
+    cdef int run(self, const int* centres, int count) except -1 nogil
     cdef const double* result(self, int number) noexcept nogil
 
 
-cdef inline void broadcast(double value, double* block, int count) noexcept nogil:
-    # Fill as much of a block as will be read, unless it has this value already.
-    cdef int row
-    for row in range(0 if value == block[0] else min(count, <int>BLOCK)):
-        block[row] = value
+cdef bint to_keys(double* keys, const double* values, double scale, double largest) noexcept nogil
+cdef void lowest_keys(const double* keys, int count, double* lowest) noexcept nogil
+
+
+cdef inline double* aligned(void* memory) noexcept nogil:
+    # The widest instructions are twice as quick on whole cache lines. Allocate 64 bytes more.
+    return <double*>((<size_t>memory + 63) & ~<size_t>63)

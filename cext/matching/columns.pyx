@@ -1,86 +1,76 @@
 """A ranking for rules that must look at everyone, such as the survival benefit of each transplant.
 
 What the rules read of a patient alone is kept in columns. For each liver, the rest is evaluated
-over those columns, a block at a time. Sorting everyone would then take longer than that did. So a
-block's patients are dealt into four lots, and a lot is searched only when its best could be next.
+over those columns, a block at a time. Sorting everyone would take longer than that. So only the
+best of each block is a candidate, and a block is searched again when its best has been listed.
 """
 
 cimport cython
 from libc.math cimport INFINITY, fabs
-from libc.stdint cimport UINT64_MAX
+from libc.stdint cimport UINT64_MAX, int64_t
 from libc.stdlib cimport free
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
 from .attributes cimport (
-    CLOSED, DATE, DATE_LISTED, DATE_REFERRED, DISTANCE, ORGAN_BLOOD, Attributes, PatientState,
-    centre_facts, distance, in_slot, look_at_liver,
+    CLOSED, DATE, DATE_LISTED, DATE_REFERRED, ORGAN_BLOOD, Attributes, PatientState,
+    in_slot, look_at_liver,
 )
-from .blocks cimport BLOCK, BlockFormulas, broadcast
+from .blocks cimport BLOCK, BlockFormulas, aligned, lowest_keys, to_keys
 from .buffers cimport reserve, zeroed
-from .formulas cimport CENTRE, ORGAN, PATIENT, unchecked
+from .formulas cimport PATIENT, unchecked
+from .journeys cimport JourneyFormulas
 from .ranking cimport (
-    Candidate, Member, Position, Ranking, candidate_at, class_key, is_suitable, is_wanted, keys_of,
-    push_candidate, rank_key, replace_best,
+    Candidate, Member, Position, Ranking, candidate_at, fetch, is_suitable, is_wanted, keys_of,
+    push_candidate, replace_best,
 )
 from .waiting_list cimport QUEUES, unlike_blood
 
-cdef enum:
-    LOTS = 4  # in a block; row r is in lot r % LOTS
-
 
 cdef struct Block:
-    # Up to BLOCK patients of one ABO queue. Their columns follow this in memory.
+    # Up to BLOCK patients of one ABO queue
     Member members[BLOCK]
-    int bits[BLOCK]  # of their centres
     int patients[BLOCK]
+    int bits[BLOCK]  # of their centres
+    double* columns  # first the order of listing, and then each part of the rules
 
 
 cdef struct Blocks:
-    char* data
-    int patients, capacity
-
-
-cdef struct Parts:
-    # Consecutive formulas, which give the parts of the rules that read only one side
-    int first, count
+    Block** of
+    int patients, count, capacity
 
 
 @cython.final
 cdef class ColumnRanking(Ranking):
-    cdef Parts of_patient, of_journey, of_liver
-    cdef BlockFormulas rules  # minus the number of the class, and then each rank: highest first
+    cdef int first_part, parts  # formulas of the patient alone
+    cdef JourneyFormulas journeys  # None if the rules read no centre
+    cdef BlockFormulas rules  # twice the number of the class, and then each rank
     cdef double largest
     cdef Blocks queues[QUEUES]
-    cdef size_t block_size
 
     # For the liver in hand
-    cdef double* liver_parts  # a block of copies of each
-    cdef double* journey_parts  # by part and centre
-    cdef double* gathered  # those of one block's patients
-    cdef double* values  # of the rules: by block, key and row
-    cdef int value_capacity
+    cdef char* key_memory
+    cdef int key_capacity
+    cdef double* lowest
 
     def __cinit__(self, plan, era, Attributes attributes not None):
-        columns = era.columns
-        self.of_patient = Parts(columns.of_patient.start, len(columns.of_patient))
-        self.of_journey = Parts(columns.of_journey.start, len(columns.of_journey))
-        self.of_liver = Parts(columns.of_liver.start, len(columns.of_liver))
-        self.rules, self.largest = BlockFormulas(attributes.formulas, columns.rules), columns.largest
-        self.block_size = sizeof(Block) + self.of_patient.count * BLOCK * sizeof(double)
-        self.liver_parts = <double*>zeroed(self.of_liver.count * BLOCK, sizeof(double))
-        self.gathered = <double*>zeroed(self.of_journey.count * BLOCK, sizeof(double))
-        self.journey_parts = <double*>zeroed(self.of_journey.count, 8 * attributes.centres)
-        self.rules.sources[<int>ORGAN] = self.liver_parts
-        self.rules.sources[<int>CENTRE] = self.gathered
+        cdef int c
+        columns, self.largest = era.columns, era.columns.largest
+        self.first_part, self.parts = columns.of_patient.start, len(columns.of_patient)
+        self.rules = BlockFormulas(attributes.formulas, columns)
+        self.journeys = columns.journeys and JourneyFormulas(columns.journeys, attributes)
+        for c in range(self.rules.columns):
+            self.rules.by_centre[c] = &self.journeys.values[c * attributes.centres]
+            self.rules.strides[c] = 1
+        self.lowest = <double*>zeroed(self.keys + 1, sizeof(double))
 
     def __dealloc__(self):
-        cdef int queue
+        cdef int queue, block
         for queue in range(QUEUES):
-            free(self.queues[queue].data)
-        free(self.liver_parts)
-        free(self.journey_parts)
-        free(self.gathered)
-        free(self.values)
+            for block in range(self.queues[queue].count):
+                free(self.queues[queue].of[block])
+            free(self.queues[queue].of)
+        free(self.key_memory)
+        free(self.lowest)
 
     cdef double file(
         self, Position* position, const PatientState* patient, Member member, int queue
@@ -89,47 +79,51 @@ cdef class ColumnRanking(Ranking):
         if position.listing == 0 or position.shelf != queue:
             if position.listing:
                 self.unfile(position)
-            if blocks.patients % BLOCK == 0:
-                reserve(&blocks.data, &blocks.capacity, blocks.patients // BLOCK + 1, self.block_size)
-                memset(block_with(self, queue, blocks.patients), 0, self.block_size)
+            if blocks.patients == blocks.count * BLOCK:
+                add_block(self, blocks)
             position.shelf, position.place = queue, blocks.patients
             blocks.patients += 1
-        cdef Block* block = block_with(self, queue, position.place)
+        cdef Block* block = blocks.of[position.place // BLOCK]
         cdef int part, row = position.place % BLOCK
-        block.members[row], block.bits[row] = member, self.bit_of[patient.centre]
+        block.members[row], block.patients[row] = member, patient.index
+        block.bits[row] = self.bit_of[patient.centre]
+        block.columns[row] = <double>member.listing * BLOCK + row
         self.attributes.clocks[<int>DATE_REFERRED] = patient.referred
         self.attributes.clocks[<int>DATE_LISTED] = patient.spell.start
-        for part in range(self.of_patient.count):
-            columns_of(block)[part * BLOCK + row] = value_of(self, self.of_patient, part)
-        block.patients[row] = patient.index
+        for part in range(self.parts):
+            block.columns[(1 + part) * BLOCK + row] = unchecked(
+                self.attributes.formulas, self.first_part + part
+            )
         return INFINITY
 
     cdef int unfile(self, Position* position) except -1 nogil:
         # The last row takes the place of this one.
-        self.queues[position.shelf].patients -= 1
-        cdef int last = self.queues[position.shelf].patients
-        cdef Block* block = block_with(self, position.shelf, position.place)
-        cdef Block* source = block_with(self, position.shelf, last)
-        cdef int part, row = position.place % BLOCK
-        last %= BLOCK
+        cdef Blocks* blocks = &self.queues[position.shelf]
+        blocks.patients -= 1
+        cdef Block* block = blocks.of[position.place // BLOCK]
+        cdef Block* source = blocks.of[blocks.patients // BLOCK]
+        cdef int part, row = position.place % BLOCK, last = blocks.patients % BLOCK
         block.members[row], block.bits[row] = source.members[last], source.bits[last]
         block.patients[row] = source.patients[last]
-        for part in range(self.of_patient.count):
-            columns_of(block)[part * BLOCK + row] = columns_of(source)[part * BLOCK + last]
+        block.columns[row] = <double>block.members[row].listing * BLOCK + row
+        for part in range(1, 1 + self.parts):
+            block.columns[part * BLOCK + row] = source.columns[part * BLOCK + last]
         self.positions[block.patients[row]].place = position.place
         return 0
 
     cdef int open(self) except -1 nogil:
-        cdef int queue, block, number = 0, blood = <int>self.organ.facts[<int>ORGAN_BLOOD]
-        cdef size_t size = self.keys * BLOCK * sizeof(double)
-        reserve(&self.values, &self.value_capacity, self.active // BLOCK + QUEUES, size)
-        work_out_parts(self)
+        cdef int queue, block, blood = <int>self.organ.facts[<int>ORGAN_BLOOD]
+        cdef size_t size = (self.keys + 1) * BLOCK * sizeof(double)
+        reserve(&self.key_memory, &self.key_capacity, self.active // BLOCK + QUEUES + 1, size)
+        if self.journeys is not None:
+            self.journeys.work_out(self)
+        look_at_liver(self.attributes, self.organ, self.now)
+        self.attributes.clocks[<int>DATE] = self.now
+        self.rules.look_at_liver()
         for queue in range(QUEUES):
-            if self.waiting.tiers[blood][queue] == UINT64_MAX:
-                continue
-            for block in range((self.queues[queue].patients + BLOCK - 1) // BLOCK):
-                rank_block(self, queue, block * BLOCK, number)
-                number += 1
+            if self.waiting.tiers[blood][queue] != UINT64_MAX:
+                for block in range((self.queues[queue].patients + BLOCK - 1) // BLOCK):
+                    rank_block(self, queue, block, unlike_blood(self.waiting, blood, queue))
         self.work += 2 * self.active
         return 0
 
@@ -138,138 +132,85 @@ cdef class ColumnRanking(Ranking):
         while self.heaped:
             best = self.heap[0]
             self.work += 30
-            if best.stale or not is_wanted(self, best.bit):
-                replace_best(self, search_lot(self, best))
-                continue
-            best.stale = True
-            if is_suitable(self, in_slot(self.attributes, best.member.slot)):
-                return best.member.slot
+            if not is_wanted(self, best.bit):
+                drop_unwanted(self, best)
+            elif not best.stale:
+                best.stale = True
+                if is_suitable(self, in_slot(self.attributes, best.member.slot)):
+                    return best.member.slot
+            replace_best(self, find_best(self, best))
+            fetch(self, self.heap[0])
         return CLOSED
 
 
-cdef inline Block* block_with(ColumnRanking self, int queue, int place) noexcept nogil:
-    return <Block*>(self.queues[queue].data + (place // BLOCK) * self.block_size)
-
-
-cdef inline double* columns_of(const Block* block) noexcept nogil:
-    return <double*>(block + 1)
-
-
-cdef inline double value_of(ColumnRanking self, Parts parts, int part) except? -1 nogil:
-    return unchecked(self.attributes.formulas, parts.first + part)
-
-
-cdef int work_out_parts(ColumnRanking self) except -1 nogil:
-    # Those that read only the liver, and those that read only it and a centre.
-    cdef int part, bit, centre
-    look_at_liver(self.attributes, self.organ, self.now)
-    self.attributes.clocks[<int>DATE] = self.now
-    for part in range(self.of_liver.count):
-        broadcast(value_of(self, self.of_liver, part), &self.liver_parts[part * BLOCK], BLOCK)
-    for bit in range(self.bits if self.of_journey.count else 0):
-        centre = self.centre_of[bit]
-        self.attributes.formulas.sources[<int>CENTRE] = centre_facts(self.attributes, centre)
-        self.organ.facts[<int>DISTANCE] = distance(self.attributes, self.organ, centre)
-        for part in range(self.of_journey.count):
-            self.journey_parts[part * self.bits + bit] = value_of(self, self.of_journey, part)
+cdef int add_block(ColumnRanking self, Blocks* blocks) except -1 nogil:
+    reserve(&blocks.of, &blocks.capacity, blocks.count + 1, sizeof(Block*))
+    cdef Block* block = <Block*>zeroed(1, sizeof(Block) + 64 + (1 + self.parts) * BLOCK * 8)
+    block.columns = aligned(block + 1)
+    blocks.of[blocks.count], blocks.count = block, blocks.count + 1
     return 0
 
 
-cdef int rank_block(ColumnRanking self, int queue, int first, int number) except -1 nogil:
-    # Evaluate the rules, and make each lot a candidate, with the best of each key as its bound.
-    cdef Block* block = block_with(self, queue, first)
-    cdef int count = min(self.queues[queue].patients - first, <int>BLOCK)
-    cdef int part, row, k, lot, lots = min(count, <int>LOTS)
-    cdef bint unlike = unlike_blood(self.waiting, <int>self.organ.facts[<int>ORGAN_BLOOD], queue)
-    cdef double best[LOTS]
-    cdef double* values
-    cdef Candidate* candidate
-    for part in range(self.of_journey.count):
-        values = &self.journey_parts[part * self.bits]
-        for row in range(count):
-            self.gathered[part * BLOCK + row] = values[block.bits[row]]
-    self.rules.sources[<int>PATIENT] = columns_of(block)
-    self.rules.run(count)
+cdef inline double* keys_for(ColumnRanking self, int candidate) noexcept nogil:
+    # A block for each sort key, and one for the order of listing. A row that is out has infinity.
+    return aligned(self.key_memory) + <Py_ssize_t>candidate * (self.keys + 1) * BLOCK
+
+
+cdef int rank_block(ColumnRanking self, int queue, int number, bint unlike) except -1 nogil:
+    cdef Block* block = self.queues[queue].of[number]
+    cdef int k, row, count = min(self.queues[queue].patients - number * BLOCK, <int>BLOCK)
+    cdef double* keys = keys_for(self, self.made)
+    self.rules.sources[<int>PATIENT] = block.columns + BLOCK
+    self.rules.run(block.bits, count)
     for k in range(self.keys):
-        values = &self.values[(<Py_ssize_t>number * self.keys + k) * BLOCK]
-        memcpy(values, self.rules.result(k), BLOCK * sizeof(double))
-        if not find_highest(values, count, best) <= self.largest:
-            check_rows(self, block, queue, count, values - k * BLOCK, k)
-            find_highest(values, count, best)
-        for lot in range(lots):
-            keys_of(candidate_at(self, self.made + lot))[k] = key_of(k, best[lot], unlike)
-    for lot in range(lots):
-        candidate = candidate_at(self, self.made)
-        candidate[0] = Candidate(
-            Member(0, 0), &block.members[0], count, number * BLOCK + lot, 0, unlike, True
-        )
+        if not to_keys(&keys[k * BLOCK], self.rules.result(k), -1e9 if k else 1, self.largest):
+            check_rows(self, block, queue, count, self.rules.result(k), &keys[k * BLOCK])
+    for row in range(count if unlike else 0):
+        keys[row] += 1
+    for row in range(count, BLOCK):
+        keys[row] = INFINITY
+    memcpy(&keys[self.keys * BLOCK], block.columns, BLOCK * sizeof(double))
+    cdef Candidate* candidate = candidate_at(self, self.made)
+    candidate.rest, candidate.count, candidate.place = &block.members[0], count, self.made
+    self.made += 1
+    if find_best(self, candidate):
         push_candidate(self, candidate)
-        self.made += 1
     return 0
-
-
-cdef inline double key_of(int k, double value, bint unlike) noexcept nogil:
-    return rank_key(value) if k else class_key(-value, unlike)
-
-
-cdef inline double find_highest(double* values, int count, double* best) noexcept nogil:
-    # Of each lot. Returns a sum of the values' sizes, which is NaN or huge if any value is.
-    cdef double high[2 * LOTS]
-    cdef double size[2 * LOTS]
-    cdef int row, lane
-    for row in range(count, (count + 2 * LOTS - 1) // (2 * LOTS) * 2 * LOTS):
-        values[row] = values[min(row % LOTS, count - 1)]
-    for lane in range(2 * LOTS):
-        high[lane], size[lane] = -INFINITY, 0
-    for row in range((count + 2 * LOTS - 1) // (2 * LOTS)):
-        for lane in range(2 * LOTS):
-            high[lane] = max(high[lane], values[2 * LOTS * row + lane])
-            size[lane] += fabs(values[2 * LOTS * row + lane])
-    for lane in range(LOTS):
-        best[lane] = max(high[lane], high[LOTS + lane])
-        size[0] = size[0] + size[LOTS + lane] + (size[lane] if lane else 0)
-    return size[0]
 
 
 cdef int check_rows(
-    ColumnRanking self, const Block* block, int queue, int count, double* values, int k
+    ColumnRanking self, const Block* block, int queue, int count, const double* values, double* keys
 ) except -1 nogil:
     # A faulty rule stops the run only if the liver suits someone for whom it is faulty.
-    cdef double* spare_keys = keys_of(candidate_at(self, self.active))
     cdef int row
-    for row in range(count):
-        if not fabs(values[k * BLOCK + row]) <= self.largest:
-            self.find_keys(in_slot(self.attributes, block.members[row].slot), queue, 0, spare_keys)
-            values[k * BLOCK + row] = -self.largest
+    for row in range(BLOCK):
+        if not fabs(values[row]) <= self.largest:
+            keys[row] = self.largest
+            if row < count:
+                self.find_keys(in_slot(self.attributes, block.members[row].slot), queue, 0, self.lowest)
     return 0
 
 
-cdef bint search_lot(ColumnRanking self, Candidate* candidate) noexcept nogil:
-    # Find the lot's best patient, among those who are left. Returns whether there is one.
+cdef inline bint find_best(ColumnRanking self, Candidate* candidate) noexcept nogil:
+    # Take the best row that is left in the candidate's block. Returns whether there is one.
     cdef const Block* block = <const Block*>candidate.rest
-    cdef double* values = &self.values[<Py_ssize_t>(candidate.place // BLOCK) * self.keys * BLOCK]
-    cdef int k, best = -1, row = candidate.place % BLOCK
-    while row < candidate.count:
-        if values[row] > -INFINITY and is_wanted(self, block.bits[row]):
-            if best < 0 or row_is_ahead(self, block, values, row, best):
-                best = row
-        row += LOTS
-    if best < 0:
+    cdef double* keys = keys_for(self, candidate.place)
+    lowest_keys(keys, self.keys + 1, self.lowest)
+    if self.lowest[0] == INFINITY:
         return False
-    candidate.member, candidate.bit, candidate.stale = block.members[best], block.bits[best], False
+    cdef int k, row = <int64_t>self.lowest[self.keys] % BLOCK
     for k in range(self.keys):
-        keys_of(candidate)[k] = key_of(k, values[k * BLOCK + best], candidate.known)
-    values[best] = -INFINITY  # so that the next search passes over them
+        keys_of(candidate)[k] = self.lowest[k]
+    candidate.member, candidate.bit, candidate.stale = block.members[row], block.bits[row], False
+    keys[row] = INFINITY
     return True
 
 
-cdef inline bint row_is_ahead(
-    ColumnRanking self, const Block* block, const double* values, int row, int other
-) noexcept nogil:
-    cdef double ours, theirs
-    cdef int k
-    for k in range(self.keys):
-        ours, theirs = values[k * BLOCK + row], values[k * BLOCK + other]
-        if ours != theirs and (fabs(ours - theirs) > 2e-9 or rank_key(ours) != rank_key(theirs)):
-            return ours > theirs
-    return block.members[row].listing < block.members[other].listing
+cdef inline void drop_unwanted(ColumnRanking self, const Candidate* candidate) noexcept nogil:
+    cdef const Block* block = <const Block*>candidate.rest
+    cdef double* keys = keys_for(self, candidate.place)
+    cdef double out[2]
+    cdef int row
+    out[0], out[1] = INFINITY, 0
+    for row in range(candidate.count):
+        keys[row] += out[is_wanted(self, block.bits[row])]

@@ -1,8 +1,8 @@
 cimport cython
 
 from .attributes cimport Attributes, Organ
+from .journeys cimport JourneyFormulas
 from .match_lists cimport MatchList
-from .polls cimport CentrePoll
 from .rows cimport Rows
 from .streams cimport Key
 from .waiting_list cimport WaitingList
@@ -21,7 +21,7 @@ cdef class Offers:
     cdef Key considered_purpose, accepted_purpose, split_purpose
     cdef Key* centre_labels
     cdef readonly MatchList match
-    cdef CentrePoll poll  # None unless the order in which centres are asked makes no difference
+    cdef JourneyFormulas poll  # `considered`, if all the centres may be asked at once
 
     # The journey in hand: of a liver, or of its second part
     cdef Organ* organ

@@ -16,7 +16,7 @@ from .buffers cimport doubles, resized
 from .constants cimport ROUNDING
 from .formulas cimport NONE, evaluate, evaluate_or
 from .match_lists cimport next_on_list
-from .ranking cimport is_wanted
+from .ranking cimport Bits, Ranking, is_wanted
 from .rows cimport add_row
 from .streams cimport branch, uniform
 from .waiting_list cimport NOBODY
@@ -73,7 +73,7 @@ cdef class Offers:
         cdef int i
         self.attributes, self.match = attributes, MatchList(plan, attributes)
         self.rules, self.most = plan.rules, plan.most
-        self.poll = plan.poll and CentrePoll(plan.poll, attributes)
+        self.poll = plan.poll and JourneyFormulas(plan.poll, attributes)
         self.considered_purpose, self.accepted_purpose, self.split_purpose = plan.purposes
         self.centre_labels = <Key*>resized(NULL, attributes.centres, sizeof(Key))
         for i in range(attributes.centres):
@@ -119,10 +119,27 @@ cdef inline int draw_up_list(Offers self, WaitingList* waiting) except -1 nogil:
         self.considered_stream = branch(self.considered_stream, 1)
     self.match.begin(waiting, self.organ, self.now)
     if may_poll(self):
-        self.poll.ask_all(self.match.ranking, self.considered_stream, self.centre_labels, self.asked)
+        poll_centres(self, self.match.ranking)
     if self.reorder is not None:
         with gil:
             self.reordered = self.reorder(self.match.everyone())
+    return 0
+
+
+cdef int poll_centres(Offers self, Ranking ranking) except -1 nogil:
+    # Answers are keyed by liver and centre. So unless questions take time, their order makes no
+    # difference, and the match need never look at the patients of a centre that refuses.
+    cdef int bit, centre
+    cdef double chance
+    cdef Bits refused = 0
+    self.poll.work_out(ranking)
+    for bit in range(ranking.bits):
+        centre, chance = ranking.centre_of[bit], self.poll.values[bit]
+        if 0 <= chance <= 1:  # a fault is reported only if the centre is reached
+            self.asked[centre] = True
+            refused |= <Bits>(uniform(self.considered_stream, self.centre_labels[centre]) >= chance) << (bit & 63)
+        if bit & 63 == 63 or bit == ranking.bits - 1:
+            ranking.wanted[bit >> 6], refused = ~refused, 0
     return 0
 
 

@@ -1,7 +1,8 @@
 from libc.math cimport rint
 from libc.stdint cimport int64_t, uint64_t
 
-from .attributes cimport Attributes, Organ, PatientState, look_at_offer
+from .attributes cimport Attributes, Organ, PatientState, hazards_of, in_slot, look_at_offer
+from .buffers cimport prefetch_span
 from .formulas cimport NONE, evaluate
 from .queues cimport Queue
 from .waiting_list cimport WaitingList
@@ -25,7 +26,7 @@ cdef struct Candidate:
     Member member
     const Member* rest  # where to look for the next best
     int count, place, bit
-    short known  # in tiers, how many keys those patients share; in columns, if the blood is unlike
+    short known  # in tiers: how many of the keys all those patients share
     bint stale  # then the keys are only a bound, and no patient is ahead of it
 
 
@@ -148,3 +149,9 @@ cdef inline void replace_best(Ranking self, bint keep) noexcept nogil:
             break
         self.heap[hole], hole, child = self.heap[child], child, 2 * child + 1
     self.heap[hole] = candidate
+
+
+cdef inline void fetch(Ranking self, const Candidate* candidate) noexcept nogil:
+    # On a long list, a patient takes longer to fetch from memory than to deal with.
+    cdef PatientState* patient = in_slot(self.attributes, candidate.member.slot)
+    prefetch_span(&patient.spell.start, hazards_of(self.attributes, patient))

@@ -9,16 +9,16 @@ cimport cython
 from libc.math cimport INFINITY, isnan
 from libc.stdlib cimport free
 
-from .attributes cimport CLOSED, Attributes, PatientState, hazards_of, in_slot
+from .attributes cimport CLOSED, Attributes, PatientState, in_slot
 from .buckets cimport Bucket, Buckets, free_buckets, make_buckets, make_changes, note_change
-from .buffers cimport doubles, prefetch, prefetch_span
+from .buffers cimport doubles, prefetch
 from .equivalence cimport (
     TAGS, Profiles, free_profiles, make_profiles, profile_of, tag_of, values_of,
 )
 from .formulas cimport unchecked
 from .ranking cimport (
-    Bits, Candidate, Member, Position, Ranking, candidate_at, compare, is_suitable, is_wanted,
-    keys_of, look_if_listed, push_candidate, replace_best,
+    Bits, Candidate, Member, Position, Ranking, candidate_at, compare, fetch, is_suitable,
+    is_wanted, keys_of, look_if_listed, push_candidate, replace_best,
 )
 from .tier_orders cimport TIER_KEYS, Cell, Tier, TierOrder, TierOrders
 
@@ -229,9 +229,3 @@ cdef inline int rank_head(TierRanking self, Candidate* candidate) except -1 nogi
             return False
     candidate.stale = False
     return True
-
-
-cdef inline void fetch(TierRanking self, const Candidate* candidate) noexcept nogil:
-    # On a long list, a patient takes longer to fetch from memory than to deal with.
-    cdef PatientState* patient = in_slot(self.attributes, candidate.member.slot)
-    prefetch_span(&patient.spell.start, hazards_of(self.attributes, patient))

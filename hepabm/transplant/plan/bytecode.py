@@ -57,7 +57,7 @@ def program(
     Args:
         trees: Their results come in this order.
         variables: Where the core holds each of their variables.
-        keys: The variables with few values. None gives code with no skips or memos, for blocks.
+        keys: The variables with few values. None gives code for blocks, which has no memos.
     """
     return _Assembler(trees, dict(variables), keys).program()
 
@@ -97,7 +97,7 @@ class _Assembler:
         for part in reversed(self.costs):
             home = homes[part]
             branches[home].append(part)
-            may_branch = self.keys is not None and len(home) < DEEPEST_BRANCH
+            may_branch = len(home) < DEEPEST_BRANCH and self._may_branch(part)
             keyed = self.reads[part] in (self.keys or ()) and self.costs[part] >= WORTH_SKIPPING
             if may_branch and keyed and not any(which == MEMO for _, which in home):
                 self.remembered.add(part)
@@ -106,6 +106,11 @@ class _Assembler:
                 used = (*home, (part, i)) if may_branch and (part.op, i) in SKIPS else home
                 homes[operand] = _shared(homes.get(operand, used), used)
         return branches
+
+    def _may_branch(self, part: Node) -> bool:
+        """In a block, only a test of the liver alone is the same for every row."""
+        test = self.operands.get(part.operands[0], (None,))
+        return self.keys is not None or (part.op == "if" and test[0] == Source.ORGAN)
 
     def program(self) -> Program:
         self._emit(())
@@ -137,7 +142,7 @@ class _Assembler:
     def _emit_part(self, branch: Branch, part: Node) -> None:
         for i in range(1, len(part.operands)):
             inner = (*branch, (part, i))
-            if self._cost_of(inner) >= WORTH_SKIPPING:
+            if self._cost_of(inner) >= (1 if self.keys is None else WORTH_SKIPPING):
                 skip = self._add(SKIPS[part.op, i], self._operand(part.operands[0]))
                 self._emit(inner)
                 self.code[skip][-1] = len(self.code) - 1 - skip

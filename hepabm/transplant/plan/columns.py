@@ -28,7 +28,7 @@ CLOCKS = {"age": _dated("age + (date - referred)"), "waited": _dated("date - lis
 
 class Columns(NamedTuple):
     parts: Mapping[Side, list[Node]]
-    keys: list[Node]  # minus the number of the class, and then the ranks; they read only the parts
+    keys: list[Node]  # twice the number of the class, and then the ranks; they read only the parts
 
 
 @lru_cache(maxsize=64)
@@ -36,15 +36,15 @@ def as_columns(
     classes: tuple[Node, ...], ranks: tuple[Node, ...], restless: frozenset[str]
 ) -> Columns | None:
     """Every name in the rules is a variable. Returns None for rules that blocks cannot hold."""
-    keys = [tree.replacing(CLOCKS) for tree in (_minus_class(classes), *ranks)]
+    keys = [tree.replacing(CLOCKS) for tree in (_class_key(classes), *ranks)]
     return _cut(keys, partial(_sides, restless=restless), ~Side(0))
 
 
 @lru_cache(maxsize=64)
-def over_centres(rule: Node) -> Columns | None:
-    """Likewise for a formula of a liver and a centre. The journey's parts are plain variables."""
+def over_centres(rules: tuple[Node, ...]) -> Columns | None:
+    """Likewise for formulas of a liver and a centre. The journey's parts are plain variables."""
     return _cut(
-        [rule], lambda name: next(iter(_sides(name, frozenset()) & ~Side.PATIENT)), Side.LIVER
+        [*rules], lambda name: next(iter(_sides(name, frozenset()) & ~Side.PATIENT)), Side.LIVER
     )
 
 
@@ -72,10 +72,10 @@ def _cut(keys: list[Node], sides_of_name: Callable[[str], Side], whole: Side) ->
     return Columns(parts, [operand(key) for key in keys])
 
 
-def _minus_class(classes: Sequence[Node]) -> Node:
-    tree = number(-len(classes))
+def _class_key(classes: Sequence[Node]) -> Node:
+    tree = number(2 * len(classes))
     for i in reversed(range(len(classes))):
-        tree = node("if", classes[i], number(-i), tree)
+        tree = node("if", classes[i], number(2 * i), tree)
     return tree
 
 

@@ -39,18 +39,22 @@ class TierPlan(NamedTuple):
     largest: float = LARGEST
 
 
+class JourneyPlan(NamedTuple):
+    """Formulas of a liver and a centre, for all the centres at once."""
+
+    of_liver: range
+    rules: range
+    columns: int
+    facts: list[int]  # of the centres, in those columns; NONE for the distance
+
+
 class ColumnPlan(NamedTuple):
     of_liver: range
-    of_journey: range
     of_patient: range
     rules: range
+    columns: int  # what `journeys` gives
+    journeys: JourneyPlan | None
     largest: float = LARGEST
-
-
-class PollPlan(NamedTuple):
-    of_liver: range
-    columns: list[int]
-    rule: range
 
 
 class EraPlan(NamedTuple):
@@ -65,7 +69,7 @@ class OfferPlan(NamedTuple):
     changes: list[float]  # the years in which the rules change
     eras: list[EraPlan]
     rules: dict[str, int]  # the formulas of [offers]
-    poll: PollPlan | None
+    poll: JourneyPlan | None
     most: float
     purposes: list[int]
     centre_labels: list[int]
@@ -132,22 +136,32 @@ def _column_plan(
 ) -> ColumnPlan | None:
     if (columns := as_columns(rules[:classes], rules[classes:], restless)) is None:
         return None
-    liver, journey, patient = (compiler.together(columns.parts[side]) for side in Side)
-    keys = compiler.together(columns.keys, _places(columns.parts), for_blocks=True)
-    return ColumnPlan(liver, journey, patient, keys)
+    of_journey = tuple(columns.parts[Side.JOURNEY])
+    return ColumnPlan(
+        compiler.together(columns.parts[Side.LIVER]),
+        compiler.together(columns.parts[Side.PATIENT]),
+        compiler.together(columns.keys, _places(columns.parts), for_blocks=True),
+        len(of_journey),
+        _journey_plan(of_journey, compiler) if of_journey else None,
+    )
 
 
-def _poll_plan(programme: Programme, rule: Formula | None, compiler: Compiler) -> PollPlan | None:
+def _poll_plan(programme: Programme, rule: Formula | None, compiler: Compiler) -> JourneyPlan | None:
     """For asking all the centres at once, where there are many and the order cannot matter."""
     if rule is None or programme.times_offers or len(programme.context.centres) < MANY_CENTRES:
         return None
-    if (columns := over_centres(_in_numbers(rule, compiler))) is None:
+    return _journey_plan((_in_numbers(rule, compiler),), compiler)
+
+
+def _journey_plan(rules: tuple[Node, ...], compiler: Compiler) -> JourneyPlan | None:
+    if (columns := over_centres(rules)) is None:
         return None
-    names = (part.value for part in columns.parts[Side.JOURNEY])
-    return PollPlan(
+    names = [part.value for part in columns.parts[Side.JOURNEY]]
+    return JourneyPlan(
         compiler.together(columns.parts[Side.LIVER]),
-        [NONE if name == "distance" else compiler.places[name][1] for name in names],
         compiler.together(columns.keys, _places(columns.parts), for_blocks=True),
+        len(names),
+        [NONE if name == "distance" else compiler.places[name][1] for name in names],
     )
 
 
