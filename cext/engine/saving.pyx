@@ -59,6 +59,8 @@ cdef int transfer_state(Transfer* t, Simulation simulation, bint with_log) excep
         simulation.attributes.transfer(t)
         if with_log:
             simulation.log.transfer(t)
+        if with_log and simulation.statistics is not None:  # last, as a strategy may have none
+            simulation.statistics.reports.transfer(t)
     return 0
 
 

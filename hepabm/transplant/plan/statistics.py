@@ -14,6 +14,7 @@ from hepabm.transplant.schema.centres import distances
 from hepabm.transplant.schema.formula_context import FormulaContext
 from hepabm.transplant.schema.statistics import ParsedStatistic, Statistic
 
+SHORTEST = 1e-12  # years; a date over a shorter `every` could overflow
 SELDOM = 0.08  # years between workings-out, from which it pays to file every patient again
 
 
@@ -120,7 +121,7 @@ def _plan(
         "at_donor": keys.at_donor,
         "quantile": keys.statistic.quantile,
         "window": keys.window or inf,
-        "every": keys.every or 0,
+        "every": max(keys.every, SHORTEST) if keys.every else 0,
         "least": keys.fewest,
     }
     trait = context.centre_traits[keys.same] if keys.same else {}

@@ -4,6 +4,7 @@ from typing import Any, TypeAlias
 
 from hepabm.scenario.differences import differences
 from hepabm.scenario.lint import Place
+from hepabm.transplant.schema.variables import because, require
 
 Programme: TypeAlias = Any  # programme.py imports this module, so its class cannot be named here
 
@@ -28,6 +29,21 @@ def check_start(programme: Programme, past: Programme, starts: float) -> None:
                 "livers, a group's per_year and a state's surgery, and the parameters, formulas "
                 "and tables that only those read"
             )
+    if programme.statistics:
+        _check_past_events(programme, past)
+
+
+def _check_past_events(programme: Programme, past: Programme) -> None:
+    earlier = past.context.liver_traits if past.uses_formulas else ()
+    new = because(
+        (f"organ.{trait}" for trait in programme.context.liver_traits if trait not in earlier),
+        "a statistic also reads the livers that came before `starts`, which lack it; give it to "
+        "the scenario's own livers too",
+    )
+    for name, statistic in programme.context.statistics.items():
+        key = "where" if statistic.where else "value"  # `where` may keep `value` from them
+        if formula := getattr(statistic, key):
+            require(f"statistics.{name}.{key}", formula, {}, new)
 
 
 def _can_start(place: Place) -> bool:
