@@ -57,9 +57,13 @@ class AgeColumn:
         return self.table.about_heading(self.name, cause)
 
     def numbers(self, per: float, missing: bool = False) -> np.ndarray:
-        """The values, over `per`. A cell with its own % sign has been divided already."""
-        signed = [str(cell).endswith("%") for cell in self.table.cells(self.name)]
-        return self.table.numbers(self.name, missing=missing) / np.where(signed, 1, per)
+        return divided(self.table, self.name, per, missing)
+
+
+def divided(table: Table, column: str, per: float, missing: bool = False) -> np.ndarray:
+    """The values, over `per`. A cell with its own % sign has been divided already."""
+    signed = [str(cell).endswith("%") for cell in table.cells(column)]
+    return table.numbers(column, missing=missing) / np.where(signed, 1, per)
 
 
 class ColumnFile(Section):
@@ -89,7 +93,7 @@ class ColumnFile(Section):
         table = Table(grid, positions, rows, self.decimal, header)
         for key, places in keys.items():
             nearest = min(places, key=lambda p: abs(p - age))
-            table = _keeping(table, layout.names[nearest], key, str(self.where[key]))
+            table = rows_with(table, layout.names[nearest], key, str(self.where[key]))
         table, starts, ends = _by_age(table, layout.names[age])
         return AgeColumn(layout, table, layout.names[position], starts, ends)
 
@@ -152,7 +156,7 @@ class ColumnFile(Section):
             )
 
 
-def _keeping(table: Table, column: str, key: str, wanted: str) -> Table:
+def rows_with(table: Table, column: str, key: str, wanted: str) -> Table:
     labels = table.text(column, missing=True)
     keep = [_label(label) == _label(wanted) for label in labels]
     if not any(keep):

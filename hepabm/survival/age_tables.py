@@ -6,8 +6,10 @@ from typing import Any, Literal
 
 import numpy as np
 
+from hepabm.files.errors import InputError
+from hepabm.files.tabular import read_table
 from hepabm.files.warnings import warn
-from hepabm.survival.age_columns import AgeColumn, ColumnFile
+from hepabm.survival.age_columns import AgeColumn, ColumnFile, divided, rows_with
 from hepabm.survival.age_headings import words
 from hepabm.survival.age_layouts import STARTS
 from hepabm.survival.life_tables import LifeTableFile
@@ -18,12 +20,20 @@ THOUSANDS = re.compile(r"(?<![\d,.])(?:1[,. ]?|')?000s?\b|(?<=[$€£])[km]\b|\b
 
 
 class AgeFile(ColumnFile):
-    """A cost, a utility or any other value by age."""
+    """A cost, a utility or any other value by age, or `by` some other number."""
 
     between: Literal["linear", "steps"] | None = None
+    by: str | None = None
 
     def read(self, folder: Path) -> dict[str, Any]:
-        column = self.find(folder)
+        if self.by is not None:
+            return self._read_by(self.by, folder / self.file)
+        try:
+            column = self.find(folder)
+        except InputError as fault:
+            if "no column 'age'" not in str(fault):
+                raise
+            raise InputError(f"{fault} (if the table is not by age, set by to a column)") from None
         heading, table = column.heading, column.table
         values = column.numbers(self.per or 1)
         # Formulas may allow for a unit already, so it is not ours to convert.
@@ -46,6 +56,29 @@ class AgeFile(ColumnFile):
                 "to its band's first age alone; leave it out, or give each band's middle age"
             )
         return numbers | ({"between": between} if between else {})
+
+    def _read_by(self, by: str, path: Path) -> dict[str, Any]:
+        """Any numbers will do as rows, since they are neither ages nor bands of age."""
+        if "age_column" in self.model_fields_set:
+            raise InputError("give either `by` or `age_column`, not both")
+        named = [by, *self.where, *filter(None, [self.column])]
+        table = read_table(
+            path, named, sheet=self.sheet, decimal=self.decimal, encoding=self.encoding
+        )
+        for key, wanted in self.where.items():
+            table = rows_with(table, key, key, str(wanted))
+        choices = [self.column] if self.column else [x for x in table.columns if x not in named]
+        if len(choices) != 1:
+            cure = f"set column to one of {', '.join(choices)}" if choices else "add one"
+            raise InputError(f"{path}: has {len(choices)} columns of values beside {by!r}; {cure}")
+        rows = table.numbers(by)
+        order = rows.argsort(kind="stable")
+        for row in order[1:][np.diff(rows[order]) == 0][:1]:
+            cure = "if the file holds several tables, choose one with `where`"
+            raise table.error(row, by, f"is there twice; {cure}")
+        values = divided(table, choices[0], self.per or 1)
+        numbers = {"ages": rows[order].tolist(), "values": values[order].tolist()}
+        return numbers | ({"between": self.between} if self.between else {})
 
     @staticmethod
     def _between(column: AgeColumn) -> str | None:

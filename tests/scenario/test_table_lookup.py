@@ -61,3 +61,39 @@ def test_each_person_reads_it_at_their_own_value():
 def test_what_is_no_table_is_refused(settings, words):
     with pytest.raises(hepabm.InputError, match=words):
         mortal({"rate": 0}, **settings)
+
+
+def from_file(tmp_path, text, **keys):
+    (path := tmp_path / "risks.csv").write_text(text)
+    scenario = in_a_programme("t(-1)", {"file": str(path), **keys})
+    return scenario.to_dict()["tables"]["t"]
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        ("log_risk,days\n400,420\n-2,10\n0,20\n", {}),
+        (
+            "Days alive\n\nLog risk;a;days\n-2,0;1;5,0\n0;1;10\n400;1;210",
+            {"column": "days", "per": 0.5},
+        ),
+        ("sex,log_risk,days\nf,-2,10\nf,0,20\nf,400,420\nm,0,1\n", {"where": {"sex": "f"}}),
+    ],
+)
+def test_a_file_may_be_by_any_number(tmp_path, text, keys):
+    assert from_file(tmp_path, text, by="log_risk", **keys) == LINE
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "words"),
+    [
+        ("risk,days\n-2,10\n0,20\n", {}, "if the table is not by age, set by"),
+        ("risk,days\n-2,10\n0,20\n-2,3\n", {"by": "risk"}, "A4.* is there twice"),
+        ("risk,a,b\n-2,10,1\n", {"by": "risk"}, "set column to one of a, b"),
+        ("risk\n-2\n", {"by": "risk"}, "0 columns of values"),
+        ("risk,a\n-2,1\n", {"by": "risk", "age_column": "risk"}, "not both"),
+    ],
+)
+def test_a_file_by_a_number_must_be_plain(tmp_path, text, keys, words):
+    with pytest.raises(hepabm.InputError, match=words):
+        from_file(tmp_path, text, **keys)
