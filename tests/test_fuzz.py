@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from transplant.journeys import reformed
 from transplant.programmes import small
 from transplant.whole_programmes import whole_programme
 
@@ -43,6 +44,9 @@ FORMS = [
 FORMULA_PLACES = [
     *("allocation.suitable = {}", "allocation.classes = [{}, 'urgent']", "allocation.rank = [{}]"),
     *(f"offers.{key} = {{}}" for key in ("considered", "accepted", "split")),
+    *(f"offers.{key} = {{}}" for key in ("hours_to_answer", "hours_to_consider", "deadline")),
+    *("offers.rescue = {}", "livers.cost = {}"),
+    'statistics.s = {{ of = "transplants", statistic = "median", window = 0.5, value = {} }}',
     *(f"@S.ill.{key} = {{}}" for key in ("cost", "utility", "surgery.cost", "surgery.then.dead")),
     *(f"@S.well.to.{key} = {{}}" for key in ("dead.rate", "ill.rate", "dead.hazard_ratio")),
     *(f"@T.{key} = {{}}" for key in ("x", "y.chance", "age.normal.sd", "age.low")),
@@ -138,6 +142,17 @@ def test_damaged_programmes():
         # Most of a programme is its states, so aim at one section at a time.
         sections = [part for part in data.values() if isinstance(part, dict) and len(part) > 2]
         damage_data(rng.choice([data, data["groups"], *sections]), rng)
+        accepted.add(survives(solve_in_full, data))
+    assert accepted == {True, False}
+
+
+@pytest.mark.slow
+def test_damaged_journeys_statistics_and_dates():
+    accepted = set()
+    for rng in seeded("journey", 25):
+        data = json.loads(json.dumps(reformed(rng)))
+        reform = data["strategies"]["reform"]
+        damage_data(data.get(rng.choice(["offers", "statistics", "livers", ""])) or reform, rng)
         accepted.add(survives(solve_in_full, data))
     assert accepted == {True, False}
 

@@ -60,7 +60,7 @@ ADAPTING_CLASSES = [
 ADAPTING_SUITABLE = ["not rescue or distance < 400", "rescue or score > 12", "centre.a < 30.123"]
 EXTRA_LIVERS = [
     {"per_year": 6, "traits": {"age": 75}},  # which raises the chance of the next trait
-    {"per_year": {"starts": [0, 1.2], "values": [2, 12]}, "blood": dict(A=0, B=0, AB=0.5, O=0.5)},
+    {"per_year": {"starts": [0, 1.2], "values": [2, 12]}, "blood": {"AB": 0.5, "O": 0.5}},
     {"per_year": 9, "traits": {"dcd": 1, "weight": "40 + age / 2"}},
 ]
 COSTS = [30, "20 + 50 * organ.dcd + organ.age + year", "10 * risk + bonus"]
@@ -102,6 +102,9 @@ def journey(rng):
     data["statistics"] = {name: statistic(rng) for name in "ab"}
     data["statistics"]["a"] = json.loads(json.dumps(data["statistics"]["a"]).replace("bonus", "1"))
     data["livers"] |= some(rng, {"cost": COSTS})
+    data["livers"]["traits"] |= some(
+        rng, {"dcd": [{"chance": "0.2 + 0.5 * (centre.a > 1.123)"}]}, 0.2
+    )
     if extra := some(rng, {"older": EXTRA_LIVERS, "other": EXTRA_LIVERS}, 0.3):
         data["livers"] |= {"extra": extra, "cost": "10 + 5 * (organ.source == 'usual')"}
     for group in data["groups"].values():
@@ -122,7 +125,7 @@ def reform(rng, data):
     livers = {"cost": COSTS, "per_year": [3, 40], "traits": [{"dcd": {"chance": 0.7}}]}
     livers |= {
         "extra": [{"new": x} for x in EXTRA_LIVERS],
-        "blood": [dict(A=0.6, B=0, AB=0, O=0.4)],
+        "blood": [{"A": 0.6, "B": 0, "AB": 0, "O": 0.4}],
     }
     changes |= {"statistics": changed, "livers": some(rng, livers, 0.25), "groups": {}}
     for name, group in data["groups"].items():
@@ -144,7 +147,15 @@ def laid_over(data, changes):
 def reformed(rng):
     """A scenario with the strategies `base` and `reform`."""
     data = journey(rng)
-    return data | {"strategies": {"base": {}, "reform": reform(rng, data)}}
+    changes = reform(rng, data)
+    if rng.random() < 0.3:  # the past uses none of this, and the reform brings it all
+        past = json.loads(json.dumps(whole_programme(rng)))
+        changes = {key: data[key] for key in ("allocation", "offers", "statistics", "livers")}
+        changes["livers"]["per_year"] = 20
+        changes["allocation"]["classes"] = rng.choice(ADAPTING_CLASSES)
+        data, changes["starts"] = past | {"parameters": {"bonus": 2}}, rng.choice([0, 0.6, 1])
+        data["allocation"].pop("ranking", None)
+    return data | {"strategies": {"base": {}, "reform": changes}}
 
 
 journeys = st.randoms(use_true_random=True).map(journey)

@@ -59,7 +59,7 @@ class Oracle:
         for name, centre in data.get("centres", {"": {"at": (0, 0)}}).items():
             self.centres.append(place := Place(name))
             vars(place).update(centre.get("traits", {}), at=centre["at"], weights=centre)
-            place.statistic = lambda name, place: self.statistics.value(name, place, self.now)
+            place.statistic = self.statistic
         self.eras = [data, later] if later else [data]
         self.every_statistic = [RunningStatistics(x, self.centres, self.present) for x in self.eras]
         self.switch, self.events = self.present + starts, []
@@ -102,6 +102,13 @@ class Oracle:
         self.data, self.statistics = self.eras[era], self.every_statistic[era]
         self.rules, self.terms = self.data.get("allocation", {}), self.data.get("offers", {})
         self.named = self.statistics.named
+
+    def statistic(self, name, place):
+        """As it stands. One that is still to come has been worked out all along."""
+        statistics = (
+            self.statistics if name in self.statistics.definitions else self.every_statistic[-1]
+        )
+        return statistics.value(name, place, self.now)
 
     def witness(self, kind, names):
         """The statistics of a later era see what happens before it, too."""

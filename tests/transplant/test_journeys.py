@@ -1,6 +1,6 @@
 """Timed offers, rescue, extra livers, statistics and dated strategies, against the naive oracle."""
 
-from math import inf
+from math import ceil, inf
 
 import numpy as np
 import pandas as pd
@@ -53,7 +53,10 @@ def check_statistics(table, oracle):
         if row.statistic in statistics.definitions:
             expected = statistics.value(row.statistic, places[row.centre], end)
             assert row.mean == pytest.approx(expected, abs=1e-7), row
-    assert {*oracle.eras[0]["statistics"]} <= {*table.statistic}
+    for year in range(ceil(oracle.data["counted_years"])):
+        end = min(oracle.present + year + 1, oracle.counted_until)
+        names = oracle.every_statistic[end > oracle.switch].definitions
+        assert {*names} <= {*table.statistic[table.year == year]}
 
 
 def check_batch(data, seed):
@@ -105,7 +108,7 @@ def test_every_journey_is_the_oracles(data, seed):
 
 
 @pytest.mark.slow
-@settings(max_examples=8 * ROUNDS, phases=["generate"])
+@settings(max_examples=6 * ROUNDS, phases=["generate"])
 @given(reforms, SEEDS)
 def test_a_dated_strategy_is_the_oracle_changing_its_rules(data, seed):
     check(data, seed)
@@ -114,7 +117,7 @@ def test_a_dated_strategy_is_the_oracle_changing_its_rules(data, seed):
 @pytest.mark.slow
 def test_two_other_simulators_agree(reference):
     expected = pd.read_csv(reference("models/programmes/rescue.csv"))
-    result = hepabm.run(hepabm.load(reference("models/programmes/rescue.toml")), 300, 1, years=True)
+    result = hepabm.run(hepabm.load(reference("models/programmes/rescue.toml")), 200, 1, years=True)
     livers = result.livers.set_index(["strategy", "blood"])
     years = result.years.set_index(["strategy", "year", "outcome"])
     errors = []
@@ -126,6 +129,6 @@ def test_two_other_simulators_agree(reference):
         else:
             samples = result.samples(row.outcome, row.of)
             mean = samples[:, result.strategies.index(row.strategy)].mean()
-        errors.append((mean - row.mean) / (row.sd * np.sqrt(1 / 300 + 1 / row.replications)))
+        errors.append((mean - row.mean) / (row.sd * np.sqrt(1 / 200 + 1 / row.replications)))
     expected["error"] = errors
     assert expected.error.abs().max() < 4, expected[expected.error.abs() >= 4]

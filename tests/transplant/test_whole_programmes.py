@@ -91,8 +91,10 @@ def row_of(spell, present, timed, sourced):
 def check_spells(table, oracle):
     more = "hours" in table, "organ_source" in table
     expected = pd.DataFrame([row_of(spell, oracle.present, *more) for spell in oracle.spells])
-    assert set(table) - set(expected) == {"replication", "strategy"}
     assert len(table) == len(expected)
+    if table.empty:
+        return
+    assert set(table) - set(expected) == {"replication", "strategy"}
     order = ["group", "person", "spell"]
     table, expected = (x.astype({"group": str}).sort_values(order) for x in (table, expected))
     for column in expected:

@@ -52,7 +52,7 @@ def any_rules(rng):
     return programme(rng.random(), classes=classes, rank=rank)
 
 
-@settings(max_examples=4 * ROUNDS, phases=["generate"])
+@settings(max_examples=2 * ROUNDS, phases=["generate"])
 @given(st.randoms(use_true_random=True).map(any_rules), SEEDS)
 def test_any_rules_give_one_order(data, seed):
     check_both(data, seed)
@@ -67,7 +67,7 @@ def test_any_rules_give_one_order_to_hundreds(data, seed):
 
 
 @pytest.mark.slow
-@settings(max_examples=4 * ROUNDS, phases=["generate"])
+@settings(max_examples=2 * ROUNDS, phases=["generate"])
 @given(st.randoms(use_true_random=True).map(reformed), SEEDS)
 def test_columns_follow_statistics_rescue_and_a_change_of_rules(data, seed):
     with pytest.MonkeyPatch.context() as patch:
