@@ -32,6 +32,7 @@ cdef class BlockFormulas:
 
 
 cdef bint to_keys(double* keys, const double* values, double scale, double largest) noexcept nogil
+cdef void drop_rows(double* keys, const int* bits, const void* kept, int words) noexcept nogil
 cdef void lowest_keys(const double* keys, int count, double* lowest) noexcept nogil
 
 

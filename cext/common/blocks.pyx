@@ -7,9 +7,10 @@ from libc.string cimport memset
 
 from .buffers cimport zeroed
 from .formulas cimport (
-    ADD, AND, AT_MOST, CENTRE, DIVIDE, EITHER, EQUAL, EXP, LESS, LINEAR_TABLE, LOG, LOGISTIC, MAX,
-    MIN, MULTIPLY, MULTIPLY_ADD, NEGATIVE, NOT, OR, ORGAN, POWER, SCRATCH, SKIP_IF, SKIP_UNLESS,
-    SQRT, SUBTRACT, UNEQUAL, Formula, Instruction, Operand, look_up, operate, unchecked,
+    ABS, ADD, AND, AT_MOST, CENTRE, DIVIDE, EITHER, EQUAL, EXP, FLOOR, LESS, LINEAR_TABLE, LOG,
+    LOGISTIC, MAX, MIN, MULTIPLY, MULTIPLY_ADD, NEGATIVE, NOT, OR, ORGAN, POWER, SCRATCH, SKIP_IF,
+    SKIP_UNLESS, SQRT, SUBTRACT, UNEQUAL, Formula, Instruction, Operand, look_up, operate,
+    unchecked,
 )
 
 import numpy as np
@@ -21,6 +22,7 @@ cdef extern from *:
     #define CLONED __attribute__((target_clones("avx512f", "avx2", "default"))) static
     CLONED void arithmetic(int, double*, const double*, const double*, const double*, int);
     CLONED void gather(double*, const double*, const int*, int, int);
+    CLONED void mask_block(double*, const int*, const unsigned long long*, int);
     CLONED int round_block(double*, const double*, double, double);
     CLONED void search_block(const double*, int, double*);
     #endif
@@ -142,6 +144,23 @@ cdef void lowest_keys(const double* keys, int count, double* lowest) noexcept no
     search_block(keys, count, lowest)
 
 
+cdef void drop_rows(double* keys, const int* bits, const void* kept, int words) noexcept nogil:
+    # Make a row's key infinite, unless its bit is in the set `kept`.
+    mask_block(keys, bits, <const unsigned long long*>kept, words)
+
+
+cdef void mask_block "mask_block"(
+    double* keys, const int* bits, const unsigned long long* kept, int words
+) noexcept nogil:
+    cdef unsigned long long bit, dropped
+    cdef Py_ssize_t row, word
+    for word in range(words):
+        dropped = ~kept[word]
+        for row in range(BLOCK):
+            bit = bits[row] - 64 * word
+            keys[row] = INFINITY if (dropped >> (bit & 63)) & (bit < 64) else keys[row]
+
+
 cdef int round_block "round_block"(
     double* keys, const double* values, double scale, double largest
 ) noexcept nogil:
@@ -217,6 +236,10 @@ cdef void arithmetic "arithmetic"(
         each(OR, out, a, b, c, count)
     elif op == EITHER:
         each(EITHER, out, a, b, c, count)
+    elif op == FLOOR:
+        each(FLOOR, out, a, b, c, count)
+    elif op == ABS:
+        each(ABS, out, a, b, c, count)
     elif op == SQRT:
         each(SQRT, out, a, b, c, count)
     elif op == MIN:

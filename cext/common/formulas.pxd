@@ -163,15 +163,15 @@ cdef inline double operate(int op, double a, double b, double c) noexcept nogil:
     elif op == LESS:
         return truth(b - a > ROUNDING / 2, a, b)
     elif op == AT_MOST:
-        return truth((a == b) | (a - b <= ROUNDING / 2), a, b)
+        return 1 - truth(a - b > ROUNDING / 2, a, b)
     elif op == EQUAL:
-        return truth((a == b) | (fabs(a - b) <= ROUNDING / 2), a, b)
+        return 1 - truth(fabs(a - b) > ROUNDING / 2, a, b)
     elif op == UNEQUAL:
         return truth(fabs(a - b) > ROUNDING / 2, a, b)
     elif op == AND:
-        return NAN if isnan(a) | (isnan(b) & (a != 0)) else <double>((a != 0) & (b != 0))
+        return (0.0 if a == 0 else NAN) if isunordered(a, b) else one_if(a != 0) * one_if(b != 0)
     elif op == OR:
-        return NAN if isnan(a) | (isnan(b) & (a == 0)) else <double>((a != 0) | (b != 0))
+        return (1.0 if fabs(a) > 0 else NAN) if isunordered(a, b) else one_if(fabs(a) + fabs(b) > 0)
     elif op == NOT:
         return truth(a == 0, a, a)
     elif op == EITHER:
@@ -200,7 +200,11 @@ cdef inline double operate(int op, double a, double b, double c) noexcept nogil:
 
 
 cdef inline double truth(bint holds, double a, double b) noexcept nogil:
-    return NAN if isunordered(a, b) else <double>holds
+    return NAN if isunordered(a, b) else one_if(holds)
+
+
+cdef inline double one_if(bint holds) noexcept nogil:
+    return 1.0 if holds else 0.0  # a cast would be slow in vector instructions
 
 
 cdef inline double look_up(const double* table, double x, bint linear) noexcept nogil:

@@ -15,7 +15,7 @@ from .attributes cimport (
     CLOSED, DATE, DATE_LISTED, DATE_REFERRED, ORGAN_BLOOD, Attributes, PatientState,
     in_slot, look_at_liver,
 )
-from .blocks cimport BLOCK, BlockFormulas, aligned, lowest_keys, to_keys
+from .blocks cimport BLOCK, BlockFormulas, aligned, drop_rows, lowest_keys, to_keys
 from .buffers cimport reserve, zeroed
 from .formulas cimport PATIENT, unchecked
 from .journeys cimport JourneyFormulas
@@ -133,7 +133,10 @@ cdef class ColumnRanking(Ranking):
             best = self.heap[0]
             self.work += 30
             if not is_wanted(self, best.bit):
-                drop_unwanted(self, best)
+                drop_rows(
+                    keys_for(self, best.place), (<Block*>best.rest).bits, self.wanted,
+                    (self.bits + 63) >> 6,
+                )
             elif not best.stale:
                 best.stale = True
                 if is_suitable(self, in_slot(self.attributes, best.member.slot)):
@@ -204,13 +207,3 @@ cdef inline bint find_best(ColumnRanking self, Candidate* candidate) noexcept no
     candidate.member, candidate.bit, candidate.stale = block.members[row], block.bits[row], False
     keys[row] = INFINITY
     return True
-
-
-cdef inline void drop_unwanted(ColumnRanking self, const Candidate* candidate) noexcept nogil:
-    cdef const Block* block = <const Block*>candidate.rest
-    cdef double* keys = keys_for(self, candidate.place)
-    cdef double out[2]
-    cdef int row
-    out[0], out[1] = INFINITY, 0
-    for row in range(candidate.count):
-        keys[row] += out[is_wanted(self, block.bits[row])]

@@ -6,6 +6,7 @@ the liver and a centre, once for each centre; and one that reads only the patien
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache, partial, reduce
+from itertools import groupby
 from operator import and_
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from hepabm.scenario.language.syntax_tree import SPECIAL, Node, node
 from hepabm.transplant.plan.factoring import Side, name_of, sides_of
 from hepabm.transplant.plan.intervals import number
 
+MOST_TERMS = 50
 MOST_PARTS = 5_000  # of the rules; each takes a block of memory
 
 
@@ -37,7 +39,8 @@ def as_columns(
 ) -> Columns | None:
     """Every name in the rules is a variable. Returns None for rules that blocks cannot hold."""
     keys = [tree.replacing(CLOCKS) for tree in (_class_key(classes), *ranks)]
-    return _cut(keys, partial(_sides, restless=restless), ~Side(0))
+    sides = partial(_sides, restless=restless)
+    return _cut(_regrouped(keys, sides), sides, ~Side(0))
 
 
 @lru_cache(maxsize=64)
@@ -46,6 +49,30 @@ def over_centres(rules: tuple[Node, ...]) -> Columns | None:
     return _cut(
         [*rules], lambda name: next(iter(_sides(name, frozenset()) & ~Side.PATIENT)), Side.LIVER
     )
+
+
+def _regrouped(keys: list[Node], sides_of_name: Callable[[str], Side]) -> list[Node]:
+    """Gather the terms of each sum by side, so that those of the patient alone make one column."""
+
+    def side(term: Node) -> Side:
+        return next(iter(reduce(and_, map(sides_of_name, term.names), ~Side(0))), Side(0))
+
+    terms: dict[Node, list[Node]] = {}
+    new: dict[Node, Node] = {}
+    for part in dict.fromkeys(part for tree in keys for part in tree.parts):
+        new[part] = node(part.op, *map(new.__getitem__, part.operands), value=part.value)
+        if part.op in ("+", "-"):
+            left, right = part.operands
+            last = new[right] if part.op == "+" else node("negative", new[right])
+            terms[part] = [*terms.get(left, [new[left]]), last]
+        if 2 < len(terms.get(part, ())) <= MOST_TERMS:
+            groups = groupby(sorted(terms[part], key=lambda term: side(term).value), side)
+            new[part] = reduce(_sum, (reduce(_sum, group) for _, group in groups))
+    return [new[key] for key in keys]
+
+
+def _sum(left: Node, right: Node) -> Node:
+    return node("-", left, *right.operands) if right.op == "negative" else node("+", left, right)
 
 
 def _cut(keys: list[Node], sides_of_name: Callable[[str], Side], whole: Side) -> Columns | None:
