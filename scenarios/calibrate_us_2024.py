@@ -6,8 +6,8 @@ It writes the fitted us-2024.toml and us-2024-centres.csv in FOLDER, and goes on
 there. A round takes about two CPU-minutes. With none, it sets the scenario beside its targets.
 
 The targets are those of us-targets.csv and us-2024-targets.csv, as `targets` weighs them, and each
-centre's transplants. A round tries points scattered round the present one, each on people of its
-own. It regresses the misses on the parameters, and takes a damped Gauss-Newton step. With over
+centre's transplants. A round tries points scattered round the present one, all on the same
+people. It regresses the misses on the parameters, and takes damped Gauss-Newton steps. With over
 thirty parameters, that costs far fewer runs than a slope for each that is clear of the noise.
 """
 
@@ -28,7 +28,7 @@ from hepabm.experiments.calibration.targets import read_targets
 HERE = Path(__file__).parent
 FILES = ("us-2024.toml", "us-2024-centres.csv", "us-donor-sites.csv")
 SCATTER = 0.05  # of the points in a round, as a share of each parameter's range
-DAMPING = 12  # a step across a whole range costs as much as a miss of so many tolerances
+DAMPING = 15  # a step across a whole range costs as much as a miss of so many tolerances
 CENTRES_SD = 0.35  # of `leaning`, before a centre's transplants are seen; it acts twice
 RESPONSE = 0.7  # about how fast the logarithm of a centre's transplants rises with its leaning
 
@@ -84,21 +84,21 @@ def step(bounds: pd.DataFrame, slopes: np.ndarray, misses: np.ndarray) -> pd.Ser
 
 
 def scatter(
-    scenario: Scenario, table: pd.DataFrame, points: int, seed: int
-) -> tuple[np.ndarray, np.ndarray, pd.Series]:
-    """The weighted misses, their slopes, and each centre's mean transplants, from nearby points."""
+    scenario: Scenario, table: pd.DataFrame, seed: int, points: int = 48
+) -> tuple[np.ndarray, pd.Series]:
+    """The slopes of the weighted misses, and each centre's mean transplants, from nearby points."""
     bounds, goals = ranges(scenario), read_targets(table, None, None)
     span, rng = bounds.high - bounds.low, np.random.default_rng(seed)
     directions = np.linalg.qr(rng.normal(size=(points, len(bounds))))[0] * np.sqrt(points)
     shifts, misses, grafts = [], [], []
-    for number, direction in enumerate(directions):
+    for direction in directions:
         values = (bounds.value + SCATTER * span * direction).clip(bounds.low, bounds.high)
-        result = simulate(scenario, values, 1000 * seed + number)
+        result = simulate(scenario, values, 1000 + seed)
         shifts.append([1, *((values - bounds.value) / span)])
         misses.append([goal.residual(goal.figure(result)) for goal in goals])
         grafts.append(result.spells.query("outcome == 'transplant'").centre.value_counts())
     line = np.linalg.lstsq(shifts, misses)[0]
-    return line[0], line[1:].T, pd.DataFrame(grafts).mean()
+    return line[1:].T, pd.DataFrame(grafts).mean()
 
 
 def lean(file: Path, grafts: pd.Series) -> None:
@@ -114,17 +114,34 @@ def lean(file: Path, grafts: pd.Series) -> None:
     print(f"centres: a mean miss of {np.average(abs(miss), weights=real):.1%} before this step")
 
 
-def fit(folder: Path, seed: int, points: int = 56) -> None:
-    """One round, which rewrites the files."""
-    file = folder / "us-2024.toml"
-    scenario = until_2020(hepabm.load(file))
-    misses, slopes, grafts = scatter(scenario, targets(), points, seed)
-    print(f"a loss of {misses @ misses:.0f} before this step", flush=True)
-    text = file.read_text()
-    for name, value in step(ranges(scenario), slopes, misses).items():
-        text = re.sub(rf"(?m)^({name} = {{ value = )[^,]+", rf"\g<1>{round(value, 6):.4g}", text)
-    file.write_text(text)
-    lean(folder / "us-2024-centres.csv", grafts)
+def refit(
+    scenario: Scenario, table: pd.DataFrame, bounds: pd.DataFrame, slopes: np.ndarray, seeds: range
+) -> pd.Series:
+    """The values that one damped step reaches, corrected by a run on each seed's fresh people."""
+    goals, values, at_start = read_targets(table, None, None), bounds.value, []
+    for seed in seeds:
+        result = simulate(scenario, values, seed)
+        misses = np.array([goal.residual(goal.figure(result)) for goal in goals])
+        print(f"a loss of {misses @ misses:.0f}", flush=True)
+        at_start.append(misses - slopes @ ((values - bounds.value) / (bounds.high - bounds.low)))
+        values = step(bounds, slopes, np.mean(at_start[len(at_start) // 3 :], axis=0))
+    return values
+
+
+def fit(folder: Path, rounds: int) -> None:
+    """Rewrite the files after each round. The slopes are the mean of all the rounds so far."""
+    file, table, slopes = folder / "us-2024.toml", targets(), []
+    for number in range(1, rounds + 1):
+        slope, grafts = scatter(until_2020(hepabm.load(file)), table, seed=number)
+        slopes.append(slope)
+        np.save(folder / "slopes.npy", np.mean(slopes, axis=0))
+        lean(folder / "us-2024-centres.csv", grafts)
+        scenario, text = until_2020(hepabm.load(file)), file.read_text()
+        seeds = range(10 * number, 10 * number + 8)
+        values = refit(scenario, table, ranges(scenario), np.mean(slopes, axis=0), seeds)
+        for name, value in values.round(6).items():
+            text = re.sub(rf"(?m)^({name} = {{ value = )[^,]+", rf"\g<1>{value:.4g}", text)
+        file.write_text(text)
 
 
 def compare(scenario: Scenario, replications: int, seed: int = 100) -> pd.DataFrame:
@@ -145,8 +162,7 @@ def main(to: str, rounds: str = "0") -> None:
     for name in FILES:
         if not (folder / name).exists():
             shutil.copy(HERE / name, folder)
-    for number in range(int(rounds)):
-        fit(folder, seed=number + 1)
+    fit(folder, int(rounds))
     if not int(rounds):
         table = compare(hepabm.load(folder / "us-2024.toml"), replications=10)
         print(table.to_string(index=False, float_format="{:.3f}".format))
