@@ -5,6 +5,7 @@ python benchmarks/national.py [SCENARIO] [--livers N] [--strategy NAME] [--only 
 
 import argparse
 import time
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from math import inf
@@ -18,6 +19,7 @@ import hepabm
 from hepabm._core.formulas import Source
 from hepabm._core.simulation import Event
 from hepabm._core.streams import label
+from hepabm.files.warnings import listening
 from hepabm.transplant.plan import attributes, build
 from hepabm.transplant.schema.programme import Programme
 from hepabm.transplant.schema.rates import as_steps
@@ -25,6 +27,20 @@ from hepabm.transplant.schema.rates import as_steps
 SEED = 1
 WARM_UP = 300  # livers
 clock = time.thread_time
+# A rule that must look at everyone: the years that a graft adds within ten, on assumed hazards.
+BENEFIT = {
+    "formulas": {
+        "untreated": "0.05 * exp(0.17 * (score - 10) + 0.02 * (age - 55))",
+        "treated": "0.03 * exp(0.04 * (age - 55) + 0.01 * score + organ.log_risk + distance / 5000)",
+        "benefit": "(1 - exp(-10 * treated)) / treated - (1 - exp(-10 * untreated)) / untreated",
+    },
+    "strategies": {"benefit": {"allocation": {"classes": ["urgent"], "rank": ["benefit"]}}},
+}
+
+
+def load(name: str) -> hepabm.Scenario:
+    with listening():  # of the head start that a new rule has in the burn-in
+        return hepabm.load(name).with_changes(BENEFIT if name == "us" else {})
 
 
 def last_year(plan: build.Plan, livers: int) -> Iterator[tuple[Any, int, set[int]]]:
@@ -72,9 +88,9 @@ class Bridge:
             patient = core.patient(i)
             self.rows.pop(i, None)
             if patient["key"]:
-                (centre, facts), (luck, *dates) = core.attributes.patient(i), core.attributes.origins(i)
-                listing, line = divmod(patient["key"] % 2**30, 16)
-                row = np.array([listing, line, patient["dies"], centre, *dates, *facts])
+                centre, facts, luck, *dates = core.attributes.patient(i)
+                listing, queue = divmod(patient["key"] % 2**30, 16)
+                row = np.array([listing, queue, patient["dies"], centre, *dates, *facts])
                 self.rows[i] = luck, row.tobytes()
 
     def columns(self, core: Any, blood: int) -> dict[str, Any]:
@@ -85,16 +101,16 @@ class Bridge:
         kept = kept[table[kept, 0].argsort()]
         centre, referred, listed, *facts = table[kept, 3:].T.copy()
         centres, seats = np.unique(centre.astype(int), return_inverse=True)
-        charts, (place, organ) = self.plan.attributes, core.attributes.organ()
+        plan, (place, organ, _) = self.plan.attributes, core.attributes.organ()
         given = {
             Source.PATIENT: facts,
             Source.ORGAN: organ,
-            Source.CENTRE: charts.places[centres].T.copy(),
-            Source.ORGAN_CENTRE: charts.places[place].tolist(),
+            Source.CENTRE: plan.places[centres].T.copy(),
+            Source.ORGAN_CENTRE: plan.places[place].tolist(),
         }
         found = {n: x for s, row in given.items() for n, x in zip(self.names[s], row, strict=True)}
         found |= {"waited": core.now - listed, "age": found["#age"] + (core.now - referred)}
-        found |= {"year": core.now - charts.present, "distance": charts.distances[place, centres]}
+        found |= {"year": core.now - plan.present, "distance": plan.distances[place, centres]}
         found |= {"seat": seats, "centre_key": self.centre_keys[centres]}
         found |= {"patient": np.array([*self.rows])[kept], "key": np.array(lucks, np.uint64)[kept]}
         unlike = tiers[kept] % 2
@@ -111,7 +127,7 @@ def peers(programme: Programme, plan: build.Plan, livers: int) -> tuple[float, i
         columns, best = bridge.columns(core, blood), inf
         for _ in range(2):  # the second time, its columns and its code are in the cache
             frame, start = peer.prepare(columns), clock()
-            expected = peer.offers(frame, core.attributes.organ_key)
+            expected = peer.offers(frame, core.attributes.organ()[2])
             best = min(best, clock() - start)
         core.allocate(blood)
         log = core.offers.log.take()
@@ -133,7 +149,8 @@ def replication(name: str, strategy: str, times: int | None = None) -> float:
 
     With `times` the patients and livers, it stops at the end of the counted years, to save minutes.
     """
-    scenario = hepabm.load(name).alone(strategy)
+    warnings.simplefilter("ignore", hepabm.InputWarning)
+    scenario = load(name).alone(strategy)
     if times:
         programme = scenario.definitions[strategy]
         groups = {name: scaled(group.per_year, times) for name, group in programme.groups.items()}
@@ -146,13 +163,14 @@ def replication(name: str, strategy: str, times: int | None = None) -> float:
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", hepabm.InputWarning)
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenario", nargs="?", default="us")
     parser.add_argument("--livers", type=int, default=1_000, help="to time, in the last year")
     parser.add_argument("--strategy", action="append", help="all, unless given")
     parser.add_argument("--only", choices=["numpy", "whole", "tenfold"])
     asked = parser.parse_args()
-    scenario = hepabm.load(asked.scenario)
+    scenario = load(asked.scenario)
     for strategy in asked.strategy or scenario.strategies:
         programme = scenario.definitions[strategy]
         plan = build.plan(programme)
