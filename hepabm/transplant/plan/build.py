@@ -178,9 +178,10 @@ def plan(
     context, past = programme.context, dating.past.context
     followers = [follower.context for follower in dating.followers]
     compiler = compiler_for(context, origin, running.columns_to_come(past, followers))
+    since = dating.date - programme.burn_in if dating.date < inf else -programme.burn_in
     named = {name: context.named.get(name) or Formula.constant(nan) for name in formulas}
     return plain._replace(
-        offers=offer_plan(programme, compiler),
+        offers=offer_plan(programme, compiler, since),
         multistate=TransitionPlanner(programme, compiler).plan,
         statistics=[
             *running.own_statistics(context, compiler, statistics, past),

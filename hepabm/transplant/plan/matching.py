@@ -1,5 +1,6 @@
 """Put the rules of a match, and of its offers, into the numbers that the core reads."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from math import inf
@@ -75,7 +76,8 @@ class OfferPlan(NamedTuple):
     centre_labels: list[int]
 
 
-def offer_plan(programme: Programme, compiler: Compiler) -> OfferPlan | None:
+def offer_plan(programme: Programme, compiler: Compiler, since: float = -inf) -> OfferPlan | None:
+    """The rules are needed only `since` this year."""
     context = programme.context
     if (match := context.match) is None:
         return None
@@ -86,6 +88,8 @@ def offer_plan(programme: Programme, compiler: Compiler) -> OfferPlan | None:
     )
     rules = tuple(_in_numbers(rule, compiler) for rule in (*match.classes, *match.rank))
     (changes, versions), few = eras(rules), with_few_values(programme, compiler)
+    over = bisect_right(changes, since)
+    changes, versions = changes[over:], versions[over:]
     restless = frozenset(
         f"centre.{name}" for name, x in context.statistics.items() if is_restless(x.keys)
     )
@@ -146,7 +150,9 @@ def _column_plan(
     )
 
 
-def _poll_plan(programme: Programme, rule: Formula | None, compiler: Compiler) -> JourneyPlan | None:
+def _poll_plan(
+    programme: Programme, rule: Formula | None, compiler: Compiler
+) -> JourneyPlan | None:
     """For asking all the centres at once, where there are many and the order cannot matter."""
     if rule is None or programme.times_offers or len(programme.context.centres) < MANY_CENTRES:
         return None
