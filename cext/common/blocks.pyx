@@ -102,7 +102,9 @@ cdef inline const double* block_of(BlockFormulas self, Operand operand) noexcept
     if operand.source == SCRATCH:
         return self.results[i]
     if operand.source == CENTRE and not self.is_gathered[i]:
-        gather(&self.gathered[i * BLOCK], self.by_centre[i], self.centres, self.strides[i], self.count)
+        gather(
+            &self.gathered[i * BLOCK], self.by_centre[i], self.centres, self.strides[i], self.count
+        )
         self.is_gathered[i] = True
     return &self.sources[operand.source][i * BLOCK]
 
@@ -114,7 +116,8 @@ cdef inline int execute(
     cdef const double* table
     cdef int i, count = self.count
     if step.op >= LINEAR_TABLE:
-        table = &self.formulas.numbers[self.formulas.formulas[self.first].first_number + step.b.index]
+        table = &self.formulas.numbers[self.formulas.formulas[self.first].first_number]
+        table += step.b.index
         for i in range(count):
             out[i] = look_up(table, a[i], step.op == LINEAR_TABLE)
         return 0

@@ -100,10 +100,9 @@ cdef inline void open_next_day(EventQueue* events) noexcept nogil:
     for e in range(count):  # counting those ahead of each takes no branch, unlike a true sort
         place = 0
         for other in range(count):
-            place += (entries[other].key < entries[e].key) | (
-                (entries[other].key == entries[e].key) & (
-                    32 * <int64_t>entries[other].patient + other < 32 * <int64_t>entries[e].patient + e
-                )
+            place += entries[other].key < entries[e].key
+            place += (entries[other].key == entries[e].key) & (
+                entries[other].patient < entries[e].patient + (other < e)
             )
         events.today.events[place] = entries[e]
     events.today.events[count].key, events.today.count, events.today.done = UINT64_MAX, count, 0

@@ -70,10 +70,12 @@ cdef class Formulas:
 
     cdef int run(self, const Formula* formula) except -1 nogil:
         cdef Step* step = &self.steps[formula.first_step]
+        cdef Load* load
         cdef double* memo
         cdef int i
         for i in range(formula.first_load, formula.end_load):
-            self.loads[i].value = self.sources[self.loads[i].operand.source][self.loads[i].operand.index]
+            load = &self.loads[i]
+            load.value = self.sources[load.operand.source][load.operand.index]
         while True:
             if step.op < LINEAR_TABLE:
                 step.value = operate(step.op, step.a[0], step.b[0], step.c[0])
@@ -137,9 +139,12 @@ cdef void link(Formulas self, int number) noexcept:
         formula.first_step = formula.first + number
         self.steps[formula.first_step + formula.count].op = END
     for i in range(formula.count):
-        instruction, step = &self.instructions[formula.first + i], &self.steps[formula.first_step + i]
+        instruction = &self.instructions[formula.first + i]
+        step = &self.steps[formula.first_step + i]
         step.op, step.skip = instruction.op, instruction.c.index
-        step.a, step.b = address(self, formula, instruction.a), address(self, formula, instruction.b)
+        step.a, step.b = address(
+            self, formula, instruction.a
+        ), address(self, formula, instruction.b)
         if not SKIP_IF <= step.op <= RECALL:
             step.c = address(self, formula, instruction.c)
     formula.cell = formula.result

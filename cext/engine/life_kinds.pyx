@@ -93,7 +93,8 @@ cdef int sync_waiting_list(Simulation self, int i) except -1 nogil:
         self.waiting.listings += 1
         patient.spell.listing, listed.key = self.waiting.listings, 0
     if active:
-        listed.score, listed.urgent = facts_of(patient)[<int>SCORE], facts_of(patient)[<int>URGENT] > 0
+        listed.score = facts_of(patient)[<int>SCORE]
+        listed.urgent = facts_of(patient)[<int>URGENT] > 0
         if listed.key:
             rerank(&self.waiting, i, self.now)
         else:

@@ -19,14 +19,16 @@ from .buffers cimport doubles, resized
 from .constants cimport SAME_TIME
 from .event_log cimport DEATH, NOTHING_COUNTED, PEOPLE, REMOVAL, STILL_WAITING, TRANSPLANT
 from .formulas cimport NONE, evaluate_or
+from .reviews cimport (
+    foresee_change, next_update, open_record, review_after, review_interval, score_at_review,
+    start_reviews,
+)
 from .screening cimport add_to_run, attends, end_run, find_test, is_positive, round_of
-from .severity cimport HIGHEST, LOWEST
 from .streams cimport uniform
 from .transitions cimport band_end, invert_hazard, middle, origin_of, row_at
 
 cdef enum:
     MOST_EVENTS = 100_000
-    MOST_SKIPPED = 100  # reviews at once
 
 MAX_EVENTS = MOST_EVENTS  # moves, reviews and tests, in one life
 
@@ -114,7 +116,9 @@ cdef class Multistate:
         pay_up_to(self, patient, now)
         look_at_offer(self.attributes, patient, organ, now)
         cdef double cost = evaluate_or(self.formulas, state.surgery_cost, 0)
-        cdef double u = uniform(patient.key ^ self.surgery_purpose, <int>facts_of(patient)[<int>GRAFTS])
+        cdef double u = uniform(
+            patient.key ^ self.surgery_purpose, <int>facts_of(patient)[<int>GRAFTS]
+        )
         cdef int to = <int>self.formulas.choose(state.after_surgery, u)
         self.log.end_spell(patient, now, TRANSPLANT, self.states[to].label, organ)
         self.attributes.graft(patient, organ)
@@ -194,8 +198,12 @@ cdef inline bint concerns_list(Multistate self, const PatientState* patient) noe
         screening = &self.screenings[patient.next_screening]
         if patient.due == patient.move_due:
             to = self.moves[patient.next_move].to
-        elif screening.leads_to != NONE and attends(screening, patient, round_of(screening, patient)):
-            to = screening.leads_to if is_positive(screening, patient, round_of(screening, patient)) else to
+        elif screening.leads_to != NONE and attends(
+            screening, patient, round_of(screening, patient)
+        ):
+            to = screening.leads_to if is_positive(
+                screening, patient, round_of(screening, patient)
+            ) else to
     return self.states[to].listing != UNLISTED
 
 
@@ -223,13 +231,15 @@ cdef int do_event(Multistate self, PatientState* patient) except -1 nogil:
 
 
 cdef int enter(
-    Multistate self, PatientState* patient, int to, double now, double cost, double qalys, bint moved
+    Multistate self, PatientState* patient, int to, double now, double cost, double qalys,
+    bint moved,
 ) except -1 nogil:
     cdef const State* state = &self.states[to]
     if patient.spell.lasts and state.listing == UNLISTED:
         self.log.end_spell(patient, now, DEATH if state.dead else REMOVAL, state.label, NULL)
     patient.state, patient.entered = to, now
-    facts_of(patient)[<int>STATE], facts_of(patient)[<int>URGENT] = state.label, state.listing == URGENTLY
+    facts_of(patient)[<int>STATE] = state.label
+    facts_of(patient)[<int>URGENT] = state.listing == URGENTLY
     facts_of(patient)[<int>ENTRY_AGE] = facts_of(patient)[<int>FIRST_AGE] + now - patient.referred
     cost, qalys = cost + state.entry_cost, qalys + state.entry_qalys
     if moved or cost or qalys:
@@ -276,7 +286,9 @@ cdef int find_move(Multistate self, PatientState* patient, double now) except -1
     patient.move_due = INFINITY
     look_at(self.attributes, patient, now)
     for m in range(state.moves):
-        due = invert_hazard(self, patient, &self.moves[state.first_move + m], &hazards[m], now, until)
+        due = invert_hazard(
+            self, patient, &self.moves[state.first_move + m], &hazards[m], now, until
+        )
         if due < patient.move_due - SAME_TIME:
             patient.move_due, patient.next_move, until = due, state.first_move + m, due
     return 0
@@ -293,11 +305,6 @@ cdef int begin_spell(Multistate self, PatientState* patient, double now) except 
         facts_of(patient)[<int>SCORE] = self.formulas.choose(scores, u)
     self.log.begin_spell(patient, now)
     return 0 if patient.update_due < INFINITY else start_reviews(self, patient, now)
-
-
-cdef inline int start_reviews(Multistate self, PatientState* patient, double now) except -1 nogil:
-    patient.review_due = review_after(self, now, review_interval(self, patient))
-    return foresee_change(self, patient)
 
 
 cdef int review(Multistate self, PatientState* patient, double now) except -1 nogil:
@@ -317,59 +324,6 @@ cdef int review(Multistate self, PatientState* patient, double now) except -1 no
             find_move(self, patient, since)
     set_due(patient)
     return 0
-
-
-cdef inline int foresee_change(Multistate self, PatientState* patient) except -1 nogil:
-    # Find the next review that matters. Unless Python is watching, those before it are skipped.
-    cdef double interval, date = patient.review_due
-    cdef int number = patient.reviews
-    if self.groups[patient.group].looks_ahead and not patient.steered:
-        interval = review_interval(self, patient)
-        while date < patient.ends and number < patient.reviews + MOST_SKIPPED and (
-            score_at_review(self, patient, number) == facts_of(patient)[<int>SCORE]
-        ):
-            date, number = review_after(self, date, interval), number + 1
-    patient.hazards_until = date
-    if self.log.runs_ahead:
-        patient.events += number - patient.reviews
-        patient.review_due, patient.reviews = date, number
-    return 0
-
-
-cdef inline double score_at_review(
-    Multistate self, const PatientState* patient, int number
-) except? -1e300 nogil:
-    cdef Key position = (<Key>patient.spell.number << 32) + number
-    cdef double change = self.formulas.choose(
-        self.groups[patient.group].changes, uniform(patient.key ^ self.review_purpose, position)
-    )
-    return min(max(facts_of(patient)[<int>SCORE] + change, <double>LOWEST), <double>HIGHEST)
-
-
-cdef inline double review_interval(Multistate self, const PatientState* patient) except -1 nogil:
-    return evaluate_or(self.formulas, self.groups[patient.group].review_every, INFINITY)
-
-
-cdef inline double review_after(Multistate self, double date, double interval) noexcept nogil:
-    return INFINITY if date + interval > self.reviews_end else date + interval
-
-
-cdef int open_record(Multistate self, PatientState* patient) noexcept nogil:
-    # Returns the recorded first state, or NONE.
-    if self.groups[patient.group].first_record == NONE:
-        return NONE
-    cdef Record* record = &self.records[self.groups[patient.group].first_record + patient.number]
-    patient.next_update, patient.end_update = record.first_update, record.end_update
-    patient.record_stops = record.stops
-    if record.first_update < record.end_update or record.stops > patient.referred:
-        patient.update_due = next_update(self, patient)
-    return record.state
-
-
-cdef inline double next_update(Multistate self, const PatientState* patient) noexcept nogil:
-    if patient.next_update < patient.end_update:
-        return self.updates[patient.next_update].time
-    return patient.record_stops
 
 
 cdef int follow_record(Multistate self, PatientState* patient, double now) except -1 nogil:
@@ -407,11 +361,15 @@ cdef int pay_up_to(Multistate self, PatientState* patient, double until) except 
         if row == NONE:
             end = min(band_end(self, patient, &state.bands, now), until)
             set_clocks(self.attributes, patient, middle(now, end))
-            cost, utility = evaluate_or(self.formulas, state.cost, 0), evaluate_or(self.formulas, state.utility, 0)
+            cost, utility = evaluate_or(self.formulas, state.cost, 0), evaluate_or(
+                self.formulas, state.utility, 0
+            )
         else:
             row += state.table.first
         self.log.stay(
-            patient, now, end, cost, utility, not state.dead, row, origin_of(patient, state.table.clock)
+            patient, now, end, cost, utility, not state.dead, row, origin_of(
+                patient, state.table.clock
+            )
         )
         now = end
     return 0
@@ -424,7 +382,9 @@ cdef int test(Multistate self, PatientState* patient, double now) except -1 nogi
     cdef double last = now
     cdef const State* state = &self.states[patient.state]
     if self.log.runs_ahead and screening.leads_to == NONE and state.screenings == 1:
-        last = min(patient.move_due, patient.review_due, patient.ends, patient.referred + screening.until)
+        last = min(
+            patient.move_due, patient.review_due, patient.ends, patient.referred + screening.until
+        )
         last = now if state.listing != UNLISTED else last - 2 * SAME_TIME
     while True:
         patient.last_tested, patient.last_test = now, screening.test
@@ -436,11 +396,12 @@ cdef int test(Multistate self, PatientState* patient, double now) except -1 nogi
                 if screening.leads_to != NONE:
                     pay_up_to(self, patient, now)
                     return enter(
-                        self, patient, screening.leads_to, now, screening.work_up_cost, screening.work_up_qalys,
-                        True,
+                        self, patient, screening.leads_to, now, screening.work_up_cost,
+                        screening.work_up_qalys, True,
                     )
                 self.log.moment(
-                    patient, screening.false_positive, now, screening.work_up_cost, screening.work_up_qalys, 0
+                    patient, screening.false_positive, now, screening.work_up_cost,
+                    screening.work_up_qalys, 0,
                 )
         round_number += 1
         now = patient.referred + (screening.first + screening.every * <double><int64_t>round_number)

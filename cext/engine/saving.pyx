@@ -56,7 +56,7 @@ cdef int transfer_state(Transfer* t, Simulation simulation, bint with_log) excep
     if simulation.attributes is not None:
         transfer(t, &simulation.multistate.followed, sizeof(simulation.multistate.followed))
         transfer(t, &simulation.multistate.segments, sizeof(simulation.multistate.segments))
-        simulation.attributes.transfer(t)
+        simulation.attributes.transfer_state(t)
         if with_log:
             simulation.log.transfer(t)
         if with_log and simulation.statistics is not None:  # last, as a strategy may have none
@@ -75,5 +75,7 @@ cdef int file_patients(Simulation simulation) except -1 nogil:
             path = simulation.referrals.path_of(&simulation.referrals.people[i])
             simulation.paths[i].severity, simulation.paths[i].updates = path.severity, path.updates
         if patient.key and patient.dies > simulation.now:
-            enqueue(&simulation.waiting, i, key_of(&simulation.waiting, patient, listing_of(patient)))
+            enqueue(
+                &simulation.waiting, i, key_of(&simulation.waiting, patient, listing_of(patient))
+            )
     return 0

@@ -20,7 +20,9 @@ cdef inline void find_test(Multistate self, PatientState* patient, double now) n
         since = now - patient.referred - SAME_TIME
         if now <= patient.last_tested + SAME_TIME and screening.test <= patient.last_test:
             since += 2 * SAME_TIME
-        time = screening.first + screening.every * max(ceil((since - screening.first) / screening.every), 0.0)
+        time = screening.first + screening.every * max(
+            ceil((since - screening.first) / screening.every), 0.0
+        )
         if time > screening.until + SAME_TIME:
             continue
         if patient.referred + time < min(patient.test_due, patient.ends) - SAME_TIME:
@@ -46,14 +48,22 @@ cdef inline int end_run(Multistate self, PatientState* patient) except -1 nogil:
     return 0
 
 
-cdef inline bint attends(const Screening* screening, const PatientState* patient, Key round_number) noexcept nogil:
-    return screening.adherence >= 1 or uniform(patient.key ^ screening.attendance, round_number) < screening.adherence
+cdef inline bint attends(
+    const Screening* screening, const PatientState* patient, Key round_number
+) noexcept nogil:
+    return screening.adherence >= 1 or uniform(
+        patient.key ^ screening.attendance, round_number
+    ) < screening.adherence
 
 
-cdef inline bint is_positive(const Screening* screening, const PatientState* patient, Key round_number) noexcept nogil:
+cdef inline bint is_positive(
+    const Screening* screening, const PatientState* patient, Key round_number
+) noexcept nogil:
     return uniform(patient.key ^ screening.result, round_number) < screening.positive
 
 
 cdef inline Key round_of(const Screening* screening, const PatientState* patient) noexcept nogil:
-    cdef double round_number = (patient.test_due - patient.referred - screening.first) / screening.every + 0.5
+    cdef double round_number = (
+        patient.test_due - patient.referred - screening.first
+    ) / screening.every + 0.5
     return <Key>min(max(round_number, 0.0), 1e18)

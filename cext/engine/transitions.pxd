@@ -14,7 +14,8 @@ from .multistate cimport Bands, ClockTable, Multistate, Transition
 
 
 cdef inline double invert_hazard(
-    Multistate self, PatientState* patient, const Transition* move, double* left, double now, double until
+    Multistate self, PatientState* patient, const Transition* move, double* left, double now,
+    double until,
 ) except -1 nogil:
     # When the hazard from `now` adds up to `left`. If that is after `until`, it returns infinity,
     # and takes the hazard up to then off `left`.
@@ -87,8 +88,8 @@ cdef inline int row_at(
 
 
 cdef inline double invert_in_table(
-    Multistate self, const PatientState* patient, const ClockTable* table, int row, double ratio, double* left,
-    double now, double end,
+    Multistate self, const PatientState* patient, const ClockTable* table, int row, double ratio,
+    double* left, double now, double end,
 ) noexcept nogil:
     # Likewise, within one row of a table: its cumulative hazards, its values and its slopes.
     cdef int band, bands = table.bands

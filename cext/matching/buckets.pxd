@@ -96,7 +96,9 @@ cdef inline void leave(Buckets* buckets, int profile, int bit, int listing) noex
     bucket.count -= 1
     memmove(&bucket.members[at], &bucket.members[at + 1], (bucket.count - at) * sizeof(Member))
     bucket.head = bucket.members[0]
-    buckets.occupied[profile * buckets.words + (bit >> 6)] ^= <Bits>(bucket.count == 0) << (bit & 63)
+    buckets.occupied[profile * buckets.words + (bit >> 6)] ^= <Bits>(
+        bucket.count == 0
+    ) << (bit & 63)
 
 
 cdef inline int listed_before(const Bucket* bucket, int listing) noexcept nogil:

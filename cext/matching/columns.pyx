@@ -190,7 +190,9 @@ cdef int check_rows(
         if not fabs(values[row]) <= self.largest:
             keys[row] = self.largest
             if row < count:
-                self.find_keys(in_slot(self.attributes, block.members[row].slot), queue, 0, self.lowest)
+                self.find_keys(
+                    in_slot(self.attributes, block.members[row].slot), queue, 0, self.lowest
+                )
     return 0
 
 

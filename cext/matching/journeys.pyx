@@ -23,13 +23,13 @@ cdef class JourneyFormulas:
 
     cdef int work_out(self, Ranking ranking) except -1 nogil:
         # For the ranking's liver.
-        cdef int c, f, count, first = 0
+        cdef int c, f, count, first = 0, donor = ranking.organ.centre
         look_at_liver(ranking.attributes, ranking.organ, ranking.now)
         ranking.attributes.clocks[<int>DATE] = ranking.now
         self.rules.look_at_liver()
         for c in range(self.rules.columns):
             if self.columns[c] == NONE:
-                self.rules.by_centre[c] = &ranking.attributes.distances[ranking.organ.centre * self.centres]
+                self.rules.by_centre[c] = &ranking.attributes.distances[donor * self.centres]
                 self.rules.strides[c] = 1
             else:
                 self.rules.by_centre[c] = &ranking.attributes.places[self.columns[c]]

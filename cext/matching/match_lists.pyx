@@ -18,7 +18,7 @@ from .tiers import TierRanking
 cdef enum:
     # In the units of a ranking's work
     COLUMNS_PER_LIVER = 3_000
-    COLUMNS_PER_PATIENT = 1
+    COLUMNS_PER_PATIENT = 2
     PATIENCE = 10_000_000  # tiers cost most at first, while they are being sorted
 
 
@@ -27,7 +27,7 @@ cdef class MatchList:
     def __cinit__(self, plan, Attributes attributes not None):
         self.attributes, self.plan, self.rankings = attributes, plan, [None] * len(plan.eras)
         self.changes, self.change_count = doubles(plan.changes), len(plan.changes)
-        use(self, NULL, 0, None)
+        use(self, NULL, 0, False)
 
     def __dealloc__(self):
         free(self.changes)
@@ -37,11 +37,10 @@ cdef class MatchList:
 
     cdef int begin(self, WaitingList* waiting, Organ* organ, double now) except -1 nogil:
         cdef int era = passed(self.changes, self.change_count, now - self.attributes.present)
-        self.lost += self.ranking.work - self.work_so_far
-        self.lost = max(self.lost - COLUMNS_PER_LIVER - COLUMNS_PER_PATIENT * self.ranking.active, 0)
+        cdef int64_t by_columns = COLUMNS_PER_LIVER + COLUMNS_PER_PATIENT * self.ranking.active
+        self.lost = max(self.lost + self.ranking.work - self.work_so_far - by_columns, 0)
         if era != self.era or (self.may_use_columns and self.lost > PATIENCE):
-            with gil:
-                use(self, waiting, era, ColumnRanking if era == self.era else None)
+            use(self, waiting, era, era == self.era)
         organ.facts[<int>OFFER] = NAN
         self.work_so_far = self.ranking.work
         return self.ranking.begin(waiting, organ, now)
@@ -60,13 +59,12 @@ cdef class MatchList:
         return patients
 
 
-cdef int use(MatchList self, WaitingList* waiting, int era, kind) except -1:
-    # Move the patients to this era's ranking, or to a new one of this kind.
+cdef int use(MatchList self, WaitingList* waiting, int era, bint columns) except -1 with gil:
+    # Move the patients to this era's ranking, which may be changed to `columns`.
     cdef Ranking old = self.ranking
     plan = self.plan.eras[era]
-    if kind is None and self.rankings[era] is None:
-        kind = TierRanking if plan.tiers else ColumnRanking
-    if kind is not None:
+    if columns or self.rankings[era] is None:
+        kind = ColumnRanking if columns or not plan.tiers else TierRanking
         self.rankings[era] = kind(self.plan, plan, self.attributes)
     self.era, self.ranking, self.lost = era, self.rankings[era], 0
     self.may_use_columns = plan.columns is not None and type(self.ranking) is TierRanking

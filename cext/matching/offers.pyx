@@ -120,9 +120,11 @@ cdef inline int draw_up_list(Offers self, WaitingList* waiting) except -1 nogil:
     self.match.begin(waiting, self.organ, self.now)
     if may_poll(self):
         poll_centres(self, self.match.ranking)
-    if self.reorder is not None:
-        with gil:
-            self.reordered = self.reorder(self.match.everyone())
+    return 0 if self.reorder is None else let_python_reorder(self)
+
+
+cdef int let_python_reorder(Offers self) except -1 with gil:
+    self.reordered = self.reorder(self.match.everyone())
     return 0
 
 
@@ -137,7 +139,7 @@ cdef int poll_centres(Offers self, Ranking ranking) except -1 nogil:
         centre, chance = ranking.centre_of[bit], self.poll.values[bit]
         if 0 <= chance <= 1:  # a fault is reported only if the centre is reached
             self.asked[centre] = True
-            refused |= <Bits>(uniform(self.considered_stream, self.centre_labels[centre]) >= chance) << (bit & 63)
+            refused |= <Bits>(luck_of_centre(self, centre) >= chance) << (bit & 63)
         if bit & 63 == 63 or bit == ranking.bits - 1:
             ranking.wanted[bit >> 6], refused = ~refused, 0
     return 0
@@ -150,12 +152,15 @@ cdef inline bint may_poll(Offers self) noexcept nogil:
 cdef inline int next_candidate(Offers self, PatientState** patient) except -1 nogil:
     if self.reorder is None:
         return next_on_list(self.match, patient)
-    with gil:
-        for i in self.reordered:
-            patient[0] = state_of(self.attributes, i)
-            if is_wanted(self.match.ranking, self.match.ranking.bit_of[patient[0].centre]):
-                look_at_offer(self.attributes, patient[0], self.organ, self.now)
-                return True
+    return next_from_python(self, patient)
+
+
+cdef int next_from_python(Offers self, PatientState** patient) except -1 with gil:
+    for i in self.reordered:
+        patient[0] = state_of(self.attributes, i)
+        if is_wanted(self.match.ranking, self.match.ranking.bit_of[patient[0].centre]):
+            look_at_offer(self.attributes, patient[0], self.organ, self.now)
+            return True
     return False
 
 
@@ -179,7 +184,7 @@ cdef inline int runs_out_of_time(Offers self, int hours) except -1 nogil:
 
 cdef inline int centre_considers(Offers self, const PatientState* patient) except -1 nogil:
     self.asked[patient.centre] = True
-    cdef double luck = uniform(self.considered_stream, self.centre_labels[patient.centre])
+    cdef double luck = luck_of_centre(self, patient.centre)
     return agrees(self, self.rules.considered, luck, patient.index, True)
 
 
@@ -197,6 +202,10 @@ cdef inline int patient_accepts(Offers self, PatientState* patient) except -1 no
     return accepted
 
 
+cdef inline double luck_of_centre(Offers self, int centre) noexcept nogil:
+    return uniform(self.considered_stream, self.centre_labels[centre])
+
+
 cdef inline Key luck_of(const Organ* organ) noexcept nogil:
     return branch(organ.key, <Key>organ.facts[<int>PART])
 
@@ -204,7 +213,8 @@ cdef inline Key luck_of(const Organ* organ) noexcept nogil:
 cdef inline int agrees(Offers self, int formula, double luck, int i, bint centre) except -1 nogil:
     # Whether patient i, or their centre, says yes.
     cdef double chance = evaluate_or(self.attributes.formulas, formula, 1)
-    if self.ask is None:
-        return luck < chance
-    with gil:
-        return self.ask(i, centre, chance, luck)
+    return luck < chance if self.ask is None else ask_python(self, i, centre, chance, luck)
+
+
+cdef int ask_python(Offers self, int i, bint centre, double chance, double luck) except -1 with gil:
+    return self.ask(i, centre, chance, luck)

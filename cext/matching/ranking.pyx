@@ -10,7 +10,7 @@ from libc.string cimport memset
 
 from .attributes cimport NOWHERE, ORGAN_BLOOD, look_at, state_of
 from .buffers cimport reserve, resized
-from .queues cimport Entry, as_key, clear, first_key, pop, push, release
+from .queues cimport Entry, as_key, clear as clear_queue, first_key, pop, push, release
 from .waiting_list cimport QUEUES, Patient, listing_of, touch, unlike_blood
 
 
@@ -24,7 +24,7 @@ cdef class Ranking:
         self.bit_of = <int*>resized(NULL, 2 * attributes.centres, sizeof(int))
         self.centre_of = self.bit_of + attributes.centres
         memset(self.bit_of, NOWHERE, attributes.centres * sizeof(int))
-        clear(&self.rechecks)
+        clear_queue(&self.rechecks)
 
     def __dealloc__(self):
         free(self.wanted)
@@ -41,7 +41,7 @@ cdef class Ranking:
             if self.positions[i].listing:
                 self.unfile(&self.positions[i])
         self.patients = self.active = 0
-        return clear(&self.rechecks)
+        return clear_queue(&self.rechecks)
 
     cdef int touch_all(self, WaitingList* waiting) except -1 nogil:
         cdef int i

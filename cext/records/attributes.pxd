@@ -134,7 +134,7 @@ cdef class Attributes:
     cdef int64_t patient_revision, centre_revision
 
     cdef void reset(self) noexcept nogil
-    cdef int transfer(self, Transfer* t) except -1 nogil
+    cdef int transfer_state(self, Transfer* t) except -1 nogil
     cdef PatientState* open(
         self, int group, Key key, int row, int blood, double now
     ) except NULL nogil

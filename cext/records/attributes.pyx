@@ -67,11 +67,13 @@ cdef class Attributes:
     cdef void reset(self) noexcept nogil:
         self.patients, self.slot_count, self.free_slot = 0, 0, CLOSED
 
-    cdef int transfer(self, Transfer* t) except -1 nogil:
+    cdef int transfer_state(self, Transfer* t) except -1 nogil:
         transfer(t, &self.free_slot, sizeof(self.free_slot))
         transfer(t, &self.journey, sizeof(self.journey))
         transfer_array(t, &self.slots, &self.patients, &self.capacity, sizeof(int))
-        return transfer_array(t, &self.states, &self.slot_count, &self.slot_capacity, self.slot_size)
+        return transfer_array(
+            t, &self.states, &self.slot_count, &self.slot_capacity, self.slot_size
+        )
 
     cdef PatientState* open(
         self, int group, Key key, int row, int blood, double now

@@ -82,7 +82,9 @@ cdef class EventLog:
             if alive and start <= self.present and patient.referred < self.present:
                 self.moment(patient, PEOPLE, self.present, 0, 0, 0)
             row = begin_row(self, self.stays, patient)
-            row[0], row[1], row[2] = patient.state, max(start - self.present, 0.0), end - self.present
+            row[0], row[1], row[2] = patient.state, max(
+                start - self.present, 0.0
+            ), end - self.present
             row[3], row[4], row[5] = cost, utility, alive
             row[6], row[7] = table, origin - self.present
         return 0
@@ -134,14 +136,16 @@ cdef class EventLog:
             observe(self, DEATHS, patient, NULL, now)
         elif organ != NULL:
             observe(self, TRANSPLANTS, patient, organ, now)
-        if not (wanted(self, patient, patient.spell.start, now) or self.in_detail and patient.counted):
+        if not (
+            wanted(self, patient, patient.spell.start, now) or self.in_detail and patient.counted
+        ):
             return 0
         cdef double* row = begin_row(self, self.spells, patient)
-        cdef int width = self.attributes.width
         row[0], row[1] = patient.number, patient.spell.number
         row[2], row[3] = facts_of(patient)[<int>BLOOD], patient.centre
         row[4], row[5] = patient.spell.start - self.present, now - self.present
-        row[6], row[7], row[8] = patient.spell.score, patient.spell.urgent, facts_of(patient)[<int>SCORE]
+        row[6], row[7] = patient.spell.score, patient.spell.urgent
+        row[8] = facts_of(patient)[<int>SCORE]
         row[9], row[10], row[11] = facts_of(patient)[<int>GRAFTS], <int>ending, to
         row[12] = NAN if organ == NULL or organ.centre == NOWHERE else organ.centre
         if self.in_detail:
@@ -165,7 +169,8 @@ cdef class EventLog:
             row[0], row[1], row[2] = self.replication * self.attributes.groups, -1, False
             row[3], row[4], row[5] = now - self.present, <int>disposition, cost
             if recipient != NULL:
-                row[0], row[1], row[2] = row[0] + recipient.group, recipient.index, recipient.counted
+                row[0] += recipient.group
+                row[1], row[2] = recipient.index, recipient.counted
         return 0
 
 

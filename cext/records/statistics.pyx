@@ -189,7 +189,7 @@ cdef int move_window(
 cdef int refill_pools(
     Statistics self, Statistic* statistic, double since, int end
 ) except -1 nogil:
-    # Quicker than many insertions: in order of value, each observation goes at the end of its pools.
+    # Quicker than many insertions: in order of value, each goes at the end of its pools.
     while statistic.first < end and statistic.observations[statistic.first].time < since:
         statistic.first += 1
     cdef int i, count = end - statistic.first

@@ -38,7 +38,6 @@ cpdef enum Tally:
     FALSE_POSITIVE
 
 
-
 cdef packed struct Stay:
     double start, end
     int person, state, entries, move

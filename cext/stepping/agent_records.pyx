@@ -53,8 +53,9 @@ cdef class PatientRecord(Record):
         cdef PatientRecord twin = Record.copy(self)
         twin.index, twin.person, twin.slot = self.index, self.person, self.slot
         twin.group, twin.diagnosis, twin.by_states = self.group, self.diagnosis, self.by_states
-        twin.referred, twin.listed, twin.first_listed = self.referred, self.listed, self.first_listed
-        twin.waited_until, twin.score, twin.own_score = self.waited_until, self.score, self.own_score
+        twin.referred, twin.listed = self.referred, self.listed
+        twin.first_listed, twin.waited_until = self.first_listed, self.waited_until
+        twin.score, twin.own_score = self.score, self.own_score
         twin.alive, twin.on_list, twin.urgent = self.alive, self.on_list, self.urgent
         twin.followed, twin.states, twin.organ = self.followed, copied(self.states), self.organ
         twin.spell, twin.reviews = self.spell, self.reviews

@@ -28,7 +28,7 @@ cdef class Interventions(Stepper):
         self.extra_people = []
 
     def carry_on(self, SteppedSimulation simulation not None):
-        """Go on in another simulation, which has begun. Its rules may differ, but not its layout."""
+        """Go on in another simulation, which has begun. Its rules may differ, not its layout."""
         restore(
             simulation, save(self.simulation, with_log=True), self.simulation.livers.replication,
             self.extra_people,
@@ -156,7 +156,9 @@ cdef class Interventions(Stepper):
             revise(self, record, column, value, felt)
 
 
-cdef int revise(Interventions self, PatientRecord patient, int column, double value, bint felt) except -1:
+cdef int revise(
+    Interventions self, PatientRecord patient, int column, double value, bint felt
+) except -1:
     cdef SteppedSimulation simulation = self.simulation
     cdef PatientState* life = NULL
     if simulation.attributes is not None:

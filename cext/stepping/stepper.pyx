@@ -8,14 +8,16 @@ from libc.math cimport INFINITY
 from libc.stdint cimport UINT64_MAX, uint64_t
 
 from .agent_records cimport flat_list
-from .attributes cimport (
-    DISTANCE, HOURS, OFFER, RESCUE, SCORE, URGENT, Attributes, entries_of, facts_of,
-)
+from .attributes cimport DISTANCE, HOURS, OFFER, RESCUE, SCORE, URGENT, entries_of, facts_of
 from .clocks cimport has_donor
+from .recording cimport (
+    add_living_donor, copied, die, distance_to, donate, fail_graft, leave, new_donor, open_record,
+    operated, procured, record_answer, record_placement,
+)
 from .referrals cimport Person
 from .simulation cimport (
-    BY_STATES, DIES_RELISTED, GRAFTED, LIVER, LIVING_DONATION, LIVING_DONOR, REFERRAL, REGRAFTED,
-    REVIEW, TRANSITION, UNTREATED, WAITING_LIST, allocate, conclude, next_date, step,
+    BY_STATES, LIVER, LIVING_DONATION, LIVING_DONOR, REFERRAL, REVIEW, TRANSITION, UNTREATED,
+    WAITING_LIST, allocate, conclude, next_date, step,
 )
 from .streams cimport Key, branch, uniform
 from .waiting_list cimport QUEUES, NOBODY, Patient
@@ -32,7 +34,8 @@ cdef class Stepper:
     def __init__(self, SteppedSimulation simulation not None, names):
         self.simulation, self.reference = simulation, ref(self)
         self.bloods, self.groups, self.diagnoses, self.states = names
-        self.records, self.departed, self.news, self.patients, self.expected = [None], [], [], [], []
+        self.records, self.departed, self.news = [None], [], []
+        self.patients, self.expected = [], []
         self.listed, self.pause_at = {}, INFINITY
         if simulation.offers is not None:
             simulation.offers.log = None
@@ -185,7 +188,9 @@ cdef class Stepper:
 
     def terms(self, OrganRecord liver not None, PatientRecord patient not None, bint centre):
         """The distance and the luck of an offer that Python makes itself."""
-        cdef Key stream = branch(self.simulation.livers.sources[liver.source].key_stream, liver.number)
+        cdef Key stream = branch(
+            self.simulation.livers.sources[liver.source].key_stream, liver.number
+        )
         cdef Key whose = self.simulation.referrals.groups[
             self.simulation.referrals.people[patient.index].group
         ].label + patient.person
@@ -230,7 +235,9 @@ cdef class Stepper:
             if patient.slot == CLOSED:  # already, but its slot has gone to nobody else yet
                 patient.slot = simulation.attributes.free_slot
             patient.centre = state_behind(self, patient).centre
-            patient.facts = copied(facts_of(state_behind(self, patient)), simulation.attributes.width)
+            patient.facts = copied(
+                facts_of(state_behind(self, patient)), simulation.attributes.width
+            )
         self.note(patient, "referred")
         if pathway == BY_STATES:
             patient.by_states, patient.state_number = True, -1
@@ -278,7 +285,8 @@ cdef class Stepper:
             score, patient.urgent = facts[<int>SCORE], facts[<int>URGENT] > 0
             patient.score = patient.own_score = score if score > 0 else None
         elif self.simulation.referrals.people[patient.index].scored:
-            patient.score, patient.own_score = listed.score, self.simulation.paths[patient.index].score
+            patient.score = listed.score
+            patient.own_score = self.simulation.paths[patient.index].score
             patient.urgent = listed.urgent
         else:
             patient.score, patient.urgent = listed.score or None, listed.urgent
@@ -368,7 +376,9 @@ cdef OrganRecord part_on_offer(Stepper self):
 
 cdef bint is_open(Stepper self, PatientRecord patient, int whom) except -1:
     cdef double until = self.simulation.counted_until
-    if not patient.followed or not (patient.counted or (whom == EVERYONE and patient.referred < until)):
+    if not patient.followed or not (
+        patient.counted or (whom == EVERYONE and patient.referred < until)
+    ):
         return False
     if patient.by_states:
         return patient.counted or (patient.on_list and patient.listed < until)
@@ -390,7 +400,8 @@ cdef int do_expected(Stepper self) except -1:
         leave(self, record, "dead", "died")
     else:
         patient = record  # an operation since may have put the date off
-        if patient.alive and self.simulation.waiting.patients[patient.index].dies <= self.simulation.now:
+        dies = self.simulation.waiting.patients[patient.index].dies
+        if patient.alive and dies <= self.simulation.now:
             die(self, patient)
     return 0
 
@@ -416,60 +427,6 @@ cdef OrganRecord next_event(Stepper self):
     return None
 
 
-cdef int open_record(Stepper self, Record record, int kind, int blood) except -1:
-    record.stepper, record.serial, record.kind = self.reference, len(self.records), kind
-    record.blood, record.blood_number, record.events = self.bloods[blood], blood, flat_list()
-    self.records.append(record)
-    return 0
-
-
-cdef list copied(const double* facts, int width):
-    cdef list copy = flat_list()
-    cdef int column
-    for column in range(width):
-        copy.append(facts[column])
-    return copy
-
-
-cdef DonorRecord new_donor(Stepper self, int blood):
-    cdef DonorRecord donor = DonorRecord.__new__(DonorRecord)
-    open_record(self, donor, DONORS, blood)
-    donor.state = "alive"
-    return donor
-
-
-cdef OrganRecord procured(Stepper self, DonorRecord donor):
-    cdef OrganRecord liver = OrganRecord.__new__(OrganRecord)
-    open_record(self, liver, ORGANS, donor.blood_number)
-    liver.donor, liver.state, liver.part = donor, "offered", "whole"
-    liver.answers, liver.centre = flat_list(), -1
-    if donor.organ is None:
-        donor.organ = liver
-        self.note(donor, "donated")
-    self.note(liver, "offered")
-    return liver
-
-
-cdef DonorRecord add_living_donor(Stepper self, PatientRecord patient, dies):
-    cdef DonorRecord donor = new_donor(self, patient.blood_number)
-    donor.living, donor.patient, donor.counted = True, patient, patient.counted and dies is not None
-    self.note(donor, "came_forward")
-    if dies is not None:
-        self.expect(dies, donor, None)
-    return donor
-
-
-cdef int donate(Stepper self, PatientRecord patient) except -1:
-    cdef Person* person = &self.simulation.referrals.people[patient.index]
-    cdef bint followed = has_donor(self.simulation.referrals, person)
-    cdef double dies = 0
-    if followed:
-        self.simulation.referrals.donor_dies(person, True, &dies)
-    cdef DonorRecord donor = add_living_donor(self, patient, dies if followed else None)
-    operated(self, patient, procured(self, donor))
-    return 0 if followed else leave(self, donor, "alive", None)
-
-
 cdef int hold(Stepper self, OrganRecord liver) except -1:
     # Python may have changed this liver since it came, or brought another.
     cdef int column
@@ -479,79 +436,3 @@ cdef int hold(Stepper self, OrganRecord liver) except -1:
         for column, fact in enumerate(liver.facts):
             self.simulation.attributes.liver.facts[column] = fact
     return 0
-
-
-cdef double distance_to(Stepper self, OrganRecord liver, PatientRecord patient) noexcept:
-    cdef Attributes attributes = self.simulation.attributes
-    return 0 if attributes is None else attributes.distances[liver.centre * attributes.centres + patient.centre]
-
-
-cdef int record_answer(OrganRecord liver, PatientRecord patient, bint centre, double far, bint agreed) except -1:
-    if not (centre and agreed):
-        liver.answers.extend((patient.serial, patient.centre if centre else None, far, agreed))
-    liver.offers += not centre
-    liver.taken = agreed and not centre
-    return 0
-
-
-cdef int record_placement(Stepper self, OrganRecord liver, int recipient, bint refused) except -1:
-    if recipient != NOBODY:
-        if not liver.offers:
-            patient = self.patients[recipient]
-            record_answer(liver, patient, False, distance_to(self, liver, patient), True)
-        return operated(self, self.patients[recipient], liver)
-    self.discarded += refused
-    self.exported += not refused
-    destiny = "discarded" if refused else "exported"
-    return leave(self, liver, destiny, destiny)
-
-
-cdef int operated(Stepper self, PatientRecord patient, OrganRecord liver) except -1:
-    cdef bint first = patient.organ is None
-    cdef int fate = self.simulation.waiting.patients[patient.index].fate
-    patient.organ, liver.recipient, liver.state = liver, patient, "grafted"
-    if patient.waited_until is None:
-        patient.waited_until = self.simulation.now
-    self.transplants += first
-    self.retransplants += not first
-    self.note(liver, "transplanted")
-    self.note(patient, "transplanted" if first else "retransplanted")
-    if patient.by_states:
-        self.enter(patient, patient.state, False)
-        return self.sync_with_states(patient)
-    if fate == DIES_RELISTED:
-        self.enter(patient, "relisted", True)
-        patient.listed = self.simulation.now
-        self.read(patient)
-        fail_graft(self, patient)
-        self.note(patient, "listed")
-    elif fate == GRAFTED or fate == REGRAFTED:
-        self.enter(patient, "grafted", False)
-    else:
-        return die(self, patient)
-    return self.expect_death(patient)
-
-
-cdef int fail_graft(Stepper self, PatientRecord patient) except -1:
-    if patient.organ is not None and patient.organ.state == "grafted":
-        leave(self, patient.organ, "failed", "failed")
-        self.note(patient, "graft_failed")
-    return 0
-
-
-cdef int die(Stepper self, PatientRecord patient) except -1:
-    if patient.waited_until is None and patient.first_listed is not None:
-        patient.waited_until = self.simulation.now
-        self.waitlist_deaths += 1
-    if patient.organ is not None and patient.organ.state == "grafted":
-        leave(self, patient.organ, "dead", "died")
-    self.enter(patient, patient.state if patient.by_states else "dead", False)
-    patient.alive, patient.followed, patient.slot = False, False, CLOSED
-    self.counted_alive -= patient.counted
-    return leave(self, patient, patient.state, "died")
-
-
-cdef int leave(Stepper self, Record record, str state, str kind) except -1:
-    record.state = state
-    self.departed.append(record)
-    return 0 if kind is None else self.note(record, kind)

@@ -92,8 +92,11 @@ def factor(rules: tuple[Node, ...], few: frozenset[str], restless: frozenset[str
             ranges[part] = range_of(part, [ranges[operand] for operand in part.operands])
     bounds = [bound for rule in rules for bound in ranges[rule]]
 
-    natures = natures_of(bounds, few, restless)
-    needed = set(bounds)
+    # Where a rule is known only within a range, its exact terms are still told apart.
+    inexact = (part for part in natures if not ranges[part].exact)
+    terms = [x for part in inexact for x in part.operands if natures[x].side is Side.PATIENT]
+    natures = natures_of([*terms, *bounds], few, restless)
+    needed = {*terms, *bounds}
     for part in reversed(natures):
         if part in needed and not natures[part].side:
             needed.update(part.operands)
