@@ -82,6 +82,7 @@ cdef inline int place_liver(Simulation self, int blood) except -2 nogil:
     if self.offers is None:  # the first on the list takes it
         first = take_first(&self.waiting, blood, self.now)
         give_liver(self, blood, first, 1)
+        tally(self, OFFERS_MADE, blood, first != NOBODY)  # a dated strategy may add its own
         return first
 
     first, self.second_recipient = self.offers.place(&self.waiting, self.now), NOBODY

@@ -55,16 +55,16 @@ class TransplantSolver:
         self.scenario, self.strategies = scenario, strategies or Strategies(scenario)
         self.programmes: list[Programme] = list(self.strategies.programmes.values())
         self.years = max(programme.years_counted for programme in self.programmes)
-        costed = [*self.programmes, *filter(None, [self.strategies.past])]
-        self.groups = tuple({name: None for p in costed for name in p.group_names})
+        simulated = self.strategies.with_past
+        self.groups = tuple({name: None for p in simulated for name in p.group_names})
         self.outcomes = clocks.outcomes_of(self.programmes)
-        self.lines = components_of(costed)
+        self.lines = components_of(simulated)
         self._components = {name: i for i, name in enumerate(self.lines)}
         self.span = max(p.horizon or p.counted_years + LONGEST_LIFE for p in self.programmes)
         self.discounts = discounts(scenario.economics.discounting)
         work = sum(p.expected_arrivals * FORMULA_WORK**p.uses_formulas for p in self.programmes)
         self.chunk = int(np.clip(CHUNK_ARRIVALS / (work + 1), 1, 1_000))
-        self.may_discard = any(programme.offers for programme in self.programmes)
+        self.may_discard = any(programme.offers for programme in simulated)
         self._plans: dict[Asked, list[build.Plan]] = {}
         self._past_plans: dict[Asked, tuple[build.Plan, bytes]] = {}
         self._idle = _IDLE.setdefault("histories", deque())
@@ -194,7 +194,7 @@ class TransplantSolver:
     ) -> dict[str, np.ndarray]:
         """Add up the histories of a batch, one for each strategy."""
         shape = len(batch), len(self.programmes)
-        timed = any(programme.times_offers for programme in self.programmes)
+        timed = any(programme.times_offers for programme in self.strategies.with_past)
         tallies = len(Tally) if timed else Tally.RESCUED_LIVERS if self.may_discard else 2
         arrays = {
             "totals": np.zeros((*shape, len(self.groups), len(self.outcomes))),

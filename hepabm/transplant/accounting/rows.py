@@ -49,9 +49,9 @@ class Layout:
             )
             of_patients |= {TRAIT + name: name for names in groups_traits for name in names}
             of_livers |= {f"organ_{name}": f"organ.{name}" for name in context.liver_traits}
-        if any(p.livers.extra for p in self.programmes):
+        if any(p.livers.extra for p in strategies.with_past):
             of_livers = {"organ_source": "organ.source"} | of_livers
-        timed = any(p.times_offers for p in self.programmes)
+        timed = any(p.times_offers for p in strategies.with_past)
         journey = [name for name in JOURNEY[:2] if timed and TRAIT + name not in of_patients]
         self.spells = (*WHO, *of_patients, *WHEN, *GRAFT, *journey, *of_livers)
         centre = ["centre"] if any(p.centres for p in self.programmes) else []

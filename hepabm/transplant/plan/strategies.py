@@ -32,9 +32,7 @@ class Strategies:
         self.name, self.past = scenario.name, scenario.past
         self.programmes: dict[str, Programme] = dict(scenario.definitions)
         self.dates: dict[str, float] = {}
-        self.statistics = tuple(
-            {name: None for p in self.programmes.values() for name in p.statistics}
-        )
+        self.statistics = tuple({name: None for p in self.with_past for name in p.statistics})
         self._with_attributes = False
         if self.past is None:
             return
@@ -47,6 +45,11 @@ class Strategies:
             self._with_attributes, (self.past, *followers) = True, _with_one_layout(family)
             self.programmes |= dict(zip(self.dates, followers, strict=True))
         self._followers = [self.programmes[name] for name in self.dates]
+
+    @property
+    def with_past(self) -> list[Programme]:
+        """All that a result must have room for: a strategy may drop what its past had."""
+        return [*self.programmes.values(), *filter(None, [self.past])]
 
     def only(self, strategy: str) -> Self:
         """With the layout that it has among the others."""
