@@ -6,6 +6,7 @@ import pytest
 from transplant.journeys import journey
 from transplant.test_journey_rules import small
 from transplant.test_journeys import run_oracle
+from transplant.test_snapshots import check_same
 
 import hepabm
 
@@ -66,3 +67,23 @@ def test_a_livers_cost_falls_on_a_recipient_with_clocks():
             free, paid = (x.samples(outcome, group)[0, 0] for x in results)
             assert paid - free == pytest.approx(costs[group][outcome])
             assert paid > free
+
+
+@pytest.mark.parametrize("adds", [True, False])
+def test_offers_are_counted_on_both_sides_of_a_date_that_adds_or_removes_them(adds):
+    data, offers = small().to_dict(), {"offers": {"accepted": 0.5}}
+    del data["offers"]
+    data["strategies"] = {"s": {"starts": 1} | (offers if adds else {"remove": ["offers"]})}
+    result = hepabm.run(hepabm.Scenario(data if adds else data | offers), 1, spells=True)
+    livers = result.livers.iloc[-1]
+    assert livers.offers >= result.spells.offer.sum() > livers.used
+
+
+def test_a_strategy_alone_still_shows_what_only_its_past_had():
+    dropped = '["offers", "statistics", "livers.extra"]'
+    scenario = small(f"strategies.base = {{}}\nstrategies.s = {{ starts = 1, remove = {dropped} }}")
+    both, alone = (
+        hepabm.run(scenario, 1, strategies=x, years=True, spells=True) for x in (None, ["s"])
+    )
+    check_same(both, alone, "s")
+    assert alone.livers.discarded.iloc[-1] > 0
