@@ -1,16 +1,17 @@
 """Timed offers, rescue, extra livers, statistics and dated strategies, against the naive oracle."""
 
+import random
 from math import ceil, inf
 
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
-from transplant.journeys import journeys, laid_over, reforms
+from transplant.journeys import ADAPTING_OFFERS, journeys, laid_over, reforms
 from transplant.oracle_formulas import label
 from transplant.programme_oracle import Oracle
 from transplant.test_whole_programmes import ROUNDS, check_spells, check_totals, step_plan
-from transplant.whole_programmes import SEEDS
+from transplant.whole_programmes import OFFERS, SEEDS
 
 import hepabm
 from hepabm.transplant.plan.strategies import Asked, Strategies
@@ -112,6 +113,21 @@ def test_every_journey_is_the_oracles(data, seed):
 @given(reforms, SEEDS)
 def test_a_dated_strategy_is_the_oracle_changing_its_rules(data, seed):
     check(data, seed)
+
+
+@pytest.mark.slow
+@settings(max_examples=2 * ROUNDS, phases=["generate"])
+@given(journeys, SEEDS)
+def test_many_centres_may_be_asked_before_their_turn(data, seed):
+    rng = random.Random(seed)
+    for i in range(rng.choice([20, 70])):
+        traits = {"country": rng.choice(["no", "se"]), "bold": rng.random()}
+        data["centres"][f"c{i}"] = {
+            "at": [rng.uniform(55, 64), rng.uniform(5, 17)],
+            "traits": traits,
+        }
+    considered = rng.choice([*OFFERS["considered"], ADAPTING_OFFERS["considered"][1]])
+    check_batch(data | {"offers": {"considered": considered, "accepted": 0.3, "split": 0.4}}, seed)
 
 
 @pytest.mark.slow
