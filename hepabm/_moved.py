@@ -7,6 +7,13 @@ from types import ModuleType
 from typing import Any
 
 MOVED = {
+    "_core.cases": "_core.agent_records",
+    "_core.charts": "_core.attributes",
+    "_core.chronicles": "_core.stepper",
+    "_core.courses": "_core.multistate",
+    "_core.histories": "_core.batch",
+    "_core.lines": "_core.ranking",
+    "_core.registers": "_core.event_log",
     "agents.collector": "agents.gc_tuning",
     "agents.mirror": "agents.bridge",
     "calibration": "experiments.calibration",
@@ -141,6 +148,15 @@ MOVED = {
     "transplant.years": "transplant.accounting.years",
     "units": "scenario.language.units",
 }
+# What those modules then called some of their classes and functions
+RENAMED = {
+    **{"Books": "Accumulator", "Borrowed": "ImportedLife", "Case": "PatientRecord"},
+    **{"Daybook": "Breakdown", "Description": "FormulaContext", "Digest": "Summary"},
+    **{"Doubt": "Lint", "Giver": "DonorRecord", "Graft": "OrganRecord"},
+    **{"Itemiser": "BreakdownSolver", "Kind": "LintKind", "Mirror": "Bridge"},
+    **{"Yearbook": "YearlyCounts", "describe": "formula_context", "digest": "summary_of"},
+    **{"doubts": "lints", "seldom_collecting": "gc_postponed", "split": "factor"},
+}
 
 
 class MovedModules:
@@ -159,4 +175,7 @@ class MovedModules:
 
     def exec_module(self, module: ModuleType) -> None:
         assert module.__spec__
-        sys.modules[module.__name__] = module.__spec__.loader_state
+        home = sys.modules[module.__name__] = module.__spec__.loader_state
+        for old, new in RENAMED.items():
+            if new in vars(home):
+                vars(home).setdefault(old, vars(home)[new])

@@ -19,3 +19,12 @@ def test_a_released_path_leads_to_the_same_module(old, new):
 
 def test_a_released_pickle_finds_its_class():
     assert pickle.loads(b"chepabm.calibration.targets\nTarget\n.") is hepabm.Target
+
+
+def test_a_released_path_has_its_released_names():
+    from hepabm.economics.daybooks import Daybook
+    from hepabm.scenario.doubts import Doubt
+
+    assert (Daybook.__name__, Doubt.__name__) == ("Breakdown", "Lint")
+    result = hepabm.run("sick-sicker")
+    assert result.doubts() == result.extra_warnings()

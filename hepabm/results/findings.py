@@ -40,6 +40,14 @@ class Findings:
         """
         return []
 
+    def doubts(self) -> list[str]:
+        """The released name of `extra_warnings`.
+
+        Returns:
+            The same warnings.
+        """
+        return self.extra_warnings()
+
     def frames(self) -> dict[str, pd.DataFrame]:
         """Gather the tables.
 
