@@ -29,8 +29,9 @@ def arrivals(plan, data, seed, until):
 
 
 def run_oracle(data, strategy, seed, until):
-    strategies = Strategies(hepabm.Scenario(data))
     changes = dict(data.get("strategies", {}).get(strategy, {}))
+    # Alone, since beside a dated strategy its plan would hold only the rules after that date
+    strategies = Strategies(hepabm.Scenario(data | {"strategies": {strategy: dict(changes)}}))
     starts = changes.pop("starts", inf)
     later = laid_over(data, changes)
     offers, people, livers = arrivals(strategies.plan(strategy, Asked()), later, seed, until)
