@@ -91,8 +91,9 @@ def test_the_chemotherapy_model_of_the_voi_package(reference):
 def test_draws_in_long_form_read_like_wide():
     wide = of_benefit([0, 1, 0], [-1, 3, 2], x=[1, 2, 3])
     long = wide.draws.merge(wide.inputs, left_on="draw", right_index=True)
-    again = hepabm.read_psa(long.sort_values("strategy").assign(deaths=range(6)), 1)
-    assert again.to_json() == wide.to_json()
+    assert hepabm.read_psa(long.sort_values("strategy"), 1).to_json() == wide.to_json()
+    with pytest.warns(hepabm.InputWarning, match="nothing reads the column 'deaths'"):
+        assert hepabm.read_psa(long.assign(deaths=range(6)), 1).inputs.equals(wide.inputs)
     with pytest.raises(hepabm.InputError, match="draw 2 lacks a strategy"):
         hepabm.read_psa(long[:-1])
 
