@@ -8,7 +8,7 @@ from functools import cached_property
 from pkgutil import resolve_name
 from typing import Any
 
-from hepabm.scenario.between_strategies import different_years, head_starts, twins
+from hepabm.scenario.between_strategies import different_years, head_starts, late_starts, twins
 from hepabm.scenario.language.expressions import parse
 from hepabm.scenario.language.usage import recording
 from hepabm.scenario.lint import (
@@ -93,6 +93,7 @@ class Audit:
                 yield lint
         yield from head_starts(self.variants, self.past, self.data["model"])
         yield from different_years(self.variants)
+        yield from late_starts(self.variants)
 
     def overridden(self, changes: Mapping[str, Any]) -> Iterator[Lint]:
         """The keys of `changes` that reach no result, as every strategy has its own."""
@@ -206,6 +207,8 @@ class Audit:
 def python_may_settle(lint: Lint) -> bool:
     """Whether it says that nothing reads something, which a model's Python code may do."""
     unread = "parameters" in lint.place[-2:-1] or "traits" in lint.place[-2:-1]
+    if ("agents",) in lint.unless:
+        return True
     return lint.kind is LintKind.TWIN or (unread and lint.kind in (LintKind.IDLE, LintKind.HIDDEN))
 
 

@@ -59,6 +59,18 @@ def head_starts(variants: Variants, past: Variant | None, model: str) -> Iterato
             yield Lint(("strategies", name), text, LintKind.SLIP, ("strategies", first))
 
 
+def late_starts(variants: Variants) -> Iterator[Lint]:
+    """Strategies that start only once the last counted person has come."""
+    for name, variant in variants.items():
+        counted = getattr(variant.definition, "counted_years", None)
+        if counted and variant.starts is not None and variant.starts >= counted:
+            text = (
+                f"is {variant.starts:g}, but counted_years is {counted:g}, so the yearly tables "
+                "show no change, and only those who outlive them feel it; start it sooner"
+            )
+            yield Lint(("strategies", name, "starts"), text, LintKind.SLIP)
+
+
 def different_years(variants: Variants) -> Iterator[Lint]:
     (first, usual), *others = variants.items()
     for key in SPAN:

@@ -44,6 +44,7 @@ class Lint(NamedTuple):
     text: str
     kind: LintKind = LintKind.IDLE
     by: Place = ()  # what hides it, or the strategy that it is compared with
+    unless: tuple[Place, ...] = ()  # keys that settle it, if any strategy gives one of them
 
     def __str__(self) -> str:
         return f"{'.'.join(self.place)}: {self.text}"
@@ -94,6 +95,8 @@ def gathered(base: Mapping[str, Any], layers: Sequence[Layer]) -> Iterator[Lint]
     shared: dict[tuple[Place, bool], dict[Place, Lint]] = {}
     for layer in layers:
         for lint in layer.lints:
+            if any(has(other.body, key) for key in lint.unless for other in layers):
+                continue
             slip = lint.kind is LintKind.SLIP
             if lint.kind is LintKind.HIDDEN:
                 if has(layer.changes, lint.by):

@@ -7,6 +7,7 @@ a validated section holds plain numbers. If the parameters are arrays of draws, 
 import math
 import re
 from collections.abc import Callable, Mapping
+from datetime import date
 from itertools import pairwise
 from numbers import Real
 from reprlib import repr as brief
@@ -45,6 +46,8 @@ def evaluate(written: Any, values: Values, *, time: bool = False) -> Any:
             return evaluate(parts[1], values) * YEARS_IN[parts[2]]
         value = calculate(written, values)
         return value if isinstance(value, np.ndarray) else float(value)
+    if time and isinstance(written, date):
+        raise ValueError(f"is the date {written}, but must be a number of years, such as 2.5")
     if isinstance(written, bool) or not isinstance(written, float | int | Real):
         raise ValueError(f"is {brief(written)}, but must be a number or arithmetic on parameters")
     try:

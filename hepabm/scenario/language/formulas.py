@@ -207,6 +207,9 @@ class Scope(dict[str, Any]):
                 case _ if name not in self.variables:
                     if any(name in labels for labels in self.variables.values()):
                         raise ValueError(f"{name} is a label, so write it in quotes: '{name}'")
+                    if owned := [x for x in self.variables if x.endswith(f".{name}")]:
+                        meant = " or ".join(map(repr, owned))
+                        raise ValueError(f"unknown name {name!r}; did you mean {meant}?")
                     raise ValueError(unknown("name", name, [*self, *self.named, *self.variables]))
         tree = parsed.replacing(inner)
         labels = tree.labels(self.variables)

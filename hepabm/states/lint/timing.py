@@ -25,6 +25,10 @@ from hepabm.states.schema.sections import Move, State
 MUCH = 0.1  # of those who enter a state
 LONGEST_STAY = 25  # years; a longer one was meant as days
 OLDEST = 130
+UNDER_RATES = (
+    'is 1, which under competing = "rates" leaves nobody for the other moves; '
+    'give survival.fixed instead, or set competing = "death_first"'
+)
 
 
 def timing_lints(model: StateDefinition, cohort: Cohort, solver: str) -> Iterator[Lint]:
@@ -36,7 +40,7 @@ def timing_lints(model: StateDefinition, cohort: Cohort, solver: str) -> Iterato
         if state.tunnel is not None:
             lints += _tunnel(state, horizon, age)
         if model.rule(state) == "rates" and len(state.to) > 1:
-            lints += _certainties(state, horizon, age)
+            lints += certainties(state, horizon, age, UNDER_RATES)
         yield from (lint._replace(place=("states", name, *lint.place)) for lint in lints)
 
 
@@ -174,13 +178,12 @@ def _bends_after(move: Move, stays: np.ndarray) -> bool:
     return any(stays[0] < at < stays[-1] for at in steps) or any(abs(gap) > MUCH)
 
 
-def _certainties(state: State, horizon: float, age: float) -> Iterator[Lint]:
+def certainties(state: State, horizon: float, age: float, text: str) -> Iterator[Lint]:
+    """A lint with this `text` for each probability that comes to 1 as the clocks run."""
     time = np.linspace(0, horizon, 200, endpoint=False)
     clocks = {"time": time, "age": age + time, STAY: np.stack([time, 0 * time])}
     for to, move in state.to.items():
-        if (chance := move.probability) and np.any(chance.tree({**chance.numbers, **clocks}) == 1):
-            text = (
-                'is 1, which under competing = "rates" leaves nobody for the other moves; '
-                'give survival.fixed instead, or set competing = "death_first"'
-            )
+        if not (chance := move.probability) or chance.variables - clocks.keys():
+            continue
+        if np.any(chance.tree({**chance.numbers, **clocks}) == 1):
             yield Lint(("to", to, "probability"), text, LintKind.SLIP)

@@ -9,6 +9,7 @@ from hepabm.scenario.language.formulas import Formula
 from hepabm.scenario.lint import Lint, LintKind, Place
 from hepabm.states.lint.timing import LONGEST_STAY, comparisons
 from hepabm.transplant.lint.columns import column_lints
+from hepabm.transplant.lint.journey import journey_lints, stray_traits
 from hepabm.transplant.schema.formula_context import FormulaContext, Match
 from hepabm.transplant.schema.groups import Arrivals
 from hepabm.transplant.schema.programme import Programme
@@ -30,6 +31,7 @@ def formula_lints(programme: Programme) -> Iterator[Lint]:
             yield Lint(place, text, LintKind.SLIP)
     if context.match:
         yield from _of_match(programme, context.match)
+    yield from journey_lints(programme, formulas)
     for name, source in (*programme.groups.items(), ("livers", programme.livers)):
         ages = age_range(source, context.drawn[name], RARE)
         if ages and ages[0] < 0:
@@ -43,7 +45,9 @@ def formula_lints(programme: Programme) -> Iterator[Lint]:
     read = {name for _, formula in formulas for name in formula.variables}
     yield from column_lints(programme, read)
     if not programme.needs_agents:
-        yield from _unread(programme, read)
+        strays = {lint.place: lint for lint in stray_traits(programme, read)}
+        yield from strays.values()
+        yield from (lint for lint in _unread(programme, read) if lint.place not in strays)
 
 
 def age_range(

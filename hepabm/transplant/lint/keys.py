@@ -122,7 +122,7 @@ def _late_steps(programme: Programme) -> Iterator[Lint]:
 
 def _of_life(name: str, group: LifeGroup, programme: Programme) -> Iterator[Lint]:
     from hepabm.states.lint.keys import RARE, life_lints, table_gaps
-    from hepabm.states.lint.timing import LONGEST_STAY, never_made
+    from hepabm.states.lint.timing import LONGEST_STAY, certainties, never_made
     from hepabm.transplant.lint.formulas import age_range
 
     place, life = ("groups", name), programme.context.lives[name]
@@ -143,14 +143,22 @@ def _of_life(name: str, group: LifeGroup, programme: Programme) -> Iterator[Lint
         text = f'is {every({}):g} years; a time may have a unit, as in "90 days"'
         yield Lint((*place, "severity", "review_every"), text, LintKind.SLIP)
     for key, state in life.states.items():
-        if not any(
-            f.variables - f.clocks
-            for m in state.to.values()
-            if m.survival
-            for f in m.ratio_formulas
-        ):
-            for lint in never_made(state, horizon):
-                yield lint._replace(place=(*place, "states", key, *lint.place))
+        # A move whose ratio reads the person may not be made at all, so it beats no other.
+        sure = {
+            to: move
+            for to, move in state.to.items()
+            if not (move.survival and any(f.variables - f.clocks for f in move.ratio_formulas))
+        }
+        timing = [*never_made(state.model_copy(update={"to": sure}), horizon)]
+        if len(state.to) > 1:
+            # A table of death by age rightly ends in 1.
+            to = {k: move for k, move in state.to.items() if not life.states[k].dead}
+            text = "is 1, which leaves nobody for the other moves; give survival.fixed instead"
+            oldest = ages[1] if ages else 0
+            years = min(horizon, LONGEST_STAY)
+            timing += certainties(state.model_copy(update={"to": to}), years, oldest, text)
+        for lint in timing:
+            yield lint._replace(place=(*place, "states", key, *lint.place))
         idle = "tunnel competing", "a programme follows each life exactly, without steps"
         yield from _placed((*place, "states", key), [idle])
     if not any(state.list for state in life.states.values()):

@@ -21,7 +21,11 @@ def check_start(programme: Programme, past: Programme, starts: float) -> None:
             f"starts: is {starts:g}, but the simulation ends {end:g} years from the present; "
             "give the years from the present, such as 0 or 2.5, and not a calendar year"
         )
-    for difference in differences(worked_out(past), worked_out(programme)):
+    # A search checks this at every point, and a nation's centres are most of what it compares.
+    centres = past.centres != programme.centres or bool(
+        past.centres and past.context.centre_traits != programme.context.centre_traits
+    )
+    for difference in differences(worked_out(past, centres), worked_out(programme, centres)):
         if not _can_start(difference.place):
             raise ValueError(
                 f"{'.'.join(difference.place)}: differs from the scenario's, but cannot change on "
@@ -53,7 +57,7 @@ def _can_start(place: Place) -> bool:
     return place[0] in DATED_SECTIONS or place[-1] == "description"
 
 
-def worked_out(programme: Programme) -> dict[str, Any]:
+def worked_out(programme: Programme, centres: bool = True) -> dict[str, Any]:
     """A programme by its keys, with the parts that are kept as text in their parsed form."""
 
     def keys(section: Any) -> dict[str, Any]:
@@ -80,9 +84,11 @@ def worked_out(programme: Programme) -> dict[str, Any]:
         if life := context.lives.get(name):
             group |= life.worked_out() | {"age": group["traits"].pop("age", None)}
             group["start"] = group.pop("start_shares") or life.start
-    if programme.centres and context.centre_traits:
-        whole["centres"] = centres = {k: keys(centre) for k, centre in programme.centres.items()}
-        for name, centre in centres.items():
+    if not centres:
+        del whole["centres"]
+    elif programme.centres and context.centre_traits:
+        whole["centres"] = {k: keys(centre) for k, centre in programme.centres.items()}
+        for name, centre in whole["centres"].items():
             centre["traits"] = {k: context.centre_traits[k][name] for k in centre["traits"]}
     return whole
 

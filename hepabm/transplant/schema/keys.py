@@ -3,7 +3,14 @@
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainValidator, StrictBool, ValidationInfo, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    StrictBool,
+    ValidationInfo,
+    model_validator,
+)
 
 from hepabm.scenario.changes import merge
 from hepabm.scenario.language.fields import Duration, Name, PositiveDuration, Section, bounded
@@ -17,7 +24,7 @@ from hepabm.transplant.schema.groups import Arrivals, BloodShares, ClockGroup, G
 from hepabm.transplant.schema.rates import Rate
 from hepabm.transplant.schema.recorded import RecordedLivers
 from hepabm.transplant.schema.severity import Score
-from hepabm.transplant.schema.statistics import MAX_STATISTICS, Statistic
+from hepabm.transplant.schema.statistics import MAX_STATISTICS, Statistic, without_unit
 from hepabm.transplant.schema.traits import Population
 
 MAX_RULES = 1_000
@@ -86,20 +93,44 @@ class Allocation(Section):
     abo: Rule = "compatible"
     high_score: Score = 30.0  # from which `restricted_o` lets a B patient have an O liver
     policy: Callable[..., Any] | None = None  # only from Python
-    # Formulas, which are read with the rest of the programme's description
+    # Formulas, which are read with the rest of the programme's formulas
     suitable: Any = None
     classes: Rules | None = None
     rank: Rules | None = None
+
+
+def _agent_class(written: Any) -> type:
+    if not isinstance(written, type):
+        raise ValueError(
+            f"is {written!r}, but must be a class, so it can be given only from Python"
+        )
+    return written
+
+
+AgentClass = Annotated[type, PlainValidator(_agent_class)]
+
+
+class Agents(Section):
+    """A user's subclasses of the agents, as `TransplantModel` takes them."""
+
+    patient_class: AgentClass | None = None
+    donor_class: AgentClass | None = None
+    organ_class: AgentClass | None = None
+    centre_class: AgentClass | None = None
+    step_agents: StrictBool | None = None
+
+
+Hours = Annotated[Any, without_unit("hours")]
 
 
 class Offers(Section):
     considered: Any = None
     accepted: Any = None
     split: Any = None
-    hours_to_consider: Any = None
-    hours_to_answer: Any = None
-    deadline: Any = None
-    rescue: Any = None
+    hours_to_consider: Hours = None
+    hours_to_answer: Hours = None
+    deadline: Hours = None
+    rescue: Annotated[Any, BeforeValidator(lambda x: int(x) if isinstance(x, bool) else x)] = None
     most: (
         Annotated[float, bounded(lambda x: x >= 1 and x % 1 == 0, "a whole number, 1 or more")]
         | None
@@ -124,6 +155,7 @@ class Sections(Definition):
     livers: Annotated[Livers, reused()]
     allocation: Allocation = Allocation.model_construct()
     offers: Offers | None = None
+    agents: Agents | None = None
     groups: dict[Name, Annotated[Group, PlainValidator(_group), reused()]]
     statistics: dict[ParameterName, Statistic] = Field(
         default_factory=dict, max_length=MAX_STATISTICS

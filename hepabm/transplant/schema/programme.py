@@ -38,7 +38,9 @@ LATER_KEYS = (
     "formulas",
     "statistics",
     "curves",
+    "agents",
 )
+STRATEGY_KEYS = ("starts", "parameters", "remove", "label", "description")
 DISCARDED = "discarded_livers"  # the group that bears their cost
 
 
@@ -82,7 +84,8 @@ class Programme(Sections):
         changes = {key: value for key, value in strategy.items() if key in keys}
         for key in strategy.keys() - changes.keys():
             if key not in body["groups"]:
-                raise ValueError(unknown("group or key", key, [*body["groups"], *cls.model_fields]))
+                known = [*body["groups"], *cls.model_fields, *STRATEGY_KEYS]
+                raise ValueError(unknown("group or key", key, known))
             groups = changes.get("groups", {})
             if not isinstance(groups, Mapping) or key in groups:
                 raise ValueError(f"change either {key} or groups.{key}, not both")
@@ -139,7 +142,7 @@ class Programme(Sections):
 
     @property
     def needs_agents(self) -> bool:
-        return self.allocation.policy is not None
+        return self.allocation.policy is not None or self.agents is not None
 
     def check(self) -> None:
         names = self.group_names

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from math import nan
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import PlainValidator, ValidationInfo, model_validator
+from pydantic import BeforeValidator, PlainValidator, ValidationInfo, model_validator
 
 from hepabm.files.errors import unknown
 from hepabm.files.warnings import warn
@@ -21,6 +21,7 @@ from hepabm.transplant.schema.variables import within
 
 MAX_STATISTICS = 100
 SUMMARIES = ("count", "sum", "mean", "median", "quantile 0.9")
+WITH_FIXED_UNIT = re.compile(r"\s*\d[\d.]*(\s+[A-Za-z]+|h|hrs?|hours?|mins?|km|mi|nm)\s*")
 
 
 class Summary(NamedTuple):
@@ -41,13 +42,24 @@ def _summary(written: Any, info: ValidationInfo) -> Summary:
 Count = Annotated[float, bounded(lambda x: x >= 0 and x % 1 == 0, "a whole number, 0 or more")]
 
 
+def without_unit(unit: str) -> BeforeValidator:
+    """For a key whose unit is fixed: refuse "6 hours" or "250 km", and say what to write."""
+
+    def check(written: Any) -> Any:
+        if isinstance(written, str) and WITH_FIXED_UNIT.fullmatch(written):
+            raise ValueError(f"is {written!r}, but takes no unit; give a plain number of {unit}")
+        return written
+
+    return BeforeValidator(check)
+
+
 class Statistic(Section):
     of: Literal["transplants", "discards", "listings", "deaths"]
     where: Any = None
     value: Any = None
     statistic: Annotated[Summary, PlainValidator(_summary)] = Summary("count")
     at: Literal["centre", "organ.centre"] | None = None
-    within: NonNegative | None = None  # kilometres
+    within: Annotated[NonNegative | None, without_unit("kilometres")] = None
     same: str | None = None
     window: PositiveDuration | None = None
     every: PositiveDuration | None = None

@@ -134,7 +134,11 @@ def _check_statistic(
         never = _all_but(context.of_the_liver - {"distance"}, context, "the liver and `year`")
     elif of != "transplants":
         never |= because(context.of_the_liver, f"{of} involve no liver")
-    for name in programme.groups:
+    for name, group in programme.groups.items():
+        states = context.lives[name].states.values() if name in context.lives else None
+        on_list = (state.active if of == "transplants" else state.list for state in states or ())
+        if of != "discards" and not (any(on_list) if states else group.pathway != "never_listed"):
+            continue  # nobody in this group can have such an event
         lacking = {} if of == "discards" else _lacking(name, context)
         if statistic.where:
             require("where", statistic.where, never | lacking, gaps, {"group": name})
