@@ -19,7 +19,6 @@ MAIN = {
     *("load_run", "write_report", "icers", "read_psa", "meld", "Target", "plots.plane"),
     *("TransplantModel", "StateModel"),
 }
-EXEMPT = ("hepabm.agents",)  # packages whose docstrings are not checked
 
 
 def is_ours(thing):
@@ -48,11 +47,6 @@ def public_objects():
 
 
 OBJECTS = public_objects()
-CHECKED = {
-    name: thing
-    for name, thing in OBJECTS.items()
-    if not getattr(OBJECTS.get(name.split(".")[0]), "__module__", "").startswith(EXEMPT)
-}
 
 
 def names_under(heading, docstring):
@@ -86,7 +80,7 @@ def gaps_in(thing):
 
 
 def test_docstrings_name_every_argument_and_what_is_returned():
-    gaps = [f"{name} {gap}" for name, thing in CHECKED.items() for gap in gaps_in(thing)]
+    gaps = [f"{name} {gap}" for name, thing in OBJECTS.items() for gap in gaps_in(thing)]
     assert not gaps, "\n".join(gaps)
 
 
@@ -113,12 +107,12 @@ def test_the_reference_lists_every_public_name():
     assert {name.split(".")[0] for name in OBJECTS} <= listed
 
 
-WITH_EXAMPLES = [name for name, thing in CHECKED.items() if ">>>" in (thing.__doc__ or "")]
+WITH_EXAMPLES = [name for name, thing in OBJECTS.items() if ">>>" in (thing.__doc__ or "")]
 
 
 def test_the_main_functions_have_examples():
     assert OBJECTS.keys() >= MAIN
-    assert MAIN & CHECKED.keys() <= set(WITH_EXAMPLES)
+    assert set(WITH_EXAMPLES) >= MAIN
 
 
 @pytest.mark.slow

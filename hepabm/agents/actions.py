@@ -21,102 +21,112 @@ def blood_number(blood: str) -> int:
 
 
 class Actions:
-    def __init__(self, core: Core, words: Vocabulary) -> None:
-        self.core, self.words = core, words
+    """The interventions behind the public methods of a model and its agents."""
+
+    def __init__(self, core: Core, vocabulary: Vocabulary) -> None:
+        self.core, self.vocabulary = core, vocabulary
         self.supply = core.plans.later.livers[0].per_year
 
     def refer(
         self, group: str | None, blood: Any, centre: Any, score: Any, traits: Any
     ) -> PatientRecord:
-        groups = self.words.programme.groups
+        groups = self.vocabulary.programme.groups
         if group is None and len(groups) == 1:
             (group,) = groups
         group = known_name("group", group, groups)  # type: ignore[arg-type]
         if groups[group].recorded:
             raise InputError(f"groups.{group}: is recorded, so there is nobody to draw from")
-        given = self.words.given(group, centre, traits)
+        facts = self.vocabulary.arrival_facts(group, centre, traits)
         score = None if score is None else _score(score)
-        if given and score is not None and group in self.words.lives:
-            given[1 + Fact.SCORE], score = score, None
-        self._in_time()
+        if facts and score is not None and group in self.vocabulary.lives:
+            facts[1 + Fact.SCORE], score = score, None
+        self._check_before_horizon()
         number = -1 if blood is None else blood_number(blood)
-        case = self.core.do("refer", [*groups].index(group), number, given)
-        if score is not None and case.on_list:
-            self.set_score(case, score)
+        patient = self.core.do("refer", [*groups].index(group), number, facts)
+        if score is not None and patient.on_list:
+            self.set_score(patient, score)
         elif score is not None:
-            warn(f"score: is ignored, as the patient is {case.state!r}, and not on the list")
-        return case
+            warn(f"score: is ignored, as the patient is {patient.state!r}, and not on the list")
+        return patient
 
     def bring(self, blood: str, centre: Any, traits: dict[str, Any]) -> OrganRecord:
-        self._in_time()
-        return self.core.do("bring", blood_number(blood), self.words.given(LIVERS, centre, traits))
+        self._check_before_horizon()
+        return self.core.do(
+            "bring", blood_number(blood), self.vocabulary.arrival_facts(LIVERS, centre, traits)
+        )
 
     def set_supply(self, per_year: float) -> None:
         if (rate := finite_number("per_year", per_year, low=0)) > MAX_SUPPLY:
             raise InputError(f"per_year is {per_year:g}, but may be {MAX_SUPPLY:,} at most")
-        if self.words.programme.livers.recorded:
+        if self.vocabulary.programme.livers.recorded:
             raise InputError("the livers are recorded, so have no rate; use add_liver(blood)")
         now = self.core.now
         past = [step for step in zip(*self.supply, strict=True) if step[0] <= now]
-        if past[-1][1] != rate:  # the first step stays, as it names every liver's luck
+        if past[-1][1] != rate:  # the first step stays, as the livers' random keys follow from it
             past.append((now, rate))
         if (supply := Stepped(*zip(*past, strict=True))) != self.supply:
             self.core.do("supply", self.core.plans.later.livers[0]._replace(per_year=supply))
             self.supply = supply
 
-    def make_urgent(self, case: PatientRecord) -> None:
-        self._listed(case, "be made urgent")
-        if not case.urgent:
-            self.core.do("make_urgent", case.serial, self._felt(case, "urgent"))
+    def make_urgent(self, patient: PatientRecord) -> None:
+        self._check_listed(patient, "be made urgent")
+        if not patient.urgent:
+            self.core.do("make_urgent", patient.serial, self._changes_hazards(patient, "urgent"))
 
-    def leave_list(self, case: PatientRecord) -> None:
-        self._listed(case, "leave it")
-        self.core.do("withdraw", case.serial)
+    def leave_list(self, patient: PatientRecord) -> None:
+        self._check_listed(patient, "leave it")
+        self.core.do("withdraw", patient.serial)
 
-    def move_to(self, case: PatientRecord, state: str) -> None:
-        self._open(case)
-        if case.group not in self.words.lives:
+    def move_to(self, patient: PatientRecord, state: str) -> None:
+        self._check_changeable(patient)
+        if patient.group not in self.vocabulary.lives:
             raise InputError(
-                f"groups.{case.group}: has clocks, not states to move between; "
+                f"groups.{patient.group}: has clocks, not states to move between; "
                 "use leave_list() or make_urgent(), or give the group `states`"
             )
-        number = self.words.state(case.group, state)
-        if case.organ is None and self.words.needs_graft(case.group, state):
+        number = self.vocabulary.state(patient.group, state)
+        if patient.organ is None and self.vocabulary.needs_graft(patient.group, state):
             raise InputError(
-                f"the state {state!r} reads the patient's graft, but {_named(case)} has had none; "
-                "use add_liver"
+                f"the state {state!r} reads the patient's graft, but {_named(patient)} has had "
+                "none; use add_liver"
             )
-        self.core.do("move", case.serial, number)
+        self.core.do("move", patient.serial, number)
 
-    def set_score(self, case: PatientRecord, score: float) -> None:
-        self._listed(case, "be given a score")
-        if _score(score) != case.score:
-            self.core.do("set_score", case.serial, float(score), self._felt(case, "score"))
+    def set_score(self, patient: PatientRecord, score: float) -> None:
+        self._check_listed(patient, "be given a score")
+        if _score(score) != patient.score:
+            self.core.do(
+                "set_score", patient.serial, float(score), self._changes_hazards(patient, "score")
+            )
 
     def set_trait(self, record: Record, name: str, value: Any) -> None:
-        self._open(record)
-        column, number = self.words.encode(getattr(record, "group", LIVERS), name, value)
+        self._check_changeable(record)
+        column, number = self.vocabulary.encode(getattr(record, "group", LIVERS), name, value)
         if name == "age" and isinstance(record, PatientRecord):
             number -= self.core.now - record.referred  # the core holds the age on arrival
         if number != record.facts[column]:
-            self.core.do("set_fact", record.serial, column, number, self._felt(record, name))
+            self.core.do(
+                "set_fact", record.serial, column, number, self._changes_hazards(record, name)
+            )
 
     def set_centre(self, record: Record, centre: Any) -> None:
-        self._open(record)
-        if (number := self.words.centre(centre)) != record.centre:
-            self.core.do("set_fact", record.serial, CENTRE, number, self._felt(record, "centre"))
+        self._check_changeable(record)
+        if (number := self.vocabulary.centre(centre)) != record.centre:
+            self.core.do(
+                "set_fact", record.serial, CENTRE, number, self._changes_hazards(record, "centre")
+            )
 
-    def _felt(self, record: Record, name: str) -> bool:
-        return isinstance(record, PatientRecord) and self.words.sets_hazards(
+    def _changes_hazards(self, record: Record, name: str) -> bool:
+        return isinstance(record, PatientRecord) and self.vocabulary.sets_hazards(
             record.group, record.state, name
         )
 
-    def _in_time(self) -> None:
-        if not isinf(stop := self.words.programme.stop) and self.core.now >= stop:
+    def _check_before_horizon(self) -> None:
+        if not isinf(stop := self.vocabulary.programme.stop) and self.core.now >= stop:
             raise InputError("the horizon has been reached, so nothing more can happen")
 
-    def _open(self, record: Record) -> None:
-        self._in_time()
+    def _check_changeable(self, record: Record) -> None:
+        self._check_before_horizon()
         if isinstance(record, PatientRecord) and not record.followed:
             raise InputError(f"{_named(record)} is no longer followed, so cannot be changed")
         if isinstance(record, OrganRecord) and not (record.state == "offered" and record.facts):
@@ -125,10 +135,10 @@ class Actions:
                 "it is offered, or give its traits to add_liver"
             )
 
-    def _listed(self, case: PatientRecord, deed: str) -> None:
-        if not case.on_list:
-            raise InputError(f"{_named(case)} is not on the list, so cannot {deed}")
-        self._open(case)
+    def _check_listed(self, patient: PatientRecord, action: str) -> None:
+        if not patient.on_list:
+            raise InputError(f"{_named(patient)} is not on the list, so cannot {action}")
+        self._check_changeable(patient)
 
 
 def _named(record: Record) -> str:

@@ -1,4 +1,4 @@
-"""Batches that need agents: for a policy in Python, or a Mesa model of the user's."""
+"""Batches that need agents: for a policy or agents in Python, or a Mesa model of the user's."""
 
 from collections.abc import Callable, Mapping
 from inspect import signature
@@ -27,12 +27,14 @@ KEYWORDS = "scenario, strategy, rng and replication"
 
 
 class SolverWithAgents(TransplantSolver):
+    """Runs a programme, with a Mesa model for each strategy that needs one."""
+
     shares_lives = False  # an agent may change any of them
 
     def __init__(self, scenario: Scenario, model: Maker | None = None) -> None:
         super().__init__(scenario)
         self.chunk, self.model = 1, model
-        self.may_discard |= model is not None
+        self.may_discard |= model is not None or any(p.agents for p in self.programmes)
 
     def runs_in_the_core(self, programme: Programme) -> bool:
         past = self.strategies.past
@@ -67,7 +69,9 @@ class SolverWithAgents(TransplantSolver):
         history = (
             core.history(asked) if asked.years or asked.spells or asked.people else core.close()
         )
-        if not (model._bridge.asking or any(programme.offers for programme in self.programmes)):
+        if not (
+            model._bridge.placement.asking or any(programme.offers for programme in self.programmes)
+        ):
             history.livers[:, Tally.OFFERS_MADE] = 0
         return history
 
@@ -81,6 +85,8 @@ class SolverWithAgents(TransplantSolver):
 
 
 class SolverWithPeople(AgentsSolver):
+    """Runs a state-transition scenario through a user's `StateModel`."""
+
     def __init__(self, scenario: Scenario, model: Maker) -> None:
         super().__init__(scenario)
         self.chunk, self.model, self._scenario = 1, model, scenario
@@ -103,19 +109,26 @@ class SolverWithPeople(AgentsSolver):
 def _made(
     maker: Maker, base: type, scenario: Scenario, strategy: str, seed: int, replication: int
 ) -> Any:
-    given = {"scenario": scenario, "strategy": strategy, "rng": seed, "replication": replication}
+    arguments = {
+        "scenario": scenario,
+        "strategy": strategy,
+        "rng": seed,
+        "replication": replication,
+    }
     name = getattr(maker, "__name__", repr(maker))
-    own = getattr(maker, "func", maker)
+    model_class = getattr(maker, "func", maker)
     wanted = f"model is {name}, but must be a subclass of hepabm.{base.__name__}"
-    if not callable(own) or (isinstance(own, type) and not issubclass(own, base)):
+    if not callable(model_class) or (
+        isinstance(model_class, type) and not issubclass(model_class, base)
+    ):
         raise InputError(f"{wanted}: the class itself, or a functools.partial of it")
     try:
-        signature(maker).bind(**given)
+        signature(maker).bind(**arguments)
     except TypeError as fault:
         raise InputError(f"{wanted} that takes the keywords {KEYWORDS} ({fault})") from None
-    model = maker(**given)
-    found = [getattr(model, key, None) for key in ("scenario", "strategy", "seed", "replication")]
-    if not isinstance(model, base) or found != [*given.values()]:
+    model = maker(**arguments)
+    kept = [getattr(model, key, None) for key in ("scenario", "strategy", "seed", "replication")]
+    if not isinstance(model, base) or kept != [*arguments.values()]:
         raise InputError(f"{wanted} that passes on {KEYWORDS} unchanged, and sets no parameter")
     return model
 

@@ -13,6 +13,7 @@ from hepabm._core.agent_records import PatientRecord
 from hepabm._core.batch import History
 from hepabm._core.interventions import Interventions
 from hepabm._core.stepped_simulation import SteppedSimulation
+from hepabm.agents.copying import is_being_collected
 from hepabm.files.errors import InputError
 from hepabm.scenario.scenario import Scenario
 from hepabm.transplant.plan import build
@@ -31,7 +32,7 @@ class Plans(NamedTuple):
 
 @lru_cache(maxsize=8)  # a batch makes a model for each replication
 def _plans(scenario: Scenario, identity: int, strategy: str, asked: Asked) -> Plans:
-    """Equal scenarios may differ in their names, or in the order of their keys."""
+    """`identity` is in the key, as equal scenarios may differ in the order of their keys."""
     strategies = Strategies(scenario)
     plan = strategies.plan(strategy, asked)
     return Plans(
@@ -40,7 +41,9 @@ def _plans(scenario: Scenario, identity: int, strategy: str, asked: Asked) -> Pl
 
 
 class Core(Interventions):
-    spoilt = False
+    """One replication in the compiled core. Every change to it goes through `do`."""
+
+    spoilt = False  # whether an error has left an event half done
 
     def __init__(
         self,
@@ -54,9 +57,8 @@ class Core(Interventions):
         self.plans = _plans(scenario, id(scenario), strategy, asked or Asked())
         self.programme = programme = self.plans.strategies.programmes[strategy]
         self.plan: build.Plan = original.plan if original else self.plans.first
-        self._supply: build.LiverPlan | None = (
-            original._supply if original else None
-        )  # as Python has set it
+        # The supply as Python has set it, if it has
+        self._supply: build.LiverPlan | None = original._supply if original else None
         diagnoses = [name or None for g in programme.groups.values() for name in g.prognoses()]
         states = self.plan.multistate.state_names if self.plan.multistate else []
         names = [*BLOOD_GROUPS], [*programme.groups], diagnoses, states
@@ -106,6 +108,7 @@ class Core(Interventions):
         self.take_livers_from((plan, *self.plan.livers[1:]))
 
     def do(self, *call: Any) -> Any:
+        """Call a method by its name, and add the call to the journal."""
         if self.spoilt:
             raise InputError("an error has left an event half done; make a new model")
         try:
@@ -131,4 +134,6 @@ class Core(Interventions):
         return Core, (self.origin, self.journal, self.answers)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Core":
+        if is_being_collected():
+            return self
         return Core(self.origin, self.journal, self.answers, original=self)

@@ -1,22 +1,23 @@
-"""Patients, donors, organs and centres, as Mesa agents.
+"""Patients, donors and organs, as Mesa agents.
 
 An agent is a view of the core's record, which holds only what has already happened.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, MutableMapping
 from math import isnan
-from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple
 
 import mesa
 
 from hepabm._core.agent_records import DonorRecord, Event, OrganRecord, PatientRecord, Record
 from hepabm._core.attributes import OrganFact
-from hepabm.agents.overriding import Fact, hook
-from hepabm.agents.vocabulary import LIVERS
-from hepabm.files.errors import InputError
+from hepabm.agents.assignments import Fact, misspellings, usual_slips
+from hepabm.agents.centre import Centre
+from hepabm.agents.checked_agent import CheckedAgent
+from hepabm.agents.overriding import hook
+from hepabm.agents.traits import Traits
+from hepabm.agents.vocabulary import LIVERS, Vocabulary
 from hepabm.files.warnings import warn
 from hepabm.scenario.language.units import DAYS_PER_YEAR
 from hepabm.transplant.schema.keys import USUAL
@@ -28,30 +29,49 @@ ARRIVE = "use model.refer(group, blood=...) or model.add_liver(blood)"
 
 
 class Offer(NamedTuple):
-    """A liver, put to a patient; or to a centre, as it reaches the first of its patients."""
+    """A liver, put to a patient; or to a centre, as it reaches the first of its patients.
+
+    Attributes:
+        organ: The liver.
+        patient: Who is asked. For a centre, the first of its patients on the liver's list.
+        number: Which offer of this liver it is, from 1.
+        distance: From the liver to the patient, in kilometres.
+        chance: Of a yes, by the scenario's formula; 1 if it has none.
+        luck: A uniform draw, which is the same for this pair under every strategy.
+        hours: Since the liver was first offered, with the time that this question takes.
+        rescue: Whether this is the second round.
+    """
 
     organ: Organ
     patient: Patient
-    number: int  # from 1
-    distance: float  # in kilometres
-    chance: float  # of a yes, by the scenario's formula; 1 if it has none
-    luck: float  # a uniform draw, which is the same for this pair under every strategy
-    hours: float = 0.0  # since the liver was first offered, with the time of this question
-    rescue: bool = False  # whether this is the second round
+    number: int
+    distance: float
+    chance: float
+    luck: float
+    hours: float = 0.0
+    rescue: bool = False
 
 
 class Answer(NamedTuple):
+    """What a patient said to an offer."""
+
     patient: Patient
     distance: float
     accepted: bool
 
 
-def _agent(link: str) -> Any:
+def _agent(link: str, doc: str, advice: str = "") -> Any:
     """An attribute that is another agent, made when it is first asked for."""
-    return Fact(lambda self: self.model._bridge.agents[getattr(self._record, link)])
+    return Fact(lambda self: self.model._bridge.agents[getattr(self._record, link)], doc, advice)
 
 
-class Participant(mesa.Agent):
+def _trait_slips(traits: list[str]) -> dict[str, str]:
+    return misspellings(traits) | {
+        name: f"it is a trait, so assign to traits[{name!r}]" for name in traits
+    }
+
+
+class Participant(CheckedAgent):
     """What patients, donors and organs all have: a blood group, a state and a history."""
 
     _RECORD: ClassVar[type[Record]] = Record
@@ -59,9 +79,9 @@ class Participant(mesa.Agent):
     pos = None
     _record: Any = None  # the model sets it before `__init__`
 
-    blood = Fact("blood", ARRIVE)
-    state = Fact("state", MOVE)
-    history = Fact("history")
+    blood = Fact("blood", 'The blood group: "A", "B", "AB" or "O".', ARRIVE)
+    state = Fact("state", "The name of the present state.", MOVE)
+    history = Fact("history", "Each event so far, with its `time` and `kind`.")
 
     def __init__(self, model: mesa.Model, blood: str) -> None:
         if self._record is None:
@@ -72,9 +92,14 @@ class Participant(mesa.Agent):
 
     @hook
     def on_event(self, event: Event) -> None:
-        """Called as each of this agent's events happens. A subclass may react to it here."""
+        """Hear of each of this agent's events, as it happens. Override it to react.
+
+        Args:
+            event: Has the `time` in years, and the `kind`, such as "listed" or "died".
+        """
 
     def remove(self) -> None:
+        """Take it out of Mesa's sets. That ends no life, so for the living it warns."""
         if getattr(self._record, "followed", False) or self._record.state == "offered":
             warn(f"remove() only hides an agent from Mesa, and its life goes on; {MOVE}")
         self.model._bridge.watch()
@@ -89,7 +114,8 @@ class HasTraits(Participant):
 
     @property
     def traits(self) -> Any:
-        return vars(self).get("traits", Traits(self))
+        """The scenario's traits by name, as of now. `traits[name] = value` changes one."""
+        return vars(self)["traits"] if "traits" in vars(self) else Traits(self)
 
     @traits.setter
     def traits(self, traits: Any) -> None:
@@ -102,12 +128,12 @@ class HasTraits(Participant):
     def centre(self) -> Any:
         """A `Centre`; None in a scenario without centres, or for a living donor's liver."""
         bridge, number = self.model._bridge, self._record.centre
-        known = bridge.words.centres and self._record.facts
+        known = bridge.vocabulary.centres and self._record.facts
         return bridge.centres[number] if known else vars(self).get("centre")
 
     @centre.setter
     def centre(self, centre: Any) -> None:
-        if self.model._bridge.words.centres:
+        if self.model._bridge.vocabulary.centres:
             self.model._bridge.act("set_centre", self._record, centre)
         else:
             self._keep("centre", centre)
@@ -117,44 +143,16 @@ class HasTraits(Participant):
         self.__dict__[name] = value
 
 
-class Traits(MutableMapping[str, Any]):
-    """A patient's age is as of now, or of their death."""
-
-    def __init__(self, agent: HasTraits) -> None:
-        self._bridge, self._record = agent.model._bridge, agent._record
-        self._side = getattr(self._record, "group", LIVERS)
-
-    def __getitem__(self, name: str) -> Any:
-        record = self._record
-        if record.facts is None or name not in self._bridge.words.columns[self._side]:
-            raise KeyError(f"{name} is not a trait of this agent, which has {[*self] or 'none'}")
-        value = self._bridge.words.decode(self._side, name, record.facts)
-        if name == "age" and self._side != LIVERS:
-            until = self._bridge.core.now if record.alive else record.course[-1][0]
-            return value + (until - record.referred)
-        return value
-
-    def __setitem__(self, name: str, value: Any) -> None:
-        self._bridge.act("set_trait", self._record, name, value)
-
-    def __delitem__(self, name: str) -> None:
-        raise InputError(f"the trait {name!r} can be changed, but not deleted")
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._bridge.words.columns[self._side] if self._record.facts else ())
-
-    def __len__(self) -> int:
-        return sum(1 for _ in self)
-
-    def __repr__(self) -> str:
-        return repr(dict(self))
-
-
 class Patient(HasTraits):
     """Someone referred for a transplant.
 
     `state` is one of their group's states. In a group with clocks, it is "unlisted", "work_up",
-    "waiting", "relisted", "grafted" or "dead".
+    "waiting", "relisted", "grafted" or "dead". The model makes its patients: subclass this, and
+    give the subclass as `patient_class`.
+
+    Args:
+        model: The model that they belong to.
+        blood: Their blood group.
     """
 
     _RECORD = PatientRecord
@@ -168,19 +166,29 @@ class Patient(HasTraits):
         **dict.fromkeys(["state", "on_list"], MOVE),
     }
 
-    group = Fact("group", ARRIVE)
-    person = Fact("person")  # their number in the group, as in `Result.people`
-    diagnosis = Fact("diagnosis")
-    counted = Fact("counted")
-    referred = Fact("referred")
-    listed = Fact("listed")  # the latest listing, from which the queue counts their wait
-    waited_until = Fact("waited_until")  # the end of their first wait
-    alive = Fact("alive", MOVE)
-    on_list = Fact("on_list", MOVE)  # the inactive are too
-    urgent = Fact("urgent", "use make_urgent()")
-    own_score = Fact("own_score", "assign to score")  # without exception points
-    course = Fact("course")  # when each state was entered
-    organ = _agent("organ")  # the latest that they were given
+    group = Fact("group", "The name of their group.", ARRIVE)
+    person = Fact("person", "Their number in the group, as in `Result.people`.")
+    diagnosis = Fact("diagnosis", "Their diagnosis; in a life of states, the first state.")
+    counted = Fact("counted", "Whether their life counts towards the results.")
+    referred = Fact("referred", "The year in which they came.")
+    listed = Fact("listed", "The year of their latest listing, from which the queue counts.")
+    waited_until = Fact("waited_until", "The year in which their first wait ended, or None.")
+    alive = Fact("alive", "Whether they are alive.", MOVE)
+    on_list = Fact("on_list", "Whether they are on the list, even if inactive.", MOVE)
+    urgent = Fact("urgent", "Whether they are urgent.", "use make_urgent()")
+    own_score = Fact("own_score", "Their score without exception points.", "assign to score")
+    course = Fact("course", "When each state was entered, as pairs of a year and a name.")
+    organ = _agent("organ", "The latest liver that they got, or None.", "give the model a policy")
+
+    @classmethod
+    def _slips(cls, vocabulary: Vocabulary) -> dict[str, str]:
+        programme = vocabulary.programme
+        formulas = programme.context.named if programme.uses_formulas else ()
+        return {
+            **usual_slips(Patient, *Patient._READ_BY_CORE, "alive"),
+            **dict.fromkeys(formulas, "it is a formula, so change the traits that it reads"),
+            **_trait_slips(vocabulary.trait_names(*programme.groups)),
+        }
 
     @property
     def score(self) -> float | None:
@@ -208,7 +216,9 @@ class Patient(HasTraits):
     def places(self) -> dict[str, int]:
         """Their place, from 1, in the queue of each liver blood group that they stand in."""
         queues = self.model._bridge.places() if self.on_list else {}
-        return {liver: own[self._record] for liver, own in queues.items() if self._record in own}
+        return {
+            blood: queue[self._record] for blood, queue in queues.items() if self._record in queue
+        }
 
     @property
     def place(self) -> int | None:
@@ -217,7 +227,14 @@ class Patient(HasTraits):
 
     @hook
     def accepts(self, offer: Offer) -> bool:
-        """Whether they take a liver. A subclass may decide otherwise."""
+        """Decide whether to take a liver. Override it to say how.
+
+        Args:
+            offer: The liver, and the terms on which it comes.
+
+        Returns:
+            True to have the operation.
+        """
         return offer.luck < offer.chance
 
     def make_urgent(self) -> None:
@@ -225,7 +242,11 @@ class Patient(HasTraits):
         self.model._bridge.act("make_urgent", self._record)
 
     def move_to(self, state: str) -> None:
-        """Enter one of their group's states now, with its entry payoffs."""
+        """Enter one of their group's states now, with its entry payoffs.
+
+        Args:
+            state: Its name. The group must have states, not clocks.
+        """
         self.model._bridge.act("move_to", self._record, state)
 
     def leave_list(self) -> None:
@@ -238,17 +259,31 @@ class Donor(Participant):
 
     `state` is "alive" or "dead". A living donor is followed under every strategy, from the date of
     the operation, and has an `organ` only under those in which it takes place.
+
+    Args:
+        model: The model that they belong to.
+        blood: Their blood group.
     """
 
     _RECORD = DonorRecord
 
-    living = Fact("living")
-    counted = Fact("counted")
-    organ = _agent("organ")
-    patient = _agent("patient")  # for whom a living donor came forward
+    living = Fact("living", "Whether they give part of their liver while alive.")
+    counted = Fact("counted", "Whether their life counts towards the results.")
+    organ = _agent("organ", "The liver that they gave, or None.")
+    patient = _agent("patient", "For whom a living donor came forward.")
+
+    @classmethod
+    def _slips(cls, vocabulary: Vocabulary) -> dict[str, str]:
+        advice = "it is the liver's, so assign to donor.organ.traits[{!r}]"
+        traits = {name: advice.format(name) for name in vocabulary.trait_names(LIVERS)}
+        return usual_slips(Donor, "blood", "state") | traits
+
+    def _scenario_value(self, name: str) -> Any:
+        return self.organ and self.organ.traits.get(name)
 
     @property
     def recipient(self) -> Patient | None:
+        """Who got their liver."""
         return self.organ.recipient if self.organ else None
 
 
@@ -257,106 +292,41 @@ class Organ(HasTraits):
 
     `state` is "offered", "grafted", "failed", "exported", "discarded" or "dead"; or "unused", for
     a second part that nobody took.
+
+    Args:
+        model: The model that it belongs to.
+        blood: Its donor's blood group.
     """
 
     _RECORD = OrganRecord
     _READ_BY_CORE: ClassVar = {"blood": ARRIVE, "traits": "assign to organ.traits[name]"}
 
-    part = Fact("part")
-    donor = _agent("donor")
-    recipient = _agent("recipient")
+    part = Fact("part", 'Which of "whole", "first" or "second" it is.')
+    donor = _agent("donor", "Whose it was.")
+    recipient = _agent("recipient", "Who got it, or None.", "give the model a policy")
+
+    @classmethod
+    def _slips(cls, vocabulary: Vocabulary) -> dict[str, str]:
+        names = "blood", "state", "centre", "traits", "recipient"
+        return usual_slips(Organ, *names) | _trait_slips(vocabulary.trait_names(LIVERS))
 
     @property
     def source(self) -> str:
         """The name of its stream under `livers.extra`, or "usual"."""
-        words, facts = self.model._bridge.words, self._record.facts
-        extra = facts and words.programme.livers.extra and not isnan(facts[OrganFact.SOURCE])
-        return words.labels[int(facts[OrganFact.SOURCE])] if extra else USUAL
+        vocabulary, facts = self.model._bridge.vocabulary, self._record.facts
+        extra = facts and vocabulary.programme.livers.extra and not isnan(facts[OrganFact.SOURCE])
+        return vocabulary.labels[int(facts[OrganFact.SOURCE])] if extra else USUAL
 
     @property
     def answers(self) -> list[Answer]:
         """To each offer so far."""
         agents, replies = self.model._bridge.agents, self._record.replies
-        return [Answer(agents[case], *rest) for case, centre, *rest in replies if centre is None]
+        return [
+            Answer(agents[record], *rest) for record, centre, *rest in replies if centre is None
+        ]
 
     @property
     def refused_by(self) -> list[Centre]:
         """The centres that would not consider it."""
         centres, replies = self.model._bridge.centres, self._record.replies
         return [centres[number] for _, number, *_ in replies if number is not None]
-
-
-class Centre(mesa.Agent):
-    """A place where patients are listed or livers arise. It equals its own `name`."""
-
-    _READ_BY_CORE: ClassVar = dict.fromkeys(["traits", "at"], "change the scenario's [centres]")
-    _name = None  # the model sets it before `__init__`
-
-    name = Fact(lambda self: self._name)
-    at = Fact(lambda self: self._description.centres[self.name].at, _READ_BY_CORE["at"])
-
-    def __init__(self, model: mesa.Model, name: str) -> None:
-        if self._name is None:
-            warn(f"{type(self).__name__}(model, ...) takes no part; add it to [centres]")
-        self._name = name
-        super().__init__(model)
-
-    @property
-    def _description(self) -> Any:
-        return self.model._bridge.words.programme.context
-
-    @property
-    def traits(self) -> Mapping[str, Any]:
-        """As the scenario gives them. Keep what a centre learns in attributes of your own."""
-        every = self._description.centre_traits.items()
-        return MappingProxyType({t: own[self.name] for t, own in every if self.name in own})
-
-    @property
-    def statistics(self) -> Mapping[str, float]:
-        """The value here of each of the scenario's running statistics, as formulas read it now."""
-        bridge = self.model._bridge
-        programme = (
-            bridge.core.programme if bridge.core.started else bridge.core.plans.strategies.past
-        )
-        if not programme.statistics:
-            return MappingProxyType({})
-        context = programme.context
-        facts = bridge.core.simulation.centre_facts([*context.centres].index(self.name))
-        values = facts[1 + len(context.centre_traits) :]
-        return MappingProxyType(dict(zip(context.statistics, values, strict=False)))
-
-    @property
-    def patients(self) -> list[Patient]:
-        """Those on its list."""
-        bridge = self.model._bridge
-        return [bridge.agents[case] for case in bridge.lists()[self.name]]
-
-    @property
-    def waiting(self) -> int:
-        return len(self.model._bridge.lists()[self.name])
-
-    @hook
-    def considers(self, offer: Offer) -> bool:
-        """Whether its patients are offered a liver at all. A subclass may decide otherwise."""
-        return offer.luck < offer.chance
-
-    def __eq__(self, other: object) -> bool:
-        return other is self or (isinstance(other, str) and other == self._name)
-
-    def __hash__(self) -> int:
-        return hash(self._name)
-
-    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
-        return _named, (type(self), self._name), vars(self)  # Mesa hashes it before it is whole
-
-    def __str__(self) -> str:
-        return self.name
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} {self._name!r}>"
-
-
-def _named(own: type[Centre], name: str) -> Centre:
-    centre = own.__new__(own)
-    centre._name = name
-    return centre

@@ -13,10 +13,12 @@ from hepabm.transplant.schema.multistate import Life
 from hepabm.transplant.schema.programme import Programme
 
 LIVERS = "livers"  # stands in for a group's name
-CENTRE = -1  # and this for a column
+CENTRE = -1  # stands in for a column's number
 
 
 class Vocabulary:
+    """A `source` is a group's name, or "livers"."""
+
     def __init__(self, programme: Programme) -> None:
         self.programme = programme
         self.centres = list(programme.centres or ())
@@ -37,22 +39,27 @@ class Vocabulary:
         traits = {group: context.traits_of(group) for group in programme.groups}
         return {LIVERS: liver} | {g: {t: patient[t] for t in names} for g, names in traits.items()}
 
-    def _options(self, side: str, trait: str) -> frozenset[str]:
-        return self.programme.context.variables[f"organ.{trait}" if side == LIVERS else trait]
+    def trait_names(self, *sources: str) -> list[str]:
+        if not self.programme.uses_formulas:
+            return []
+        return [name for source in sources for name in self.columns[source]]
 
-    def decode(self, side: str, trait: str, facts: list[float]) -> Any:
-        value = facts[self.columns[side][trait]] if trait in self.columns[side] else None
+    def _options(self, source: str, trait: str) -> frozenset[str]:
+        return self.programme.context.variables[f"organ.{trait}" if source == LIVERS else trait]
+
+    def decode(self, source: str, trait: str, facts: list[float]) -> Any:
+        value = facts[self.columns[source][trait]] if trait in self.columns[source] else None
         if value is None:
             raise KeyError(trait)
-        return self.labels[int(value)] if value == value and self._options(side, trait) else value
+        return self.labels[int(value)] if value == value and self._options(source, trait) else value
 
-    def encode(self, side: str, trait: str, value: Any) -> tuple[int, float]:
+    def encode(self, source: str, trait: str, value: Any) -> tuple[int, float]:
         """A trait's column, and its value there."""
-        if not self.columns[side]:
-            place = LIVERS if side == LIVERS else f"groups.{side}"
+        if not self.columns[source]:
+            place = LIVERS if source == LIVERS else f"groups.{source}"
             raise InputError(f"{trait}: {place} has no traits; add {place}.traits.{trait}")
-        column = self.columns[side][known_name("trait", trait, self.columns[side])]
-        if options := self._options(side, trait):
+        column = self.columns[source][known_name("trait", trait, self.columns[source])]
+        if options := self._options(source, trait):
             return column, self.labels.index(known_name(trait, value, sorted(options)))
         number = float(value) if isinstance(value, bool) else value
         return column, finite_number(trait, number, low=0 if trait == "age" else -1e30)
@@ -64,9 +71,9 @@ class Vocabulary:
             known_name("centre", getattr(centre, "name", centre), self.centres)
         )
 
-    def given(self, side: str, centre: Any, traits: dict[str, Any]) -> list[float] | None:
+    def arrival_facts(self, source: str, centre: Any, traits: dict[str, Any]) -> list[float] | None:
         """An arrival's centre and facts, with NaN for whatever is to be drawn."""
-        known = dict(self.encode(side, name, value) for name, value in traits.items())
+        known = dict(self.encode(source, name, value) for name, value in traits.items())
         if centre is not None:
             known[CENTRE] = self.centre(centre)
         if not self.programme.uses_formulas:
@@ -78,7 +85,7 @@ class Vocabulary:
     def state(self, group: str, state: str) -> int:
         """The core numbers the states of all groups in one run."""
         known_name("state", state, self.lives[group].states)
-        every = [(name, own) for name, life in self.lives.items() for own in life.states]
+        every = [(name, each) for name, life in self.lives.items() for each in life.states]
         return every.index((group, state))
 
     def sets_hazards(self, group: str, state: str, name: str) -> bool:
@@ -91,8 +98,8 @@ class Vocabulary:
     def needs_graft(self, group: str, state: str) -> bool:
         """Whether only the grafted can come to a state, and its formulas read their liver."""
         life = self.lives[group]
-        own = life.states[state]
-        reads = _names([own, *own.to.values()]) & {"organ", "distance", "offer"}
+        section = life.states[state]
+        reads = _names([section, *section.to.values()]) & {"organ", "distance", "offer"}
         return bool(reads) and all(past.grafted for past in life.pasts.get(state, ()))
 
 
