@@ -9,6 +9,7 @@ import typer
 
 from hepabm.cli.options import ScenarioName, Seed, Settings, chosen_scenario
 from hepabm.files.errors import InputError, known_name
+from hepabm.files.warnings import listening, warn
 
 app = typer.Typer()
 
@@ -27,24 +28,28 @@ def dashboard(
     """Watch a waiting list live, under two strategies at once."""
     from hepabm.teaching.dashboard.server import serve
 
-    serve(chosen_scenario(name, settings), seed, port, browser, _model_class(model))
+    with listening():  # the user's code may read any parameter, and tell strategies apart
+        scenario = chosen_scenario(name, settings)
+    scenario = scenario.for_python() if model else scenario
+    warn(*scenario.warnings)
+    serve(scenario, seed, port, browser, _model_class(model))
 
 
-def _model_class(given: str | None) -> type:
+def _model_class(option: str | None) -> type:
     from hepabm.agents.transplant_model import TransplantModel
 
-    if given is None:
+    if option is None:
         return TransplantModel
-    file, _, name = given.rpartition(":")
+    file, _, name = option.rpartition(":")
     if not Path(file).is_file():
-        raise InputError(f"--model {given}: names no file and class; write as in mine.py:Mine")
+        raise InputError(f"--model {option}: names no file and class; write as in mine.py:Mine")
     sys.path.append(str(Path(file).resolve().parent))  # as when it is run as a script
-    found = {
+    classes = {
         key: value
         for key, value in runpy.run_path(file).items()
         if isinstance(value, type) and issubclass(value, TransplantModel)
     }
-    return found[known_name("subclass of TransplantModel", name, found)]
+    return classes[known_name("subclass of TransplantModel", name, classes)]
 
 
 @app.command()
@@ -52,7 +57,7 @@ def lessons(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write them.")],
     answers: Annotated[bool, typer.Option(help="Include the exercises' answers.")] = True,
 ) -> None:
-    """Write eight lessons on agent-based methods, as notebooks."""
+    """Write nine lessons on agent-based methods, as notebooks."""
     from hepabm.teaching.lessons import write_notebooks
 
     for path in write_notebooks(folder, answers):

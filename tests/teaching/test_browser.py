@@ -19,7 +19,11 @@ MINE = """
 import hepabm
 
 class Local(hepabm.Centre):
+    asked = taken = 0
+
     def considers(self, offer):
+        self.asked += 1
+        self.taken += offer.distance == 0
         return offer.distance == 0
 
 class Mine(hepabm.TransplantModel):
@@ -98,9 +102,9 @@ def test_a_class_can_step_slide_choose_and_play(page):
 
     clock, chart = page.locator(".clock"), page.locator(".charts figure").first
     left, right = (page.locator(".sides section").nth(i) for i in range(2))
-    expect(page.locator(".gains")).to_contain_text("patients with metastases have lived")
-    expect(page.locator(".harms")).to_contain_text("waited longer")
-    expect(page.locator(".average")).to_contain_text(re.compile(r"\+\d+ ± \d+ life-years"))
+    expect(page.locator(".gains")).to_contain_text(re.compile(r"metastases \+[\d.]+ ± "))
+    expect(page.locator(".harms")).to_contain_text("usual patients")
+    expect(page.locator(".so-far")).to_contain_text("waited longer")
     expect(page.locator(".caveat")).to_contain_text("83%")
     assert fits(page)
 
@@ -161,6 +165,11 @@ def test_a_students_centres_on_the_map_with_a_live_supply(page):
         assert page.locator(f".map {mark}").count() > 0
     assert set(re.findall(r"(\d+) km", page.locator(".sides").inner_text())) == {"0"}
     assert fits(page)
+
+    expect(page.locator(".custom")).to_contain_text("Mine is running: centres are Local")
+    page.locator(".attribute .v-select").click()
+    page.get_by_role("option", name="taken, mean of centres").click()
+    expect(page.locator(".charts figcaption").last).to_have_text("taken, mean of centres")
 
     def now():
         return page.locator(".clock").inner_text(), page.locator(".tallies td").nth(2).inner_text()

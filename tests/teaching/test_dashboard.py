@@ -12,7 +12,7 @@ from transplant.programmes import fixed, programme, small_scenarios
 
 import hepabm
 from hepabm.teaching.dashboard import server
-from hepabm.teaching.dashboard.averages import on_average
+from hepabm.teaching.dashboard.averages import averages
 from hepabm.teaching.dashboard.comparison import Comparison
 from hepabm.teaching.dashboard.controls import SLIDER, controls
 from hepabm.teaching.dashboard.drawing import draw
@@ -81,19 +81,67 @@ def test_the_burn_in_is_not_counted():
     assert draw(model).count("<td>0 → 0</td>") == 3 and "Year 0.00<" in draw(model)
 
 
-def test_one_runs_luck_is_set_beside_the_average_of_many():
-    scenario = hepabm.load("meld")
+def test_norway_opens_on_who_really_pays_although_this_run_says_otherwise():
+    model = opened("norway")
+    page = draw(model, averages=True)
+    gains, harms = re.search('"gains">(.*?)</span>.*?"harms">(.*?)</span>', page).groups()
+    assert "metastases +" in gains and "usual" not in gains and "usual patients" in harms
+    loss = averages(model).life_years["status_quo"]
+    assert abs(loss.mean + 14.4) < 2 * loss.se < 6  # as 2,000 replications have it
+    assert model.extra_years("status_quo") > 0 and "on average they lose" in page
+
+    clicked(model, re.search(r'overtaken[^>]*data-who="(.*?)"', page)[1])
+    assert "counted from the operation" in draw(model)
+
+
+def test_the_averages_are_the_batch_runners_and_only_of_the_model_on_show():
+    scenario = hepabm.load("meld").with_changes({"burn_in": 0, "counted_years": 0.5})
     model = Comparison(scenario, "sickest_first", "waiting_time")
-    years = -hepabm.run(scenario, 50).contrasts("life_years")[:, 0].mean()
-    shown = re.search(r"<b>(\S+) ± \S+ life-years and (.*)</b>", on_average(model))
-    assert float(shown[1]) == pytest.approx(years, abs=0.5)
-    assert shown[2].endswith("deaths on the list (no clear change)")
+    means = averages(model)
+    years = -hepabm.run(scenario, means.replications).contrasts("life_years")[:, 0].mean()
+    assert means.life_years["candidates"].mean == pytest.approx(years)
 
     class Mine(hepabm.TransplantModel): ...
 
     model.set_supply(80)
     mine = Comparison(scenario, "sickest_first", "waiting_time", model_class=Mine)
-    assert on_average(model) == on_average(mine) == ""  # the batch would be of another model
+    assert averages(model) is averages(mine) is None
+    assert "Your model Mine is running" in draw(mine) and "Your model" not in draw(model)
+
+
+def test_any_attribute_of_a_students_agents_can_be_charted():
+    class Counter(hepabm.Centre):
+        deaths = 0
+        mood = property(lambda self: "sad" if self.deaths else "glad")
+        broken = property(lambda self: 1 / 0)
+
+        def on_event(self, event):
+            self.deaths += event.kind == "died"
+
+    class Noting(hepabm.Patient):
+        def accepts(self, offer):
+            self.offers = [*getattr(self, "offers", []), offer.number]
+            return super().accepts(offer)
+
+    class Mine(hepabm.TransplantModel):
+        patient_class, alarm = Noting, True
+
+        def __init__(self, strategy, **settings):
+            centres = Counter if strategy == "national" else None
+            super().__init__(strategy=strategy, centre_class=centres, **settings)
+
+    model = stepped(2, hepabm.load("centres"), "local", "national", 1, 200, model_class=Mine)
+    names = {title.partition(",")[0] for title in model.attributes}
+    assert names == {"deaths", "mood is sad", "mood is glad", "length of offers", "alarm"}
+    left, right = model.datacollector.model_vars["attributes"][-1]
+    model.charted = "deaths, mean of centres"
+    dead = sum(not patient.alive for patient in model.notes[1].people.values())
+    assert right[model.charted].mean * len(model.sides[1].centres) == pytest.approx(dead)
+    assert dead > 0 and model.charted not in left
+    page = draw(model)
+    assert (
+        page.count("side1 faint") == 5 and "right, patients are Noting, centres are Counter" in page
+    )
 
 
 def test_a_price_in_a_life_of_states_has_no_slider():

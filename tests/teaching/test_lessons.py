@@ -96,7 +96,33 @@ def moving(lesson, shown):
         assert clearly_less(idle.loc["seldom_read_it"], idle.loc["read_the_report"] / 2)
 
 
-CHECKS = [queue, blood_groups, replications, policy, decision, holding_out, herds, moving]
+def learning(lesson, shown):
+    gain = lesson["explored"].loc
+    assert clearly_less({"mean": 0, "sem": 0}, gain["learning"])
+    assert clearly_less(gain["learning"], gain["exploring"])
+    learning, exploring, informed = lesson["explored"]["mean"]
+    assert learning / informed == pytest.approx(0.5, abs=0.15)
+    assert (exploring - learning) / (informed - learning) == pytest.approx(0.5, abs=0.15)
+
+    # A centre's counts are a random walk, which stops once over a quarter have died.
+    going = {1: 1.0}
+    for operations in range(6, 46):  # 5 marginal livers a year, for 8 years
+        going = {
+            deaths: 0.85 * going.get(deaths, 0) + 0.15 * going.get(deaths - 1, 0)
+            for deaths in range(1, operations // 4 + 1)
+        }
+    stopped, gave_up = 1 - sum(going.values()), []
+    for r in range(40):
+        model = hepabm.TransplantModel(
+            lesson["country"], rng=2, replication=r, step_days=3000, centre_class=lesson["Learner"]
+        )
+        model.step()
+        gave_up += [centre.risk > 0.25 for centre in model.centres.values()]
+    se = (stopped * (1 - stopped) / len(gave_up)) ** 0.5
+    assert near({"mean": sum(gave_up) / len(gave_up), "sem": se}, stopped)
+
+
+CHECKS = [queue, blood_groups, replications, policy, decision, holding_out, herds, moving, learning]
 CLAIMS = dict(zip(TEXTS, CHECKS, strict=True))
 
 
@@ -128,7 +154,7 @@ def test_the_command_writes_notebooks_that_jupyter_accepts(cli, option):
     nbformat = pytest.importorskip("nbformat")
     assert cli("lessons", "week/one", option).code == 0
     paths = sorted(Path("week/one").glob("*.ipynb"))
-    assert len(paths) == 8
+    assert len(paths) == 9
     for path in paths:
         nbformat.validate(notebook := json.loads(path.read_text("utf-8")))
         openings = [cell["source"].partition("\n")[0] for cell in notebook["cells"]]

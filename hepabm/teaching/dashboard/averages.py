@@ -1,6 +1,7 @@
 """What the batch runner says of the two strategies, so that a class can tell luck from effect."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 from hepabm.economics.estimates import margin, mean_and_se
 from hepabm.experiments.base.runs import run
@@ -11,35 +12,54 @@ from hepabm.scenario.scenario import Scenario
 from hepabm.teaching.dashboard.comparison import Comparison
 from hepabm.teaching.dashboard.controls import QUICK
 
-REPLICATIONS = 50
-OUTCOMES = {"life_years": "life-years", "waitlist_deaths": "deaths on the list"}
+FEWEST, MOST = 50, 1000  # replications
+ARRIVALS = 4_000_000  # in all the replications of a plain programme: a second or two of work
 
 
-def on_average(model: Comparison) -> str:
-    """The right's changes from the left, if the batch is the same model and is quick to run."""
+class Change(NamedTuple):
+    """The mean of the right's outcome less the left's."""
+
+    mean: float
+    se: float
+    clear: bool  # whether its 95% interval leaves out 0
+
+    def __str__(self) -> str:
+        return figure(self.mean, self.se, sign=True)
+
+
+class Averages(NamedTuple):
+    replications: int
+    life_years: dict[str, Change]  # by group, for those whose lives ever differ
+    waitlist_deaths: Change
+
+
+def averages(model: Comparison) -> Averages | None:
+    """None unless a batch would be of the same model, and quick to run."""
     shown = [side.strategy for side in model.sides]
-    quick = all(own.expected_arrivals <= QUICK for own in model.programmes)
+    quick = all(programme.expected_arrivals <= QUICK for programme in model.programmes)
     if len(set(shown)) < 2 or not quick or not model.as_written:
-        return ""
+        return None
     if (result := _batch(model.scenario)) is None:
-        return ""
+        return None
     left, right = map(result.strategies.index, shown)
-    changes = []
-    for outcome, name in OUTCOMES.items():
-        samples = result.samples(outcome)
+
+    def change(*outcome_and_group: str) -> Change:
+        samples = result.samples(*outcome_and_group)
         mean, se = map(float, mean_and_se(samples[:, right] - samples[:, left]))
-        unclear = " (no clear change)" * bool(abs(mean) < margin(se, REPLICATIONS))
-        changes.append(f"{figure(mean, se, sign=True)} {name}{unclear}")
-    years = model.programmes[0].counted_years
-    return (
-        f'<p class="average note">One run may be luck. The mean of {REPLICATIONS} whole runs, '
-        f"each counting {years:g} years of patients: <b>{' and '.join(changes)}</b>.</p>"
-    )
+        return Change(mean, se, bool(abs(mean) > margin(se, len(samples))))
+
+    by_group = {group: change("life_years", group) for group in result.groups}
+    differing = {group: years for group, years in by_group.items() if abs(years.mean) > 1e-9}
+    return Averages(result.replications, differing, change("waitlist_deaths"))
 
 
 @lru_cache(maxsize=8)
 def _batch(scenario: Scenario) -> Result | None:
+    programmes = scenario.definitions.values()
+    slow = any(each.uses_formulas or each.needs_agents for each in programmes)
+    affordable = ARRIVALS / max(1, *(each.expected_arrivals for each in programmes))
+    count = FEWEST if slow else min(max(int(affordable // FEWEST), 1) * FEWEST, MOST)
     try:
-        return run(scenario, REPLICATIONS)
+        return run(scenario, count)
     except InputError:  # in years or strategies that the page may never come to
         return None

@@ -17,6 +17,7 @@ from hepabm.agents.transplant_model import TransplantModel
 from hepabm.files.errors import InputError
 from hepabm.scenario.language.units import DAYS_PER_YEAR
 from hepabm.scenario.scenario import Scenario
+from hepabm.teaching.dashboard.attributes import Reading, readings
 from hepabm.teaching.dashboard.controls import QUICK, arrivals_a_year, changed_values
 from hepabm.teaching.dashboard.notes import Notes, Side, Who
 
@@ -57,6 +58,8 @@ class Comparison(mesa.Model):
         self._rates: dict[Side, float] = {}  # as last set
         self.chosen: Who | None = None
         self.lives: list[Patient | None] = []  # the chosen patient's, under each strategy
+        self.attributes: list[str] = []  # the titles of those that a student has added
+        self.charted: str | None = None  # one of them
         self.datacollector = mesa.DataCollector(
             {
                 "year": lambda m: m.year,
@@ -65,6 +68,7 @@ class Comparison(mesa.Model):
                 "deaths": lambda m: [sum(t["died"] for t in n.tallies.values()) for n in m.notes],
                 "extra_days": lambda m: m.gap()["days"],
                 "extra_years": lambda m: m.extra_years(),
+                "attributes": lambda m: m._read_attributes(),
             }
         )
         names = {label: name for name, label in self.labels.strategies.items()}
@@ -89,7 +93,7 @@ class Comparison(mesa.Model):
             weakref.finalize(self, side.release)
         self.notes: list[Notes] = [side.dashboard_notes for side in self.sides]
         self.programmes = [scenario.definitions[strategy] for strategy in strategies]
-        self.groups = list({name: None for own in self.programmes for name in own.groups})
+        self.groups = list({name: None for each in self.programmes for name in each.groups})
         self.burn_in: float = self.programmes[0].burn_in
         self._quick_years = QUICK / max(*map(arrivals_a_year, self.programmes), 1)
         self.datacollector.collect(self)
@@ -103,7 +107,7 @@ class Comparison(mesa.Model):
 
     def _skip_to_difference(self) -> None:
         # Where the strategies are about one group, a stray life in another is only luck.
-        before, after = (own.groups for own in self.programmes)
+        before, after = (each.groups for each in self.programmes)
         pathways = {name: group.pathway for name, group in before.items()}
         groups = [name for name, group in after.items() if group.pathway != pathways.get(name)]
         groups = groups or self.groups
@@ -145,6 +149,20 @@ class Comparison(mesa.Model):
         self._compare()
         self.datacollector.collect(self)
 
+    def _read_attributes(self) -> list[dict[str, Reading]]:
+        """All are noted at each step, so that one chosen later has its whole past."""
+        by_side = [readings(side) for side in self.sides] if self.is_custom else []
+        titles = [*self.attributes, *(title for side in by_side for title in side)]
+        self.attributes = list(dict.fromkeys(titles))
+        self.charted = self.charted or next(iter(self.attributes), None)
+        return by_side
+
+    @property
+    def is_custom(self) -> bool:
+        """Whether any of the user's own code runs."""
+        subclassed = self._model_class is not TransplantModel
+        return subclassed or any(side.custom_parts for side in self.sides)
+
     @property
     def as_written(self) -> bool:
         """Whether this is the scenario alone, with nobody's agents and its own supply."""
@@ -152,7 +170,7 @@ class Comparison(mesa.Model):
 
     @property
     def can_supply(self) -> bool:
-        return self.running and not any(own.livers.recorded for own in self.programmes)
+        return self.running and not any(each.livers.recorded for each in self.programmes)
 
     def set_supply(self, percent: int) -> None:
         """From now on, under both strategies."""
@@ -176,22 +194,22 @@ class Comparison(mesa.Model):
             self.chosen = who
             self.lives = [notes.people.get(who) for notes in self.notes] if who else []
             if self._quick_years > LONGEST_SKIP:
-                self.lives = [own and self._foreseen(own) for own in self.lives]
+                self.lives = [life and self._run_ahead(life) for life in self.lives]
 
-    def _foreseen(self, patient: Patient) -> Patient:
-        """Their double, in a fork that has run on."""
+    def _run_ahead(self, patient: Patient) -> Patient:
+        """The same patient, in a fork that has run on."""
         if not patient.alive:
             return patient
         try:
-            fork, double = copy.deepcopy((patient.model, patient))
+            fork, twin = copy.deepcopy((patient.model, patient))
         except TypeError:  # a user's model may hold an open file, say
             return patient
         fork.step_days = self.step_days if fork.acts_by_steps else DAYS_PER_YEAR
         until = fork.now + min(LONGEST_LIFE, self._quick_years)
-        while fork.running and double.alive and fork.now < until:
+        while fork.running and twin.alive and fork.now < until:
             fork.step()
         fork.release()
-        return double
+        return twin
 
     def _compare(self) -> None:
         if len(self.sides) == 1:
@@ -216,8 +234,8 @@ class Comparison(mesa.Model):
     def gap(self, group: str | None = None, blood: str | None = None) -> Counter[str]:
         """Of those listed under both, since the present: `people`, `longer`, `shorter`, `days`."""
         total: Counter[str] = Counter()
-        for (own_group, own_blood), tally in self.gaps.items():
-            if group in (None, own_group) and blood in (None, own_blood):
+        for (its_group, its_blood), tally in self.gaps.items():
+            if group in (None, its_group) and blood in (None, its_blood):
                 total.update(tally)
         return total
 
@@ -228,7 +246,7 @@ class Comparison(mesa.Model):
         """Lived so far under the second strategy, less under the first."""
         now, groups = self.sides[0].now, [group] if group else self.groups
         before, after = self.notes[0], self.notes[-1]
-        return sum(after.years_lived(own, now) - before.years_lived(own, now) for own in groups)
+        return sum(after.years_lived(g, now) - before.years_lived(g, now) for g in groups)
 
     def served_elsewhere(self, patient: Patient) -> bool:
         """Whether someone yet to have a liver has already had one under the other strategy."""

@@ -6,7 +6,7 @@ from statistics import fmean
 from typing import Any
 
 from hepabm.agents.participants import Event, Organ, Participant, Patient
-from hepabm.agents.transplant_model import TransplantModel
+from hepabm.agents.transplant_model import AGENT_CLASSES, TransplantModel
 from hepabm.scenario.language.units import DAYS_PER_YEAR
 from hepabm.scenario.scenario import Scenario
 from hepabm.transplant.schema.programme import Programme
@@ -81,6 +81,16 @@ class Side(TransplantModel):
     def __init__(self, scenario: Scenario, strategy: str, seed: int) -> None:
         self.dashboard_notes = Notes(scenario.definitions[strategy])
         super().__init__(scenario=scenario, strategy=strategy, rng=seed, replication=0)
+
+    @property
+    def custom_parts(self) -> list[str]:
+        """What the user has put in place of the defaults, in words."""
+        parts = [
+            f"{name.removesuffix('_class')}s are {getattr(self, name).__name__}"
+            for name, base in AGENT_CLASSES.items()
+            if getattr(self, name) is not base
+        ]
+        return parts + ["a policy in Python allocates"] * (self.policy is not None)
 
     def notice(self, agent: Participant, event: Event) -> None:
         if self.dashboard_notes:

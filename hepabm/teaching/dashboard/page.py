@@ -29,12 +29,22 @@ def board(model: Comparison) -> Any:
         model.set_supply(percent)
         force_update()
 
+    def chart(title: Any) -> None:
+        model.charted = title
+        model.choose(None)  # a life would hide the charts
+        force_update()
+
     parts = [Board(html=draw(model, averages=True), event_choose=choose)]
     if model.can_supply:
         rates = " and ".join(dict.fromkeys(f"{side.supply:,.0f}" for side in model.sides))
         label = f"Supply now: {model.supply}%, or {rates} livers a year"
         slider = solara.SliderInt(label, model.supply, 0, 200, 10, supply, thumb_label=False)
         parts.append(solara.Div([slider], classes=["supply"]))
+    if model.attributes and not model.fault:
+        select = solara.Select(
+            "Chart an attribute", model.attributes, model.charted or "", chart, True
+        )
+        parts.append(solara.Div([select], classes=["attribute"]))
     return solara.Div(parts, classes=["stage"])
 
 
@@ -44,7 +54,7 @@ def Page() -> None:
     fixed = {"source": scenario, "model_class": server.shown["model"]}
 
     def start() -> Comparison:
-        return Comparison(**fixed, **{key: own["value"] for key, own in controls.items()})
+        return Comparison(**fixed, **{key: control["value"] for key, control in controls.items()})
 
     model = solara.use_memo(start, [])  # each browser tab has its own
     solara.Style(STYLE)

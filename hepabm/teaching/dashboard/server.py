@@ -1,5 +1,6 @@
 """Serve the dashboard to this computer alone."""
 
+import errno
 import os
 import socket
 import sys
@@ -47,7 +48,8 @@ def serve(
     try:
         listener = socket.create_server((HOST, port))
     except OSError as fault:
-        cause = os.strerror(fault.errno or 0).lower()
+        in_use = fault.errno == errno.EADDRINUSE  # which Windows's `strerror` does not know
+        cause = "already in use" if in_use else os.strerror(fault.errno or 0).lower()
         raise InputError(f"--port {port}: {cause}; choose another, or 0 for any") from None
 
     with listener, suppress(KeyboardInterrupt):
