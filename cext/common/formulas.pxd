@@ -101,7 +101,8 @@ cdef struct Option:
 cdef struct Choice:
     int first, count
     int key  # if the shares read at most one variable, a formula that gives it; otherwise NONE
-    double* memo  # for each slot: a key, and then the cumulative share at which each option starts
+    int width
+    double* memo  # a row for each slot: a key, and the cumulative share at which each option starts
 
 
 @cython.final

@@ -13,6 +13,9 @@ from .buffers cimport doubles, resized, zeroed
 from .constants cimport SAME_TIME
 from .vector cimport Vectorised
 
+cdef enum:
+    FEW_OPTIONS = 7
+
 cdef double SUM_ROUNDING = 1e-6
 
 MEMO_SIZE, TIME_TOLERANCE = 2 * MEMO_SLOTS, SAME_TIME
@@ -23,7 +26,7 @@ cdef class Formulas:
     """Whoever asks for a value first points `sources` at the rows that it is to read."""
 
     def __cinit__(self, plan):
-        cdef int i, slot, count
+        cdef int i, count
         cdef bytes code = plan.code
         cdef Py_ssize_t instructions = len(code) // sizeof(Instruction)
         cdef Formula* formula
@@ -45,10 +48,9 @@ cdef class Formulas:
         self.choices = <Choice*>zeroed(len(plan.choices), sizeof(Choice))
         self.choice_count = len(plan.choices)
         for i, (first, count, key) in enumerate(plan.choices):
-            slots = 1 if key == NONE else MEMO_SLOTS
-            self.choices[i] = Choice(first, count, key, <double*>zeroed(slots, 8 * (count + 1)))
-            for slot in range(slots):
-                self.choices[i].memo[slot * (count + 1)] = NAN
+            width = max(count + 1, 2 + FEW_OPTIONS)
+            memo = doubles([NAN] * width * (1 if key == NONE else MEMO_SLOTS))
+            self.choices[i] = Choice(first, count, key, width, memo)
         self.specials = [Vectorised(function) for function in plan.specials]
         self.special = <void**>resized(NULL, len(self.specials), sizeof(void*))
         for i, function in enumerate(self.specials):
@@ -108,13 +110,15 @@ cdef class Formulas:
         # The value of the option on which `u` falls.
         cdef const Choice* choice = &self.choices[number]
         cdef double key = NAN if choice.key == NONE else unchecked(self, choice.key)
-        cdef double* row = choice.memo + memo_slot(key) * (choice.count + 1)
+        cdef double* row = choice.memo + memo_slot(key) * choice.width
         cdef int i, chosen = 0
         if row[0] != key:
             add_up_shares(self, number, row + 1)
             row[0] = key
-        for i in range(1, choice.count):
-            chosen += row[1 + i] <= u
+        for i in range(2, 2 + FEW_OPTIONS):  # a loop of one length is not mispredicted
+            chosen += row[i] <= u
+        for i in range(2 + FEW_OPTIONS, choice.width):
+            chosen += row[i] <= u
         return self.options[choice.first + chosen].value
 
     cdef int stop(self, int formula, int choice, double value) except -1 with gil:

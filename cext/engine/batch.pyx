@@ -130,7 +130,7 @@ def run_batch(list histories not None, Key seed, replications, bint in_detail):
             (<History?>history).begin(len(replications), in_detail)
             each[i] = <void*>history
             if history.simulation.attributes is not None:
-                abreast = 1  # it may share lives from a strategy that has run before it
+                abreast = 1  # such strategies gain nothing by taking turns
         with nogil:
             for replication in range(first, end):
                 i = 0

@@ -6,7 +6,7 @@
 from libc.math cimport NAN
 from libc.stdint cimport uint64_t
 from libc.stdlib cimport free
-from libc.string cimport memcmp, memcpy
+from libc.string cimport memcpy
 
 from .buffers cimport zeroed
 from .formulas cimport Formulas, unchecked
@@ -79,9 +79,19 @@ cdef inline short* slot_for(Profiles* profiles, const double* row) noexcept nogi
         memcpy(&word, &row[f], sizeof(word))
         at = (at + word + (word >> 37)) * 0x9E3779B97F4A7C15ULL
     at >>= 40
-    cdef size_t size = (profiles.formulas + 1) * sizeof(double)
     cdef short* slot
     while True:
         slot, at = &profiles.slots[at & (profiles.slot_count - 1)], at + 1
-        if slot[0] == 0 or memcmp(values_of(profiles, slot[0] - 1), row, size) == 0:
+        if slot[0] == 0 or is_same(values_of(profiles, slot[0] - 1), row, profiles.formulas + 1):
             return slot
+
+
+cdef inline bint is_same(const double* a, const double* b, int count) noexcept nogil:
+    # To the bit, so that NaN is the same as NaN.
+    cdef uint64_t x, y, differences = 0
+    cdef int i
+    for i in range(count):
+        memcpy(&x, &a[i], sizeof(x))
+        memcpy(&y, &b[i], sizeof(y))
+        differences |= x ^ y
+    return differences == 0

@@ -134,24 +134,34 @@ cdef inline double steady_for(TierRanking self) except -1 nogil:
 
 cdef inline bint find_tier(TierRanking self) noexcept nogil:
     # Move on to a tier that has anyone in it, if there is one.
+    cdef int words = (self.bits + 63) >> 6
+    cdef const Cell* cell = (  # the usual sizes get loops of their own
+        first_occupied(self, 1) if words == 1 else
+        first_occupied(self, 2) if words == 2 else first_occupied(self, words)
+    )
+    self.work += cell - self.cell
+    self.tier, self.cell = self.tier + (cell - self.cell), cell
+    return cell < self.end
+
+
+cdef inline const Cell* first_occupied(TierRanking self, int words) noexcept nogil:
     cdef const Cell* cell = self.cell
-    cdef int word, words = (self.bits + 63) >> 6
-    cdef Bits centres = 0
+    cdef Bits centres
+    cdef int word
     while cell < self.end:
+        centres = 0
         for word in range(words):
             centres |= centres_in(self, cell[0], word)
         if centres:
             break
         cell += 1
-    self.work += cell - self.cell
-    self.tier, self.cell = self.tier + (cell - self.cell), cell
-    return centres != 0
+    return cell
 
 
 cdef inline Bits centres_in(TierRanking self, Cell cell, int word) noexcept nogil:
     return (
-        self.buckets.occupied[cell.profile * self.words + word]
-        & self.zones[cell.zone * self.words + word]
+        self.buckets.occupied[<Py_ssize_t>cell.profile * self.words + word]
+        & self.zones[<Py_ssize_t>cell.zone * self.words + word]
         & self.wanted[word]
     )
 
