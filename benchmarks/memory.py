@@ -1,15 +1,13 @@
 """The peak memory and the time of many replications of `norway`, plain and saved.
 
-python benchmarks/memory.py [REPLICATIONS]          beside the release; 100,000, unless given
-python benchmarks/memory.py 1000000 --alone         without the release, which needs 4 GB
+python benchmarks/memory.py [REPLICATIONS]          100,000, unless given
 """
 
 import sys
 import tempfile
 import time
-from pathlib import Path
 
-from release import HERE, python, trees
+from processes import HERE, python
 
 USE = """
 result.frames(), str(result)
@@ -18,21 +16,20 @@ print(f"{len(samples):,} replications, {samples.mean():.6f} life-years")
 """
 
 
-def measure(label: str, tree: Path, code: str) -> str:
+def measure(label: str, code: str) -> str:
     start = time.perf_counter()
-    cpu, megabytes, printed = python(tree, "-c", f"import hepabm\n{code}\n{USE}")
+    cpu, megabytes, printed = python(HERE, "-c", f"import hepabm\n{code}\n{USE}")
     wall = time.perf_counter() - start
     print(f"{label:22}{megabytes:6.0f} MB{wall:8.1f} s{cpu:8.1f} s of CPU   {printed}", end="")
     return printed
 
 
-def main(replications: str = "100000", how: str = "") -> None:
+def main(replications: str = "100000") -> None:
     run = f"result = hepabm.run('norway', {int(replications)}, progress=False"
-    contenders = {"this tree": HERE} if how == "--alone" else trees()
-    answers = {measure(name, tree, f"{run})") for name, tree in contenders.items()}
+    answers = {measure("plain", f"{run})")}
     with tempfile.TemporaryDirectory() as out:
-        answers.add(measure("saved", HERE, f"{run}, out={out!r})"))
-        answers.add(measure("loaded again", HERE, f"result = hepabm.load_run({out!r})"))
+        answers.add(measure("saved", f"{run}, out={out!r})"))
+        answers.add(measure("loaded again", f"result = hepabm.load_run({out!r})"))
     if len(answers) > 1:
         raise SystemExit("The answers differ")
 

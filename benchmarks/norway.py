@@ -1,79 +1,71 @@
-"""The Norwegian study, with accounting, on one thread: against SimPy, Mesa, cimba and the release.
+"""The Norwegian study, with its accounts, on one thread: each way of running it, and three peers."""
 
-python benchmarks/norway.py --release       against the release alone
-"""
-
-import json
-import sys
 from functools import partial
+from time import process_time
 
 import numpy as np
 from peers import rules, with_cimba, with_mesa, with_simpy
-from release import python, trees
 from timing import best_times
 
 import hepabm
 from hepabm.economics.estimates import mean_and_se
 
-REPLICATIONS = 2000
+MANY, FEW = 2000, 40  # replications; the few are enough for Python's collector to take its share
 PEERS = {
-    "SimPy": (with_simpy.run, 40),
-    "Mesa": (with_mesa.run, 40),
-    "cimba": (with_cimba.run, 2000),
+    "SimPy": (with_simpy.run, FEW),
+    "Mesa alone": (with_mesa.run, FEW),
+    "cimba": (with_cimba.run, MANY),
 }
-ROUNDS = 7
-TIMED = f"""
-import time, hepabm
-norway = hepabm.load("norway")
-hepabm.run(norway, 200, threads=1)
-start = time.process_time()
-result = hepabm.run(norway, {REPLICATIONS}, threads=1)
-print([time.process_time() - start, result.totals.tolist()])
-"""
+OURS = "a batch of one strategy"
 
 
-def against_the_release() -> None:
-    seconds: dict[str, list[float]] = {name: [] for name in trees()}
-    totals = {}
-    for _ in range(ROUNDS):
-        for name, tree in trees().items():
-            spent, totals[name] = json.loads(python(tree, "-c", TIMED).printed)
-            seconds[name].append(spent)
-    np.testing.assert_allclose(*totals.values(), rtol=1e-9)
-    print("CPU time for a replication of three strategies, with the same totals")
-    for name, spent in seconds.items():
-        print(f"  {name:26}{np.median(spent) / REPLICATIONS * 1e3:8.3f} ms")
-    least, middle, most = np.percentile(np.divide(*seconds.values()), [0, 50, 100])
-    print(f"  {middle:.2f} times as fast ({least:.2f} to {most:.2f})")
+class Willing(hepabm.Patient):
+    def accepts(self, offer: hepabm.Offer) -> bool:
+        return offer.number > 0
 
 
-def against_the_peers() -> None:
-    norway = hepabm.load("norway")
-    alone = norway.with_changes({"remove": ["strategies.palliative", "strategies.living"]})
-    result = hepabm.run(alone, 10 * REPLICATIONS)
+def stepped(scenario: hepabm.Scenario, watched: bool) -> None:
+    model = hepabm.TransplantModel(scenario, rng=1)
+    if watched:
+        len(model.agents)
+    model.run_model()
+
+
+def check_agreement(alone: hepabm.Scenario) -> None:
+    result = hepabm.run(alone, 10 * MANY)
     samples = [result.samples(o) - result.samples(o, "donors") for o in rules.OUTCOMES]
     ours, our_se = mean_and_se(np.hstack(samples))
     print("Agreement with hepabm: the largest gap among four outcomes, in standard errors")
     for name, (run, count) in PEERS.items():
         theirs, their_se = mean_and_se(run(10 * count))
         gap = np.max(np.abs(theirs - ours) / np.hypot(their_se, our_se))
-        print(f"  {name:6}{gap:5.1f}")
+        print(f"  {name:12}{gap:5.1f}")
         if not gap < 4:
             raise SystemExit(f"{name} gives {theirs}, but hepabm {ours}")
 
-    work = {name: partial(run, count) for name, (run, count) in PEERS.items()}
-    counts = {name: count for name, (_, count) in PEERS.items()}
-    for name, scenario in (("hepabm, three strategies", norway), ("hepabm, one strategy", alone)):
-        work[name] = partial(hepabm.run, scenario, REPLICATIONS, threads=1)
-        counts[name] = REPLICATIONS * len(scenario.strategies)
-    each = {name: seconds / counts[name] for name, seconds in best_times(work).items()}
-    print("Time for each strategy and replication")
+
+def main() -> None:
+    norway = hepabm.load("norway")
+    alone = norway.only("deceased")
+    check_agreement(alone)
+    first = alone.with_changes({"allocation": {"policy": lambda organ, patients: patients[0]}})
+    willing = partial(hepabm.TransplantModel, patient_class=Willing)
+    batch = partial(hepabm.run, threads=1, progress=False)
+    ways = {name: (partial(run, count), count) for name, (run, count) in PEERS.items()}
+    ways |= {  # the work, and how many replications of a strategy it is
+        "a batch of three strategies": (partial(batch, norway, MANY), 3 * MANY),
+        OURS: (partial(batch, alone, MANY), MANY),
+        "a batch, with a policy": (partial(batch, first, FEW), FEW),
+        "a batch, with accepts": (partial(batch, alone, FEW, model=willing), FEW),
+        "run_model()": (partial(stepped, alone, False), 1),
+        "run_model(), with every agent": (partial(stepped, alone, True), 1),
+    }
+    times = best_times({name: work for name, (work, _) in ways.items()}, 3, process_time)
+    each = {name: times[name] / count for name, (_, count) in ways.items()}
+    print(f"CPU time for a strategy and replication, and its ratio to {OURS}")
     for name, seconds in each.items():
-        ratios = [f"{each[peer] / seconds:.1f} times {peer}" for peer in PEERS if name not in PEERS]
-        print(f"  {name:26}{seconds * 1e3:8.3f} ms   {', '.join(ratios)}")
+        print(f"  {name:32}{seconds * 1e3:8.3f} ms{seconds / each[OURS]:8.2f}")
 
 
 if __name__ == "__main__":
-    if "--release" not in sys.argv:
-        against_the_peers()
-    against_the_release()
+    main()

@@ -1,4 +1,4 @@
-"""Reading and replaying a large registry, against the release and against `pandas.read_csv`.
+"""Reading and replaying a large registry, against `pandas.read_csv`.
 
 python benchmarks/replay.py [ROWS]
 """
@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from release import HERE, python, trees
+from processes import HERE, python
 
 TIMED = """
 import time, pandas as pd
@@ -72,15 +72,12 @@ def main(rows: int = 175_000) -> None:
             str(HERE / "scenarios" / f"replay-{name}.csv") for name in ("candidates", "livers")
         ]
         replay = TIMED.format(f"from hepabm import replay; replay(*{small}); {files}", REPLAY)
-        work = {"pandas": (HERE, TIMED.format(files, PANDAS))}
-        work |= {name: (tree, replay) for name, tree in trees().items()}
-        best, answers = dict.fromkeys(work, np.inf), {}
+        work = {"pandas": TIMED.format(files, PANDAS), "hepabm": replay}
+        best = dict.fromkeys(work, np.inf)
         for _ in range(3):
-            for name, (tree, code) in work.items():
-                seconds, answers[name] = python(tree, "-c", code).printed.split()
+            for name, code in work.items():
+                seconds, _ = python(HERE, "-c", code).printed.split()
                 best[name] = min(best[name], float(seconds))
-    if answers["the release"] != answers["this tree"]:
-        raise SystemExit("The matches differ from the release's")
     for name, seconds in best.items():
         print(f"{name:14}{seconds:7.3f} s of CPU{seconds / best['pandas']:7.1f} times pandas")
 

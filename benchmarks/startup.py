@@ -1,6 +1,6 @@
-"""Where the start of `hepabm run` goes, and what it costs beside the release's."""
+"""Where the start of `hepabm run` goes."""
 
-from release import HERE, python, trees
+from processes import HERE, python
 
 COMMANDS = ("--help", "run norway --replications 1 --threads 1")
 # Each package is charged for running its own modules, and not those that they import.
@@ -50,13 +50,8 @@ for owner, seconds in spent.items():
 
 def main() -> None:
     for command in COMMANDS:
-        best = dict.fromkeys(trees(), float("inf"))
-        for _ in range(5):
-            for name, tree in trees().items():
-                best[name] = min(best[name], python(tree, "-m", "hepabm", *command.split()).cpu)
-        print(f"hepabm {command}")
-        for name, seconds in best.items():
-            print(f"  {name:22}{seconds * 1e3:6.0f} ms of CPU")
+        seconds = min(python(HERE, "-m", "hepabm", *command.split()).cpu for _ in range(5))
+        print(f"hepabm {command}: {seconds * 1e3:.0f} ms of CPU")
     print("of which")
     stages: dict[str, float] = {}
     for _ in range(3):

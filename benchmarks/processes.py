@@ -1,4 +1,4 @@
-"""Run Python on this tree or on the release, which is built under build/ when first needed."""
+"""Run Python in a new process, and measure it."""
 
 import os
 import subprocess
@@ -7,7 +7,6 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-COMMIT = "95783ce"
 HERE = Path(__file__).resolve().parent.parent
 
 
@@ -15,22 +14,6 @@ class Spent(NamedTuple):
     cpu: float  # seconds, start-up included
     megabytes: float  # at the peak; never less than the caller's own, so keep the caller small
     printed: str
-
-
-def release() -> Path:
-    """The release's tree, with its core compiled."""
-    tree = HERE / "build" / f"release-{COMMIT}"
-    if not (tree / "built").exists():
-        tree.mkdir(parents=True, exist_ok=True)
-        archive = subprocess.check_output(["git", "archive", COMMIT], cwd=HERE)
-        subprocess.run(["tar", "x"], input=archive, cwd=tree, check=True)
-        python(tree, "setup.py", "-q", "build_ext", "--inplace")
-        (tree / "built").touch()
-    return tree
-
-
-def trees() -> dict[str, Path]:
-    return {"the release": release(), "this tree": HERE}
 
 
 def python(tree: Path, *arguments: str) -> Spent:
