@@ -31,7 +31,7 @@ clock = time.thread_time
 BENEFIT = {
     "formulas": {
         "untreated": "0.05 * exp(0.17 * (score - 10) + 0.02 * (age - 55))",
-        "treated": "0.03 * exp(0.04 * (age - 55) + 0.01 * score + organ.log_risk + distance / 5000)",
+        "treated": "0.03 * exp(0.04 * (age - 55) + score / 100 + organ.log_risk + distance / 5000)",
         "benefit": "(1 - exp(-10 * treated)) / treated - (1 - exp(-10 * untreated)) / untreated",
     },
     "strategies": {"benefit": {"allocation": {"classes": ["urgent"], "rank": ["benefit"]}}},

@@ -1,4 +1,4 @@
-"""The Norwegian study, with its accounts, on one thread: each way of running it, and three peers."""
+"""The Norwegian study, with accounts, on one thread: each way of running it, and three peers."""
 
 from functools import partial
 from time import process_time
