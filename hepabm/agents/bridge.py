@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from operator import attrgetter
 from typing import Any
 
 import mesa
@@ -21,6 +22,7 @@ from hepabm.transplant.schema.blood import BLOOD_GROUPS
 
 KINDS = {PatientRecord: Patient, DonorRecord: Donor, OrganRecord: Organ}
 set_unchecked = object.__setattr__
+classes_of = attrgetter("patient_class", "donor_class", "organ_class", "centre_class")
 
 
 class Agents(dict[Record | None, Any]):
@@ -74,6 +76,7 @@ class Bridge:
         self.listening = [constructed for _, constructed in self.agents.classes.values()]
         core.do("listen", *self.listening)
         self.tells_model = self.tells_centres = False
+        self._hooks: tuple[Any, ...] = ()
         self._find_hooks()
 
         # Mesa's own sets of agents are kept up only once someone has looked at them.
@@ -85,10 +88,19 @@ class Bridge:
     def _find_hooks(self) -> None:
         """Done before every advance, as a class may gain a method at any time."""
         model = self.model
-        for each in (model.patient_class, model.donor_class, model.organ_class, model.centre_class):
-            self.call_hooks_of(each)
+        patient, donor, organ, centre = classes = classes_of(model)
+        hooks: tuple[Any, ...] = patient.accepts, centre.considers, type(model).notice
+        hooks += patient.on_event, donor.on_event, organ.on_event, centre.on_event
+        if hooks == self._hooks:
+            return
+        self._hooks = hooks
+        for agent_class in classes:
+            self.call_hooks_of(agent_class)
         if "notice" in vars(model) or overrides(type(model), "notice"):
             self.start_calling(type(model), "notice")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_hooks": ()}  # a method may be a lambda, which does not pickle
 
     def call_hooks_of(self, agent_class: type) -> None:
         """From now on, call each hook that this class overrides."""

@@ -22,16 +22,19 @@ class CheckedAgent(mesa.Agent):
         return getattr(self, "traits", {}).get(name)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        bridge = getattr(getattr(self, "model", None), "_bridge", None)
-        if bridge and (advice := bridge.slips[type(self)].get(name)):
+        try:
+            bridge = self.model._bridge
+        except AttributeError:  # it is still being made
+            return object.__setattr__(self, name, value)
+        if advice := bridge.slips[type(self)].get(name):
             is_a_copy = is_plain(value) and value == self._scenario_value(name)
             # None is a placeholder, and a property of the user's may pass the value on.
             if not (
                 is_a_copy or value is None or isinstance(getattr(type(self), name, None), property)
             ):
                 check_assignment(self, name, value, advice)
-        elif bridge and name == "__class__":
+        elif name == "__class__":
             bridge.call_hooks_of(value)
-        elif bridge and name == "step" and callable(value) and not self.model._may_step_agents:
+        elif name == "step" and callable(value) and not self.model._may_step_agents:
             warn(f"{type(self).__name__}.step: nothing calls it; give the model step_agents=True")
-        object.__setattr__(self, name, value)
+        return object.__setattr__(self, name, value)

@@ -71,9 +71,9 @@ class Core(Interventions):
         if original:
             self.copy_from(original)
             return
-        told = iter(answers)
-        self.decide = lambda *_: bool(next(told))
-        self.reorder = lambda *_: self._as_told(told)
+        recorded = iter(answers)
+        self.decide = lambda *_: bool(next(recorded))
+        self.reorder = lambda *_: self._recorded_order(recorded)
         for method, *arguments in journal:
             getattr(self, method)(*arguments)
         self.news.clear()
@@ -87,8 +87,8 @@ class Core(Interventions):
         simulation.begin(*self.origin[2:])
         return simulation
 
-    def _as_told(self, told: Iterator[int]) -> Iterator[PatientRecord]:
-        while (serial := next(told)) != END_OF_LIST:
+    def _recorded_order(self, recorded: Iterator[int]) -> Iterator[PatientRecord]:
+        while (serial := next(recorded)) != END_OF_LIST:
             yield self[serial]
 
     @property

@@ -28,7 +28,7 @@ class Placement:
     def policy(self) -> Any:
         """The one in force. A strategy's own waits for the strategy's date."""
         core, policy = self.core, self.bridge.model.policy
-        if core.started or policy is not core.programme.allocation.policy:
+        if policy is not core.programme.allocation.policy or core.started:
             return policy
         return core.plans.strategies.past and core.plans.strategies.past.allocation.policy
 
@@ -39,8 +39,9 @@ class Placement:
         if core.news or self.bridge.watched:
             self.bridge.announce()
         programme = core.programme if core.started else core.plans.strategies.past
-        reordering = self.policy is not None and bool(programme and programme.offers)
-        if reordering or (self.policy is None and not (self.asking and core.plan.offers is None)):
+        policy = self.policy
+        reordering = policy is not None and bool(programme and programme.offers)
+        if reordering or (policy is None and not (self.asking and core.plan.offers is None)):
             core.decide, core.reorder = self._answer_core, self._reorder_for_core
             core.do("place", liver.serial, self.asking, reordering)
         else:

@@ -23,7 +23,7 @@ Point = tuple[float, float]
 def atlas(model: Comparison, i: int) -> str:
     side = model.sides[i]
     width, places = _projected({name: centre.at for name, centre in side.centres.items()})
-    longest = max(centre.waiting for own in model.sides for centre in own.centres.values())
+    longest = max(centre.waiting for each in model.sides for centre in each.centres.values())
     few = len(places) <= NAMED_CENTRES
     parts, names = [], []
     for name, (x, y) in places.items():

@@ -48,7 +48,7 @@ def arrivals_a_year(programme: Programme) -> float:
 
 def changed_values(scenario: Scenario, settings: Mapping[str, Any]) -> dict[str, float]:
     """The parameters whose sliders have been moved. The others keep their exact values."""
-    values = {key.removeprefix(SLIDER): own for key, own in settings.items() if SLIDER in key}
+    values = {key.removeprefix(SLIDER): x for key, x in settings.items() if SLIDER in key}
     return {n: value for n, value in values.items() if value != _slider(scenario, n)["value"]}
 
 
@@ -76,31 +76,33 @@ def _only_in_payoffs(scenario: Scenario) -> set[str]:
     meanings = list(_meanings(data))
 
     def used(skipped: set[str]) -> set[str]:
-        found: set[str] = set()
+        reached: set[str] = set()
         names = set(_words(data, skipped))
         while names:  # then those that they follow from
-            found |= names
-            names = set(_words([own for name, own in meanings if name in names], skipped)) - found
-        return found
+            reached |= names
+            names = (
+                set(_words([text for name, text in meanings if name in names], skipped)) - reached
+            )
+        return reached
 
     return used(NO_USE) - used(NO_USE | PAYOFFS)
 
 
 def _meanings(node: Any) -> Iterator[tuple[str, Any]]:
     """Each parameter and named formula, with whatever any strategy or group makes it."""
-    for key, own in node.items() if isinstance(node, Mapping) else ():
-        names = key in ("parameters", "formulas") and isinstance(own, Mapping)
-        yield from own.items() if names else _meanings(own)
+    for key, child in node.items() if isinstance(node, Mapping) else ():
+        names = key in ("parameters", "formulas") and isinstance(child, Mapping)
+        yield from child.items() if names else _meanings(child)
 
 
 def _words(node: Any, skipped: set[str]) -> Iterator[str]:
     if isinstance(node, str):
         yield from re.findall(r"\w+", node)
     elif isinstance(node, Mapping):
-        yield from _words([own for key, own in node.items() if key not in skipped], skipped)
+        yield from _words([child for key, child in node.items() if key not in skipped], skipped)
     elif isinstance(node, list | tuple):
-        for own in node:
-            yield from _words(own, skipped)
+        for child in node:
+            yield from _words(child, skipped)
 
 
 def _slider(scenario: Scenario, name: str) -> dict[str, Any]:

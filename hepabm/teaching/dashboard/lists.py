@@ -16,7 +16,7 @@ SHOWN_LIVERS = 5
 
 
 def panels(model: Comparison) -> str:
-    most = MAX_DOTS // 3 if any(own.centres for own in model.programmes) else MAX_DOTS
+    most = MAX_DOTS // 3 if any(each.centres for each in model.programmes) else MAX_DOTS
     lists = [_rows(model, i) for i in range(len(model.sides))]
     crowded = max(len(row) for rows in lists for row in rows.values()) > ROOMY * most
     sections = "".join(_panel(model, i, rows, most) for i, rows in enumerate(lists))
@@ -62,7 +62,7 @@ def _dots(model: Comparison, patients: list[Patient], most: int) -> str:
 def _dot(model: Comparison, patient: Patient) -> str:
     score = patient.score
     facts = [f"{model.labels.groups[patient.group]}, no. {patient.person}"]
-    facts += [(own or "").replace("_", " ") for own in (patient.diagnosis, patient.state)]
+    facts += [(name or "").replace("_", " ") for name in (patient.diagnosis, patient.state)]
     facts += [getattr(patient.centre, "name", ""), f"waited {marks.days(patient.wait_days)}"]
     facts.append("" if score is None else f"score {score:.3g}")
     kinds = {

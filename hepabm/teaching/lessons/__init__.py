@@ -33,7 +33,9 @@ def notebook(text: str, answers: bool = True) -> dict[str, Any]:
 
 def write_notebooks(folder: Path, answers: bool = True) -> list[Path]:
     """Write every lesson, unless that would replace someone's work."""
-    notebooks = {folder / f"{name}.ipynb": notebook(own, answers) for name, own in texts().items()}
+    notebooks = {
+        folder / f"{name}.ipynb": notebook(text, answers) for name, text in texts().items()
+    }
     try:
         for path in notebooks:
             if path.exists():
