@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
-BENCHMARKS ?= norway agents startup memory scaling precision programme national population psa \
-	cohort solvers replay
+BENCHMARKS ?= norway startup memory scaling precision programme nation national population psa \
+	cohort solvers replay search estimate
 BIN := $(VENV)/bin
 export PATH := $(abspath $(BIN)):$(PATH)
 # Packages are installed without bytecode, which is quicker if Python may write what it needs.
