@@ -31,7 +31,7 @@ JOURNEY = {
         "busy": {"of": "transplants", "window": "2 days"},
     },
     "tables": {"chill": {"ages": [0, 6, 24], "values": [0, 0, 1]}},
-    "formulas": {"exception": "floor(centre.typical) - 3"},
+    "formulas": {"exception": "floor(centre.typical) - 3", "cold_hours": "5 + 8 * chill(hours)"},
     "livers": {"cost": 50_000, "extra": {"older": {"per_year": 100, "traits": {"dcd": 1}}}},
     "offers": {
         "hours_to_consider": 0.05,
@@ -39,7 +39,7 @@ JOURNEY = {
         "deadline": 48,
         "rescue": "hours > 8",
         "considered": "logistic(interest + interest_per_appeal * organ.appeal + centre.leaning "
-        "- interest_per_distance * (travel - 1) - 0.1 * centre.busy - chill(hours) + rescue)",
+        "- interest_per_distance * (travel - 1) - 0.1 * centre.busy - delay + rescue)",
     },
 }
 FEW_SCORES = {
@@ -104,10 +104,11 @@ def dated() -> None:
 
 def journey() -> None:
     short = {"horizon": 4}
-    with_all, plain = circles(short | JOURNEY), circles(short)
-    compare(
-        "with the whole journey, against none", partial(seconds, with_all), partial(seconds, plain)
-    )
+    plain = partial(seconds, circles(short))
+    for delay, note in ((0, ""), ("chill(hours)", ", and `considered` reading hours")):
+        formulas = {"formulas": {**JOURNEY["formulas"], "delay": delay}}
+        with_all = partial(seconds, circles(short | JOURNEY | formulas))
+        compare(f"with the whole journey{note}, against none", with_all, plain)
 
 
 def scaling() -> None:

@@ -21,7 +21,7 @@ cdef class Offers:
     cdef Key considered_purpose, accepted_purpose, split_purpose
     cdef Key* centre_labels
     cdef readonly MatchList match
-    cdef JourneyFormulas poll  # `considered`, if all the centres may be asked at once
+    cdef JourneyFormulas chances  # `considered` at every centre; None if it is worked out singly
 
     # The journey in hand: of a liver, or of its second part
     cdef Organ* organ

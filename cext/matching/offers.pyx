@@ -73,7 +73,7 @@ cdef class Offers:
         cdef int i
         self.attributes, self.match = attributes, MatchList(plan, attributes)
         self.rules, self.most = plan.rules, plan.most
-        self.poll = plan.poll and JourneyFormulas(plan.poll, attributes)
+        self.chances = plan.poll and JourneyFormulas(plan.poll, attributes)
         self.considered_purpose, self.accepted_purpose, self.split_purpose = plan.purposes
         self.centre_labels = <Key*>resized(NULL, attributes.centres, sizeof(Key))
         for i in range(attributes.centres):
@@ -118,6 +118,8 @@ cdef inline int draw_up_list(Offers self, WaitingList* waiting) except -1 nogil:
     if self.organ.facts[<int>RESCUE]:  # centres are asked afresh in the second round
         self.considered_stream = branch(self.considered_stream, 1)
     self.match.begin(waiting, self.organ, self.now)
+    if self.chances is not None:
+        self.chances.work_out(self.match.ranking)
     if may_poll(self):
         poll_centres(self, self.match.ranking)
     return 0 if self.reorder is None else let_python_reorder(self)
@@ -134,9 +136,8 @@ cdef int poll_centres(Offers self, Ranking ranking) except -1 nogil:
     cdef int bit, centre
     cdef double chance
     cdef Bits refused = 0
-    self.poll.work_out(ranking)
     for bit in range(ranking.bits):
-        centre, chance = ranking.centre_of[bit], self.poll.values[bit]
+        centre, chance = ranking.centre_of[bit], self.chances.values[bit]
         if 0 <= chance <= 1:  # a fault is reported only if the centre is reached
             self.asked[centre] = True
             refused |= <Bits>(luck_of_centre(self, centre) >= chance) << (bit & 63)
@@ -146,7 +147,9 @@ cdef int poll_centres(Offers self, Ranking ranking) except -1 nogil:
 
 
 cdef inline bint may_poll(Offers self) noexcept nogil:
-    return self.poll is not None and self.ask is None and self.reorder is None
+    return self.chances is not None and self.ask is None and self.reorder is None and (
+        self.rules.hours_to_consider == self.rules.hours_to_answer == self.rules.rescue == NONE
+    )
 
 
 cdef inline int next_candidate(Offers self, PatientState** patient) except -1 nogil:
@@ -185,13 +188,19 @@ cdef inline int runs_out_of_time(Offers self, int hours) except -1 nogil:
 cdef inline int centre_considers(Offers self, const PatientState* patient) except -1 nogil:
     self.asked[patient.centre] = True
     cdef double luck = luck_of_centre(self, patient.centre)
-    return agrees(self, self.rules.considered, luck, patient.index, True)
+    cdef double chance = NAN
+    if self.chances is not None:
+        chance = self.chances.values[self.match.ranking.bit_of[patient.centre]]
+    if not 0 <= chance <= 1:
+        chance = evaluate_or(self.attributes.formulas, self.rules.considered, 1)
+    return agrees(self, chance, luck, patient.index, True)
 
 
 cdef inline int patient_accepts(Offers self, PatientState* patient) except -1 nogil:
     cdef double luck = uniform(luck_of(self.organ) ^ self.accepted_purpose, patient.key)
     self.offers, self.made = self.offers + 1, self.made + 1
-    cdef bint accepted = agrees(self, self.rules.accepted, luck, patient.index, False)
+    cdef double chance = evaluate_or(self.attributes.formulas, self.rules.accepted, 1)
+    cdef bint accepted = agrees(self, chance, luck, patient.index, False)
     cdef double* row
     patient.excluded = self.attributes.journey
     if self.log is not None:
@@ -210,9 +219,10 @@ cdef inline Key luck_of(const Organ* organ) noexcept nogil:
     return branch(organ.key, <Key>organ.facts[<int>PART])
 
 
-cdef inline int agrees(Offers self, int formula, double luck, int i, bint centre) except -1 nogil:
+cdef inline int agrees(
+    Offers self, double chance, double luck, int i, bint centre
+) except -1 nogil:
     # Whether patient i, or their centre, says yes.
-    cdef double chance = evaluate_or(self.attributes.formulas, formula, 1)
     return luck < chance if self.ask is None else ask_python(self, i, centre, chance, luck)
 
 
