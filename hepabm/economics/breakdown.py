@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from hepabm.economics.discounting import Discount
+from hepabm.scenario.language.units import SAME_TIME
 
 ITEMS = ("cost", "qalys", "cost_discounted", "qalys_discounted")
 COST, QALYS = range(2)
 UNDISCOUNTED = Discount([0.0], [0.0])
-SAME_TIME = 1e-9
 
 
 class Breakdown:

@@ -31,12 +31,12 @@ class Solver(Protocol):
     outcome.
 
     Given `starts=`, the times at which some periods begin, `solve` also returns a "breakdown", by
-    replication, strategy, group, period, line and item, as in `economics.breakdown`.
+    replication, strategy, group, period, component and item, as in `economics.breakdown`.
     """
 
     groups: tuple[str, ...]  # without "all"
     outcomes: tuple[str, ...]
-    lines: tuple[str, ...]  # what payoffs are for: states, tests and the like
+    components: tuple[str, ...]  # what payoffs are for: states, tests and the like
     span: float  # the years that a breakdown should cover
     stochastic: bool  # if not, one replication is the answer
     chunk: int  # how many replications make an efficient call that is still prompt

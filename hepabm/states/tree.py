@@ -70,9 +70,10 @@ class TreeSolver:
         # A measure of health that nothing pays would make every strategy look alike.
         health = [key for key in PAID[:2] if key in keys] or ["qalys"]
         self._paid = [*health, "cost"]
-        self.lines = tuple(dict.fromkeys(path.state for m in models for path in m.paths))
+        self.components = tuple(dict.fromkeys(path.state for m in models for path in m.paths))
+        self.lines = self.components  # its released name
         payoffs = (f"{key}{ending}" for ending in ("", "_discounted") for key in self._paid)
-        self.outcomes = (*payoffs, *(f"reached_{name}" for name in self.lines))
+        self.outcomes = (*payoffs, *(f"reached_{name}" for name in self.components))
 
     def solve(
         self, seed: int, replications: range, people: bool = False, starts: Any = None
@@ -82,11 +83,11 @@ class TreeSolver:
         models = self.scenario.definitions
         arrays = {"totals": self._totals(models, 1)}
         if starts is not None:
-            sums = np.zeros((1, len(models), 1, len(starts), len(self.lines), len(ITEMS)))
+            sums = np.zeros((1, len(models), 1, len(starts), len(self.components), len(ITEMS)))
             for s, model in enumerate(models.values()):
                 for path in model.paths:
                     paid = path.share * np.array([path.cost, path.qalys] * 2)
-                    sums[0, s, 0, 0, self.lines.index(path.state)] += paid
+                    sums[0, s, 0, 0, self.components.index(path.state)] += paid
             arrays["breakdown"] = sums
         return arrays
 

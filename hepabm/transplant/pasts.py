@@ -16,6 +16,7 @@ from hepabm.transplant.accounting.accumulator import Accumulator
 from hepabm.transplant.plan import build
 
 MOST_BYTES = 400_000_000  # of the snapshots that are kept, in one process
+PLAIN = {int, float, bool, str, type(None), np.float64}  # a list of these is hashed by its repr
 
 
 class Past(NamedTuple):
@@ -30,7 +31,7 @@ class Past(NamedTuple):
 
 
 class Pasts:
-    """The pasts that were used most lately. A sweep or a search meets the same ones many times."""
+    """A cache of the pasts last used. A sweep or a search meets the same ones many times."""
 
     def __init__(self) -> None:
         self._lock = Lock()
@@ -94,24 +95,21 @@ def pasts_at(
 
 
 def fingerprint(*parts: Any) -> bytes:
-    """Equal for equal plans."""
-    digest = blake2b(digest_size=16)
+    """A hash of nested arrays, mappings and plain values, which is equal for equal plans."""
+    hasher = blake2b(digest_size=16)
 
     def add(part: Any) -> None:
         if isinstance(part, np.ndarray):
-            digest.update(repr(part.shape).encode() + part.tobytes())
+            hasher.update(repr(part.shape).encode() + part.tobytes())
         elif isinstance(part, Mapping):
             add(list(part.items()))
         elif isinstance(part, list | tuple) and not set(map(type, part)) <= PLAIN:
-            digest.update(b"(")
+            hasher.update(b"(")
             for item in part:
                 add(item)
-            digest.update(b")")
+            hasher.update(b")")
         elif not callable(part):  # a function only words an error, or is one of SciPy's
-            digest.update(repr(part).encode() + b",")
+            hasher.update(repr(part).encode() + b",")
 
     add(parts)
-    return digest.digest()
-
-
-PLAIN = {int, float, bool, str, type(None), np.float64}
+    return hasher.digest()

@@ -17,6 +17,7 @@ from hepabm.files.errors import InputError
 from hepabm.files.warnings import heard, warn
 from hepabm.results.result import EVERYONE, Result
 from hepabm.results.solver import Solver, solver_for
+from hepabm.scenario.language.units import SAME_TIME
 from hepabm.scenario.scenario import Scenario
 from hepabm.scenario.sections.costs import counting
 
@@ -51,7 +52,7 @@ class BreakdownSolver:
 
     def chunks(self, replications: range) -> list[range]:
         solver = self.solvers[0]
-        axes = self.scenario.strategies, solver.groups, self.starts, solver.lines, ITEMS
+        axes = self.scenario.strategies, solver.groups, self.starts, solver.components, ITEMS
         if (size := prod(map(len, axes)) * len(self.solvers)) > MAX_NUMBERS:
             raise InputError(
                 f"{self.scenario.origin}: a breakdown would have over {MAX_NUMBERS:,} figures; "
@@ -78,11 +79,11 @@ def with_breakdown(result: Result, simulator: Simulator, job: Job, asked: bool |
     scenario, solver = simulator.scenario, simulator.solver
     if not (scenario.categories if asked is None else asked):
         return result
-    if EVERYONE in solver.lines:
+    if EVERYONE in solver.components:
         raise InputError(
             f"{scenario.origin}: a breakdown keeps 'all' for totals; rename that state"
         )
-    years = np.arange(max(ceil(solver.span - 1e-9), 1))
+    years = np.arange(max(ceil(solver.span - SAME_TIME), 1))
     breakdown_solver = BreakdownSolver(scenario, simulator.seed, years * 1.0, simulator.model)
     tasks = [("breakdown", chunk) for chunk in breakdown_solver.chunks(range(result.replications))]
     moments = {name: _Moments() for name in ("group", "year")}
@@ -97,7 +98,7 @@ def with_breakdown(result: Result, simulator: Simulator, job: Job, asked: bool |
     for name, axis in (("breakdown", "group"), ("breakdown_by_year", "year")):
         levels = {"strategy": scenario.strategies, axis: labels[axis]}
         levels |= {
-            "state": [*solver.lines, EVERYONE],
+            "state": [*solver.components, EVERYONE],
             "category": [*breakdown_solver.categories, EVERYONE],
         }
         tables[name] = moments[axis].table(levels | {"outcome": ITEMS}, solver.stochastic)

@@ -7,10 +7,10 @@ from pydantic import PlainValidator, ValidationInfo, model_validator
 
 from hepabm.scenario.language.fields import LARGEST, NonNegative, PositiveDuration, Section, holds
 from hepabm.scenario.language.formulas import Formula, Scope
+from hepabm.scenario.language.units import SAME_TIME
 
 USUAL_YEARS = 5.0
 MAX_YEARS = 100
-SAME_TIME = 1e-9
 
 Course = Formula | tuple[Formula, ...]  # a formula of `time`, or one for each year
 

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hepabm.scenario.language.fields import holds
+from hepabm.scenario.language.units import SAME_TIME
 from hepabm.scenario.sections.distributions import Distribution
 from hepabm.states.discretise.jumps import STAY
 from hepabm.states.schema.sections import Move, State
 
-SAME_TIME = 1e-9
 JUST_BEFORE = 1 - 1e-12
 
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from hepabm.scenario.language.formulas import CLOCKS, Formula
 from hepabm.scenario.language.syntax_tree import Node
+from hepabm.scenario.language.units import SAME_TIME
 from hepabm.scenario.lint import Lint, LintKind, Place
 from hepabm.states.discretise.endings import (
     JUST_BEFORE,
-    SAME_TIME,
     endings,
     stay_endings,
     sure_ending,

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from hepabm.economics.breakdown import SAME_TIME, Breakdown
+from hepabm.economics.breakdown import Breakdown
+from hepabm.scenario.language.units import SAME_TIME
 from hepabm.states.schema.definition import Cohort
 
 HELD, HELD_BEFORE, ONCE = range(

@@ -60,7 +60,8 @@ class Accumulator:
         # By group: the strategy that keeps its lives before listing, if that is another.
         self.leaders: dict[int, Accumulator] = {}
         # Each kind of row has its own sums, so it does not matter how their chunks interleave.
-        # So has each cell's part before listing, which strategies may share.
+        # A cell (a replication and a group) has two accounts: after the first listing, and before
+        # it. Strategies may share the second.
         self._accounts = {kind: StateAccounts(2 * cells, *self._terms) for kind in KINDS}
         self._yearly_counts = {
             kind: YearlyCounts(replications, programme) for kind in (*KINDS, "livers") if yearly
@@ -73,6 +74,7 @@ class Accumulator:
         self.cut_short = np.zeros(replications, bool)
 
     def post(self, log: EventLog) -> None:
+        """Empty the core's log into the running totals."""
         for kind in (*KINDS, "people"):
             rows = getattr(log, kind).take()
             rows = rows if log.runs_ahead or kind == "people" else _in_order(rows)
@@ -101,8 +103,8 @@ class Accumulator:
 
     def continue_from(self, sums: Sequence[Any]) -> None:
         """Start with the `sums` of a past."""
-        for ours, theirs in zip(self.sums(), sums, strict=True):
-            ours[:] = theirs
+        for running, past in zip(self.sums(), sums, strict=True):
+            running[:] = past
 
     def statistics(self, table: np.ndarray, centres: Sequence[int]) -> None:
         """Fill a table by replication, year, statistic and centre."""
@@ -143,7 +145,7 @@ class Accumulator:
             counts.add_spells(rows, who)
 
     def of_the_counted(self, rows: Rows) -> Rows:
-        """Those whose lives are states; the others are accounted for by their dates."""
+        """The rows of counted people with states. Lives with clocks are added up from dates."""
         wanted = rows["counted"] > 0
         if not self.by_states.all():
             wanted &= self.by_states[rows["cell"].astype(np.intp) % self.groups]
@@ -151,12 +153,13 @@ class Accumulator:
 
     def totals(self) -> np.ndarray:
         """By replication, group and outcome."""
-        parts = self._parts()
+        sums = self._split_at_listing()
         for group, leader in self.leaders.items():
-            parts[:, group, 1] = leader._parts()[:, group, 1]
-        return parts[:, :, 0] + parts[:, :, 1]
+            sums[:, group, 1] = leader._split_at_listing()[:, group, 1]
+        return sums[:, :, 0] + sums[:, :, 1]
 
-    def _parts(self) -> np.ndarray:
+    def _split_at_listing(self) -> np.ndarray:
+        """By replication, group, after (0) or before (1) the first listing, and outcome."""
         totals = sum(accounts.totals for accounts in self._accounts.values())
         return np.reshape(totals, (len(self.cut_short), self.groups, 2, -1))
 
@@ -165,8 +168,8 @@ class Accumulator:
 
     def kept(self, kind: str) -> Rows:
         """In order of replication. A past's rows for the whole batch come before any others."""
-        parts = self._kept[kind]
-        rows = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        chunks = self._kept[kind]
+        rows = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
         replication = rows["cell"] // self.groups
         if (np.diff(replication) >= 0).all():
             return rows
@@ -190,8 +193,8 @@ class Accumulator:
 
     def places(self, rows: Rows, people: Rows) -> np.ndarray:
         """Where each row's patient stands among `people`, who are in order of arrival."""
-        own, all_of = (x["cell"] // self.groups * 2**32 + x["patient"] for x in (rows, people))
-        return np.searchsorted(all_of, own)
+        wanted, everyone = (x["cell"] // self.groups * 2**32 + x["patient"] for x in (rows, people))
+        return np.searchsorted(everyone, wanted)
 
 
 def _since_the_present(kind: str, rows: Rows) -> Rows:

@@ -83,25 +83,25 @@ class StateItems:
     ) -> None:
         self.breakdown, self.integrals = breakdown, integrals
         self._of_state = np.array([components[name] for name in plan.state_names], np.intp)
-        # What counts nothing, and is numbered -1, is the entry into a first state.
+        # Entering a first state counts nothing. Its count of -1 picks the last name, "start".
         names = [*map(_component_of, plan.counts), "start"]
         self._of_count = np.array([components.get(name, 0) for name in names], np.intp)
 
     def post(self, kind: str, rows: Rows) -> None:
         if kind == "stays":
-            for component, part in _by_component(
+            for component, chosen in _by_component(
                 rows, self._of_state[rows["state"].astype(np.intp)]
             ):
-                self._steady(component, only(part, part["table"] < 0))
-                self._tabled(component, only(part, part["table"] >= 0))
+                self._steady(component, only(chosen, chosen["table"] < 0))
+                self._tabled(component, only(chosen, chosen["table"] >= 0))
         elif kind == "moments":
             rows, _ = one_by_one(only(rows, (rows["cost"] != 0) | (rows["qalys"] != 0)))
-            for component, part in _by_component(
+            for component, chosen in _by_component(
                 rows, self._of_count[rows["count"].astype(np.intp)]
             ):
-                for payoff, amounts in enumerate((part["cost"], part["qalys"])):
+                for payoff, amounts in enumerate((chosen["cost"], chosen["qalys"])):
                     self.breakdown.pay(
-                        payoff, component, part["cell"].astype(np.intp), part["time"], amounts
+                        payoff, component, chosen["cell"].astype(np.intp), chosen["time"], amounts
                     )
 
     def _steady(self, component: int, stays: Rows) -> None:

@@ -32,7 +32,7 @@ OUTCOMES = ("people", *PAYOFFS, "wait_days", *list(COUNTED_BY_FATE)[1:])
 Lives = Mapping[str, np.ndarray]  # the core's columns, and "fate"
 Window = tuple[float, float] | None  # the dates that count, unless whole lives do
 Phase = tuple[str, Rates, np.ndarray]  # its name, what it is worth, and when it ends
-# The date of what each count is of.
+# For each count, the column that dates its event.
 DATED = {
     "listings": "listed",
     "transplants": "operated",
@@ -44,8 +44,9 @@ DATED = {
 
 def outcomes_of(programmes: Sequence[Programme]) -> tuple[str, ...]:
     lives = [life for p in programmes if p.uses_formulas for life in p.context.lives.values()]
-    parts = [part for p in programmes for part in (p, *p.groups.values())]
-    ends = any(getattr(part, "horizon", None) for part in parts)  # or the dead stay so for ever
+    sections = [section for p in programmes for section in (p, *p.groups.values())]
+    # Without a horizon, the years in a dead state would be endless.
+    ends = any(getattr(section, "horizon", None) for section in sections)
     states = [(name, state) for life in lives for name, state in life.states.items()]
     tests = [name for life in lives for name in life.tests]
     more = [
@@ -122,24 +123,26 @@ def outcomes(
     discounts: tuple[Discount, Discount],
     window: Window,
 ) -> dict[str, Any]:
-    """Each outcome, for each run of lives. `fates` counts each run's people, by fate."""
+    """Each outcome, summed over consecutive lives. A row of `fates` counts one sum's people."""
     ledger = Ledger(fates.sum(axis=1), *discounts, window)
     account(ledger, lives, payoffs)
-    found = ledger.totals | {"people": fates.sum(axis=1)}
+    totals = ledger.totals | {"people": fates.sum(axis=1)}
     if isinstance(payoffs, Payoffs):
-        found["wait_days"] = days
+        totals["wait_days"] = days
         for name, date in DATED.items():
-            own = COUNTED_BY_FATE.get(name, list(Fate)[1:])
+            counted_fates = COUNTED_BY_FATE.get(name, list(Fate)[1:])
             if window:
-                found[name] = ledger.count(np.isin(lives["fate"], own) & ledger.covers(lives[date]))
+                totals[name] = ledger.count(
+                    np.isin(lives["fate"], counted_fates) & ledger.covers(lives[date])
+                )
             else:
-                found[name] = fates[:, own].sum(axis=1)
+                totals[name] = fates[:, counted_fates].sum(axis=1)
         if "left" in lives:
             left = lives["left"] & (lives["fate"] == Fate.DIES_WAITING)
             died, removed = (left & ledger.covers(lives[date]) for date in ("died", "grafted"))
-            found["waitlist_deaths"] = found["waitlist_deaths"] - ledger.count(died)
-            found["removals"] = ledger.count(removed)
-    return found
+            totals["waitlist_deaths"] = totals["waitlist_deaths"] - ledger.count(died)
+            totals["removals"] = ledger.count(removed)
+    return totals
 
 
 def by_person(

@@ -27,7 +27,7 @@ WHO = ("replication", "strategy", "group", "person", "spell", "blood", "centre")
 WHEN = ("start", "end", "score", "urgent", "end_score", "outcome", "to")
 GRAFT = ("organ_centre", "organ_blood", "part", "distance", "offer")
 JOURNEY = ("hours", "rescue", "organ_source")  # only where a scenario has them
-TRAIT = "trait "  # before its name, which is the user's and might be that of one of our columns
+TRAIT = "trait "  # prefixes a trait's column, whose name could clash with a built-in one
 
 Columns = dict[Any, Any]
 
@@ -63,8 +63,8 @@ class Layout:
     def labelled(self) -> set[str]:
         """The columns that hold places in `words`."""
         known = [programme.context.variables for programme in self.programmes]
-        own = (key for key, name in self._names.items() if any(k.get(name) for k in known))
-        return {"centre", "organ_centre", "to", *own}
+        traits = (key for key, name in self._names.items() if any(k.get(name) for k in known))
+        return {"centre", "organ_centre", "to", *traits}
 
     @cached_property
     def centres(self) -> list[str]:
@@ -73,11 +73,11 @@ class Layout:
     @cached_property
     def words(self) -> pd.Index:
         """The centres, in the file's order, and every other label of any strategy."""
-        own = (x for p in self.programmes for x in (*(p.centres or ()), *labels(p.context)))
-        return pd.Index(dict.fromkeys(filter(None, own)))
+        names = (x for p in self.programmes for x in (*(p.centres or ()), *labels(p.context)))
+        return pd.Index(dict.fromkeys(filter(None, names)))
 
     def spell_rows(self, s: int, accumulator: Accumulator, first: int, formulas: int) -> np.ndarray:
-        """Each ends with the values of so many `formulas`."""
+        """A row for each spell, ending with the values of that many named `formulas`."""
         programme, rows = self.programmes[s], accumulator.kept("spells")
         rows = only(rows, (rows["start"] < programme.counted_years) & (rows["end"] >= 0))
         traits = (f"organ_{name}" for name in programme.context.liver_traits)
@@ -94,7 +94,7 @@ class Layout:
         return self._in_words(values, labels(context))
 
     def life_rows(self, s: int, accumulator: Accumulator, first: int) -> np.ndarray:
-        """A row for each counted person whose life is states. Their diagnosis is their first."""
+        """A row for each counted person with states. The diagnosis is the first state."""
         people = accumulator.of_the_counted(_arrivals(accumulator))
         columns = self._who(s, people, first) | _life_stories(accumulator, people)
         columns["diagnosis"] = self._in_words(
@@ -113,10 +113,10 @@ class Layout:
         if accumulator and accumulator.programme.uses_formulas:
             keys = ["replication", "group", "person"]
             arrivals = self._who(s, _arrivals(accumulator), first)
-            own, known = (
+            wanted, known = (
                 pd.MultiIndex.from_arrays(stacked(x, keys).T) for x in (columns, arrivals)
             )
-            places = known.get_indexer(own)  # -1 for a donor
+            places = known.get_indexer(wanted)  # -1 for a donor
             for name in arrivals.keys() & self.attributes:
                 columns[name] = np.append(arrivals[name], np.nan)[places]
             for outcome in livers.OUTCOMES:
@@ -135,13 +135,13 @@ class Layout:
             columns[TRAIT + name] = rows["patient", i]
         centres, others = list(programme.context.centres), labels(programme.context)
         for name in self.labelled & columns.keys():
-            own = centres if name in ("centre", "organ_centre") else others
-            columns[name] = self._in_words(columns[name], own)
+            names = centres if name in ("centre", "organ_centre") else others
+            columns[name] = self._in_words(columns[name], names)
         return columns
 
-    def _in_words(self, codes: np.ndarray, own: Sequence[str]) -> np.ndarray:
-        """From places among one strategy's `own` labels. What is missing becomes -1."""
-        places = np.append(self.words.get_indexer(own), -1)
+    def _in_words(self, codes: np.ndarray, names: Sequence[str]) -> np.ndarray:
+        """Turn places among one strategy's `names` into places in `words`; -1 if missing."""
+        places = np.append(self.words.get_indexer(names), -1)
         return places[np.nan_to_num(codes, nan=-1).astype(np.intp)]
 
 
@@ -168,8 +168,8 @@ def _life_stories(accumulator: Accumulator, people: Mapping[str, np.ndarray]) ->
     columns = {name: np.full(count, np.nan) for name in DATES} | {"fate": np.zeros(count)}
     columns["fate"][who], columns["referred"][:] = fates, people["referred"]
     for graft, date in enumerate(("operated", "reoperated")):
-        own = (ending == Ending.TRANSPLANT) & (grafts == graft)
-        columns[date][who[own]] = spells["end"][own]
+        transplanted = (ending == Ending.TRANSPLANT) & (grafts == graft)
+        columns[date][who[transplanted]] = spells["end"][transplanted]
     moments = accumulator.of_the_counted(accumulator.kept("moments"))
     deaths = only(moments, np.isin(moments["count"], accumulator.deaths))
     columns["died"][accumulator.places(deaths, people)] = deaths["time"]

@@ -7,7 +7,7 @@ import numpy as np
 from hepabm._core.event_log import Ending
 from hepabm.economics.breakdown import UNDISCOUNTED
 from hepabm.economics.discounting import Discount
-from hepabm.scenario.language.units import DAYS_PER_YEAR
+from hepabm.scenario.language.units import DAYS_PER_YEAR, SAME_TIME
 from hepabm.transplant.plan.integrals import Integrals
 from hepabm.transplant.plan.transitions import TransitionPlan
 
@@ -41,7 +41,7 @@ def year_by_year(stays: Rows, integrals: Integrals | None, until: float) -> Rows
     place = parts["table"][cut].astype(np.intp), parts["origin"][cut]
     (cost,) = integrals.over(*place, start, end, [(COST, UNDISCOUNTED)])
     # Over a mere instant, rounding would make a huge rate.
-    rate = np.where(end - start > 1e-9, cost / np.maximum(end - start, 1e-9), 0)
+    rate = np.where(end - start > SAME_TIME, cost / np.maximum(end - start, SAME_TIME), 0)
     parts["start"][cut], parts["end"][cut], parts["cost"][cut] = start, end, rate
     return parts
 
@@ -69,7 +69,7 @@ class StateAccounts:
     ) -> None:
         (self.cost, self.health), self._integrals = discounts, integrals
         self._row = {name: i for i, name in enumerate(outcomes)}
-        self.sums = np.zeros((len(outcomes) + 1, accounts))  # the last takes what nobody reports
+        self.sums = np.zeros((len(outcomes) + 1, accounts))  # the last row takes unreported counts
         years = [f"years_in_{state}" for state in plan.state_names]
         self._of_state, self._of_count = (
             np.array([*(self._row.get(name, len(outcomes)) for name in names), len(outcomes)])
@@ -100,11 +100,11 @@ class StateAccounts:
                 **{"cost": (COST, UNDISCOUNTED), "cost_discounted": (COST, self.cost)},
             }
             place = stays["table"][some].astype(np.intp), stays["origin"][some]
-            found = self._integrals.over(*place, start[some], end[some], [*wanted.values()])
-            for name, worth in zip(wanted, found, strict=True):
+            integrals = self._integrals.over(*place, start[some], end[some], [*wanted.values()])
+            for name, worth in zip(wanted, integrals, strict=True):
                 amounts[name][some] = worth
-        for name, own in amounts.items():
-            self._add(name, whose, own)
+        for name, amount in amounts.items():
+            self._add(name, whose, amount)
 
     def add_moments(self, moments: Rows, whose: np.ndarray) -> None:
         if len(self.cost.forces) > 1:
@@ -146,7 +146,7 @@ class StateAccounts:
 
 
 def _series(times: np.ndarray, every: np.ndarray, discount: Discount) -> np.ndarray:
-    """What so many payments of 1 are worth at the first, under one rate."""
+    """The value, at the first of them, of `times` payments of 1 at intervals of `every`."""
     if discount.forces[0] < 1e-200:
         return times
     return np.expm1(-discount.forces[0] * every * times) / np.expm1(-discount.forces[0] * every)

@@ -26,7 +26,8 @@ class YearlyCounts:
     def __init__(self, replications: int, programme: Programme) -> None:
         self.end, self.years = programme.counted_years, programme.years_counted
         self._ends = np.minimum(np.arange(1.0, self.years + 1), self.end)
-        # A running cost begins or ends with a part of one year, and changes the rate of the later.
+        # A running cost that starts or stops changes the yearly "rate" from that year on, and
+        # "part" takes back what fell in that year before the date.
         names = (*YEARLY, "part", "rate")
         self.sums = {name: np.zeros((replications, self.years + 1)) for name in names}
 

@@ -50,9 +50,9 @@ def people_frame(layout: Layout, rows: np.ndarray) -> pd.DataFrame:
     by_states = _of_groups(layout, table, lambda group: isinstance(group, LifeGroup))
     diagnoses, codes = np.full(len(table), None, dtype=object), table.diagnosis.to_numpy(int)
     for s, programme in enumerate(layout.programmes):
-        own = (table.strategy == s).to_numpy() & patient & ~by_states
+        chosen = (table.strategy == s).to_numpy() & patient & ~by_states
         names = [name or None for g in programme.groups.values() for name in g.prognoses()]
-        diagnoses[own] = np.array(names)[codes[own]]
+        diagnoses[chosen] = np.array(names)[codes[chosen]]
     if by_states.any():
         diagnoses[by_states] = layout.words[codes[by_states]]
 
@@ -78,9 +78,9 @@ def _named(layout: Layout, table: pd.DataFrame) -> pd.DataFrame:
     for key in layout.labelled.intersection(table):
         columns[key] = _categories(table[key], layout.words).remove_unused_categories()
     table = table.assign(**columns)
-    if {"diagnosis", own := f"{TRAIT}diagnosis"} <= {*table}:  # the user's own word comes first
-        given = table.pop(own).astype(object)
-        table["diagnosis"] = pd.Categorical(given.where(given.notna(), table.diagnosis))
+    if {"diagnosis", trait := f"{TRAIT}diagnosis"} <= {*table}:  # a trait of that name wins
+        written = table.pop(trait).astype(object)
+        table["diagnosis"] = pd.Categorical(written.where(written.notna(), table.diagnosis))
     return table.rename(columns=lambda key: key.removeprefix(TRAIT))
 
 

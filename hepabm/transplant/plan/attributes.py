@@ -31,6 +31,7 @@ from hepabm.transplant.schema.variables import (
 if TYPE_CHECKING:
     from hepabm.transplant.schema.formula_context import FormulaContext
 
+# A name that starts with "#" is internal: no formula that a user writes can have it.
 DATES = ("#date", "#referred", "#listed")
 
 
@@ -79,15 +80,15 @@ def compiler_for(context: FormulaContext, origin: str, more: Sequence[str] = ())
 
 
 def attribute_plan(programme: Programme, compiler: Compiler) -> AttributePlan:
-    """This closes the compiler, so it comes last."""
+    """Call this last: the plan holds only the formulas that have been compiled so far."""
     context = programme.context
     populations, tables, draws = [], list[np.ndarray](), list[dict[str, int]]()
     for source in context.drawn:
-        table, its_draws = _rows(source, programme, compiler), _draws(source, context, compiler)
+        table, trait_draws = _rows(source, programme, compiler), _draws(source, context, compiler)
         first = {"first_cell": sum(map(np.size, tables)), "first_draw": len(draws)}
-        populations.append(first | {"width": table.shape[1] - 1, "draws": len(its_draws)})
+        populations.append(first | {"width": table.shape[1] - 1, "draws": len(trait_draws)})
         tables.append(table)
-        draws += its_draws
+        draws += trait_draws
 
     centres = context.centres
     places = np.full((len(centres) + 1, len(compiler.rows[Source.CENTRE])), nan)
@@ -118,7 +119,7 @@ def _column(source: str, trait: str, compiler: Compiler) -> int:
 
 
 def _rows(name: str, programme: Programme, compiler: Compiler) -> np.ndarray:
-    """What an arrival starts from: a centre, or NONE, and then a row of facts."""
+    """The rows that an arrival may copy: each is a centre (NONE if drawn), and then the facts."""
     width = len(compiler.rows[Source.ORGAN if is_livers(name) else Source.PATIENT])
     population = programme.context.populations.get(name)
     table = np.full((len(population) if population else 1, 1 + width), nan)

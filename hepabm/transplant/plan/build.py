@@ -119,7 +119,7 @@ class Plan(NamedTuple):
 
 
 class Dating(NamedTuple):
-    """A strategy's place among those that start on a date, or their past's. All have one layout."""
+    """For a dated strategy, its past and its date; for that past, the strategies that follow it."""
 
     past: Programme
     date: float = inf  # on which the strategy starts
@@ -140,11 +140,11 @@ def plan(
     """Plan one strategy.
 
     Args:
-        programme: The strategy's.
+        programme: The programme, with the strategy's changes made.
         origin: Begins the message of a fault that shows only as the core runs.
         of_everyone: Whether the event log covers everyone, and not only the counted.
-        in_detail: Whether it has their traits.
-        formulas: Named formulas, whose values at the operation it is to have too.
+        in_detail: Whether the log also has their traits.
+        formulas: Named formulas, whose values at each operation are logged too.
         statistics: Those to report at each year's end, in the order of their numbers.
         dating: For a strategy that starts on a date, or for the past of such strategies.
         with_attributes: Keep patients' attributes, even if this programme has no use for them.
@@ -195,13 +195,14 @@ def plan(
 
 
 def simulations(plans: Iterable[Plan]) -> list[SteppedSimulation]:
+    """One for each plan. Those with equal referrals, or equal livers, share one set of draws."""
     made: list[tuple[Any, Any]] = []
 
-    def shared(kind: type, part: Any) -> Any:
+    def shared(kind: type, arrivals: Any) -> Any:
         for other, source in made:
-            if other == part:
+            if other == arrivals:
                 return source
-        made.append((part, kind(part)))
+        made.append((arrivals, kind(arrivals)))
         return made[-1][1]
 
     return [
@@ -211,7 +212,7 @@ def simulations(plans: Iterable[Plan]) -> list[SteppedSimulation]:
 
 
 def _calendar_days(programme: Programme) -> int:
-    """A day for every referral or two; none where a plain queue would be as quick."""
+    """The "days" in a year of the core's calendar queue; 0 where a heap would be as quick."""
     per_year = programme.expected_arrivals / programme.counted_until
     if per_year < 500 or not any(isinstance(g, LifeGroup) for g in programme.groups.values()):
         return 0
@@ -315,7 +316,7 @@ def _chances(chances: Chances | None) -> dict[str, Any]:
 
 def _records(recorded: RecordedPatients, unscored: float) -> tuple[Records, list[float]]:
     count = len(recorded.listed)
-    updates = recorded.updates if unscored == 0 else None  # a life of states has its own
+    updates = recorded.updates if unscored == 0 else None  # states keep theirs in a timeline
     whose = np.array(updates.patient if updates else (), int)
     pairs = np.array([updates.time, updates.score] if updates else [(), ()]).T
     each = np.bincount(whose, minlength=count)

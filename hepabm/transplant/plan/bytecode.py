@@ -5,6 +5,8 @@ each set of their values, so a PSA compiles nothing anew.
 
 Three things make the code quick. Equal parts are worked out once. A branch that is not taken is
 skipped. And a costly part that reads one variable with few values, such as `score`, is remembered.
+
+A *part* is any node of a tree, with all that lies below it.
 """
 
 from collections import Counter, defaultdict
@@ -79,7 +81,7 @@ class _Assembler:
                 self.reads[part] = names.pop() if len(names) == 1 else None
                 cost = sum(self.costs.get(operand, 0) for operand in varying) + _cost(part)
                 self.costs[part] = min(cost, WORTH_SKIPPING)
-        # A product that only a sum reads is left to that sum's instruction.
+        # A product that is read only by one sum is fused with it, as MULTIPLY_ADD.
         uses = Counter([*trees, *(x for part in self.costs for x in part.operands)])
         sums = (part for part in self.costs if part.op == "+")
         products = ([x for x in s.operands if x.op == "*" and uses[x] == 1] for s in sums)

@@ -37,7 +37,10 @@ class Columns(NamedTuple):
 def as_columns(
     classes: tuple[Node, ...], ranks: tuple[Node, ...], restless: frozenset[str]
 ) -> Columns | None:
-    """Every name in the rules is a variable. Returns None for rules that blocks cannot hold."""
+    """Split a match's rules by side; None if they are too large, or call special functions.
+
+    Their parameters must already be numbers. For `restless`, see `factoring.sides_of`.
+    """
     keys = [tree.replacing(CLOCKS) for tree in (_class_key(classes), *ranks)]
     sides = partial(_sides, restless=restless)
     return _cut(_regrouped(keys, sides), sides, ~Side(0))
@@ -45,7 +48,7 @@ def as_columns(
 
 @lru_cache(maxsize=64)
 def over_centres(rules: tuple[Node, ...]) -> Columns | None:
-    """Likewise for formulas of a liver and a centre. The journey's parts are plain variables."""
+    """Split formulas of a liver and a centre, so that they can run over a block of centres."""
     return _cut(
         [*rules], lambda name: next(iter(_sides(name, frozenset()) & ~Side.PATIENT)), Side.LIVER
     )
@@ -76,7 +79,7 @@ def _sum(left: Node, right: Node) -> Node:
 
 
 def _cut(keys: list[Node], sides_of_name: Callable[[str], Side], whole: Side) -> Columns | None:
-    """Beyond a mere variable, a part is taken only if it is on one of the sides in `whole`."""
+    """Replace each largest one-sided part by a name. Off the sides in `whole`, only variables."""
     sides: dict[Node, Side] = {}
     for part in (part for tree in keys for part in tree.parts):
         of_operands = reduce(and_, (sides[x] for x in part.operands), whole)

@@ -70,7 +70,7 @@ class Compiler:
         return self._add(place, formula, compiled)[0]
 
     def in_turn(self, formulas: Mapping[str, Formula]) -> range:
-        """Give formulas, by their places, numbers that follow one another."""
+        """Compile formulas, keyed by their places in the file, under consecutive numbers."""
         first = len(self._formulas)
         for place, formula in formulas.items():
             self.formula(place, formula)
@@ -79,7 +79,7 @@ class Compiler:
     def together(
         self, trees: Sequence[Node], places: Places | None = None, *, for_blocks: bool = False
     ) -> range:
-        """Trees with no parameters, as one program. The core must evaluate them in order."""
+        """Compile trees that have no parameters as one program. Evaluate the first one first."""
         names = frozenset().union(*(tree.names for tree in trees))
         keys = None if for_blocks else self.keys & names
         return self._add(

@@ -1,4 +1,4 @@
-"""Where rules change on a date, write out those of each era, so that none pays for another's."""
+"""Where rules change on a date, simplify them for each era, dropping other eras' branches."""
 
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
@@ -7,7 +7,7 @@ from hepabm.scenario.language.syntax_tree import Node, node
 from hepabm.transplant.plan.intervals import number
 
 MOST_ERAS = 12
-FORGIVEN = 5e-10  # by a comparison
+FORGIVEN = 5e-10  # a comparison in a formula takes numbers this close as equal
 
 
 @lru_cache(maxsize=64)
@@ -20,7 +20,7 @@ def eras(rules: tuple[Node, ...]) -> tuple[list[float], list[tuple[Node, ...]]]:
     versions = []
     for era in range(len(dates) + 1):
         known = {part: (date in dates[:era]) == later for part, (date, later) in switches.items()}
-        versions.append(tuple(_given(rule, known) for rule in rules))
+        versions.append(tuple(_simplified(rule, known) for rule in rules))
     return dates, versions
 
 
@@ -35,7 +35,7 @@ def _switches(rules: Iterable[Node]) -> Iterable[tuple[Node, tuple[float, bool]]
                 yield part, (float(date({})) + (-FORGIVEN if on_the_day else FORGIVEN), later)
 
 
-def _given(rule: Node, known: Mapping[Node, bool]) -> Node:
+def _simplified(rule: Node, known: Mapping[Node, bool]) -> Node:
     """The rule without the branches that are never taken."""
     new = {part: number(holds) for part, holds in known.items()}
     for part in rule.parts:

@@ -36,7 +36,7 @@ class Side(Flag):
 
 
 class Gap(NamedTuple):
-    """Something that time must close, at no more than this speed, to change a patient's profile."""
+    """How far a test is from turning, such as `0.5 - waited`, and the most it closes in a year."""
 
     width: Node
     speed: float
@@ -50,6 +50,8 @@ class Factored(NamedTuple):
 
 
 class Nature(NamedTuple):
+    """What is known of one part of a rule, before any patient is seen."""
+
     sides: Side
     constant: bool
     few: bool  # it takes few values
@@ -57,7 +59,7 @@ class Nature(NamedTuple):
 
     @property
     def side(self) -> Side | None:
-        """Where it can be taken whole, if anywhere. A patient's parts must keep still."""
+        """The side that can work it out exactly, if any. A profile must not drift with time."""
         sides = self.sides if self.pace == 0 else self.sides & ~Side.PATIENT
         return next(iter(sides), None) if self.few and not self.constant else None
 
@@ -80,7 +82,7 @@ def sides_of(name: str, restless: frozenset[str] = frozenset()) -> Side:
 
 @lru_cache(maxsize=64)
 def factor(rules: tuple[Node, ...], few: frozenset[str], restless: frozenset[str]) -> Factored:
-    """Every name in the rules is a variable, and `few` are those that take few values."""
+    """The rules' parameters must already be numbers. `few` are the variables with few values."""
     natures = natures_of(rules, few, restless)
     ranges: dict[Node, Range] = {}
     for part, nature in natures.items():

@@ -38,24 +38,33 @@ class ClockTable(NamedTuple):
 
 def tabulate(
     formulas: Sequence[Formula],
-    found: Mapping[str, np.ndarray],
+    edges: Mapping[str, np.ndarray],
     largest: float,
     combine: Callable[..., np.ndarray] = np.stack,
 ) -> ClockTable | None:
-    """`found` has their edges. `combine` makes of their values the quantities, up to `largest`."""
-    if not found or any(formula.variables - formula.clocks for formula in formulas):
+    """Tabulate formulas over the bands of their clocks; None if no table would serve.
+
+    Args:
+        formulas: They must read nothing but clocks.
+        edges: Of each clock's bands.
+        largest: The table covers the longest span in which no quantity is larger than this.
+        combine: Turns the formulas' values into the quantities to tabulate.
+    """
+    if not edges or any(formula.variables - formula.clocks for formula in formulas):
         return None
-    clock = max(found, key=lambda name: len(found[name]))
-    others = {name: found[name] for name in CLOCKS if name in found and name != clock}
-    shape = [len(own) + 1 for own in others.values()]
+    clock = max(edges, key=lambda name: len(edges[name]))
+    others = {name: edges[name] for name in CLOCKS if name in edges and name != clock}
+    shape = [len(bounds) + 1 for bounds in others.values()]
     if prod(shape) > MOST_ROWS:
         return None
-    cuts = np.unique(np.clip([0, LONGEST_LIFE, *found[clock]], 0, LONGEST_LIFE))
+    cuts = np.unique(np.clip([0, LONGEST_LIFE, *edges[clock]], 0, LONGEST_LIFE))
     widths = np.diff(cuts)
     # A clock without edges is read, if at all, only where it makes no difference.
     clocks = dict.fromkeys(CLOCKS, np.zeros(1)) | {clock: cuts[:-1] + GAUSS * widths}
-    for axis, (name, own) in enumerate(others.items()):
-        middles = np.maximum(np.r_[own[0] - 1, (own[1:] + own[:-1]) / 2, own[-1] + 1], 0)
+    for axis, (name, bounds) in enumerate(others.items()):
+        middles = np.maximum(
+            np.r_[bounds[0] - 1, (bounds[1:] + bounds[:-1]) / 2, bounds[-1] + 1], 0
+        )
         clocks[name] = middles.reshape(-1, *[1] * (len(others) - axis + 1))
 
     def values(formula: Formula) -> np.ndarray:

@@ -77,7 +77,7 @@ class OfferPlan(NamedTuple):
 
 
 def offer_plan(programme: Programme, compiler: Compiler, since: float = -inf) -> OfferPlan | None:
-    """The rules are needed only `since` this year."""
+    """None where no formulas rank. Eras that are over by the year `since` are left out."""
     context = programme.context
     if (match := context.match) is None:
         return None
@@ -200,7 +200,7 @@ def _written_in(tree: Node, numbers: tuple[tuple[Node, float], ...]) -> Node:
 def with_few_values(programme: Programme, compiler: Compiler) -> frozenset[str]:
     """The variables that seem to take few values. A wrong guess costs time, and nothing else."""
 
-    def scant(columns: Mapping[str, Iterable[Any]]) -> list[str]:
+    def with_few(columns: Mapping[str, Iterable[Any]]) -> list[str]:
         return [name for name, values in columns.items() if len(set(values)) <= FEW]
 
     def has_few(formula: Formula) -> bool:
@@ -210,11 +210,11 @@ def with_few_values(programme: Programme, compiler: Compiler) -> frozenset[str]:
     context = programme.context
     few = {"score", "urgent", "grafts", OF_JOURNEY["rescue"], OF_JOURNEY["organ.source"]}
     few.update(name for name, labels in context.variables.items() if labels)
-    for trait in scant({t: values.values() for t, values in context.centre_traits.items()}):
+    for trait in with_few({t: values.values() for t, values in context.centre_traits.items()}):
         few |= {f"centre.{trait}", f"organ.centre.{trait}"}
     for source, traits in context.drawn.items():
         prefix, rows = "organ." * is_livers(source), context.populations.get(source)
-        few.update(prefix + trait for trait in scant(rows.traits if rows else {}))
+        few.update(prefix + trait for trait in with_few(rows.traits if rows else {}))
         for trait, (how, _) in traits.items():
             if isinstance(how, dict) or has_few(how):
                 few.add(prefix + trait)

@@ -1,7 +1,7 @@
 """Find the groups whose lives a strategy leaves alone, up to their first listing.
 
-Until then, a life owes nothing to the list. So the first strategy to have such a group lives that
-part for the others, which follow only the people who come to be listed.
+Until then, a life owes nothing to the list. So the first strategy to have such a group, its
+*leader*, simulates that part for all. Its *followers* simulate only those who come to be listed.
 """
 
 from collections.abc import Mapping, Sequence
@@ -18,19 +18,19 @@ MOST_LEADERS = 16  # each has a bit in the core's `Person`
 
 def leaders(programmes: Sequence[Programme], plans: Sequence[Plan]) -> dict[tuple[int, int], int]:
     """By the positions of a strategy and of a group: an earlier strategy with the same lives."""
-    found: dict[tuple[int, int], int] = {}
+    leader_of: dict[tuple[int, int], int] = {}
     if len(programmes) == 1:
-        return found
+        return leader_of
     known: list[tuple[int, Any]] = []
     for s, programme in enumerate(programmes):
         for g, name in enumerate(programme.groups):
             if programme.uses_formulas and name in programme.context.lives:
-                own = g, plans[s].referrals, _plain(_before_listing(programme, name))
-                if same := [leader for leader, theirs in known if theirs == own]:
-                    found[s, g] = same[0]
+                life = g, plans[s].referrals, _plain(_before_listing(programme, name))
+                if same := [leader for leader, other in known if other == life]:
+                    leader_of[s, g] = same[0]
                 elif s < MOST_LEADERS:
-                    known.append((s, own))
-    return found
+                    known.append((s, life))
+    return leader_of
 
 
 def _before_listing(programme: Programme, name: str) -> list[Any]:
@@ -55,16 +55,16 @@ def _before_listing(programme: Programme, name: str) -> list[Any]:
     ]
 
 
-def _plain(given: Any) -> Any:
+def _plain(value: Any) -> Any:
     """In a form that is equal only if the meaning is, order included."""
-    match given:
+    match value:
         case Formula():
-            return given.tree, given.numbers
+            return value.tree, value.numbers
         case BaseModel():
-            fields = {key: getattr(given, key) for key in type(given).model_fields}
-            return _plain([fields, given.model_fields_set, given.__pydantic_private__])
+            fields = {key: getattr(value, key) for key in type(value).model_fields}
+            return _plain([fields, value.model_fields_set, value.__pydantic_private__])
         case Mapping():
-            return [(key, _plain(value)) for key, value in given.items()]
-        case list() | tuple() if given and not isinstance(given[0], int | float):
-            return [_plain(value) for value in given]
-    return given
+            return [(key, _plain(item)) for key, item in value.items()]
+        case list() | tuple() if value and not isinstance(value[0], int | float):
+            return [_plain(item) for item in value]
+    return value

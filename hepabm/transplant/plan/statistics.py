@@ -15,7 +15,7 @@ from hepabm.transplant.schema.formula_context import FormulaContext
 from hepabm.transplant.schema.statistics import ParsedStatistic, Statistic
 
 SHORTEST = 1e-12  # years; a date over a shorter `every` could overflow
-SELDOM = 0.08  # years between workings-out, from which it pays to file every patient again
+SELDOM = 0.08  # years; at an `every` this long, it pays to file all patients again each time
 
 
 class StatisticPlan(NamedTuple):
@@ -28,13 +28,14 @@ class StatisticPlan(NamedTuple):
 
 
 def is_restless(keys: Statistic) -> bool:
+    """Whether a statistic changes too often to be part of a patient's profile."""
     return (keys.every or 0) < SELDOM
 
 
 def own_statistics(
     context: FormulaContext, compiler: Compiler, reported: Sequence[str], past: FormulaContext
 ) -> list[StatisticPlan]:
-    """A programme's statistics. `past` is itself, unless it starts on a date."""
+    """A programme's statistics. `past` is `context` again, unless it starts on a date."""
     rules = [*context.match.classes, *context.match.rank] if context.match else []
     ranked_by = {name for formula in rules for name in formula.variables}
     plans = []
@@ -135,7 +136,10 @@ def _plan(
 def _pools(
     positions: tuple[tuple[float, float], ...], within: float | None, sets: tuple[Any, ...]
 ) -> tuple[int, list[int], list[int]]:
-    """Places that pool the same places share a pool. Those with equal `sets` pool one another."""
+    """The number of pools, each centre's pools to add to, and each pool's centres that read it.
+
+    A centre pools those `within` a distance of it, or else those with an equal entry in `sets`.
+    """
     if within is None:
         numbers = np.array([sets.index(each) for each in sets])
         pooled = numbers[:, None] == numbers
@@ -149,6 +153,6 @@ def _pools(
 
 
 def _as_lists(table: np.ndarray) -> list[int]:
-    """The true columns of each row, after the places at which those lists start and end."""
+    """Compressed sparse rows in one list: the offsets, and then each row's true columns."""
     starts = len(table) + 1 + np.append(0, np.cumsum(table.sum(axis=1)))
     return [*starts.tolist(), *np.nonzero(table)[1].tolist()]

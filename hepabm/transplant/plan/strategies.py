@@ -24,8 +24,8 @@ class Strategies:
     """Plans each strategy of a scenario, and the past that the dated ones share.
 
     Attributes:
-        programmes: By strategy. Those that go on from the past have its layout.
-        dates: For each of those, when it does. A strategy that changes nothing is one of them.
+        programmes: By strategy. Dated ones have the same labels and columns as their past.
+        dates: When each goes on from the past. A strategy that changes nothing has a date too.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -52,7 +52,7 @@ class Strategies:
         return [*self.programmes.values(), *filter(None, [self.past])]
 
     def only(self, strategy: str) -> Self:
-        """With the layout that it has among the others."""
+        """One strategy alone, keeping the labels and columns that it has among the others."""
         alone = copy(self)
         alone.programmes = {strategy: self.programmes[strategy]}
         alone.dates = {name: date for name, date in self.dates.items() if name == strategy}

@@ -41,7 +41,7 @@ FAULTS = {
 }
 # Beyond these, a table's running sums would lose the small values among the large.
 LARGEST_HAZARD, LARGEST_PAYOFF = 1e4, 1e9
-FEW_BANDS = 8  # a row for each costs less than a table does
+FEW_BANDS = 8  # up to this many, logging a stay for each band is quicker than a table
 Row = dict[str, Any]
 
 
@@ -147,8 +147,8 @@ class TransitionPlanner:
             return False
         for state in (self.plan.states[self.number[name]] for name in life.states):
             moves = self.plan.moves[state["first_move"] :][: state["moves"]]
-            for part in [*moves, *[state] * state["pays_by_score"]] if state["listing"] else ():
-                if any(part["bands"]["count"]) and part["table"]["clock"] == NONE:
+            for row in [*moves, *[state] * state["pays_by_score"]] if state["listing"] else ():
+                if any(row["bands"]["count"]) and row["table"]["clock"] == NONE:
                     return False
         return True
 
@@ -170,7 +170,7 @@ class TransitionPlanner:
         plan.screenings.extend(self._screenings(name, life))
         price, then = (surgery.cost, surgery.then) if surgery else (None, None)
         bands, table = edges([state.cost, state.utility]), None
-        first_row = sum(own.values.shape[1] for own in plan.payoffs)
+        first_row = sum(earlier.values.shape[1] for earlier in plan.payoffs)
         if sum(map(len, bands.values())) > FEW_BANDS:
             table = tabulate([state.cost, state.utility], bands, LARGEST_PAYOFF)
             plan.payoffs.extend([table] if table else [])
@@ -258,12 +258,12 @@ class TransitionPlanner:
             row |= {"clock": CLOCKS.index(table.clock), "bands": len(table.edges) - 1}
         return row | {"others": self._bands(table.others if table else {})}
 
-    def _bands(self, found: Mapping[str, np.ndarray]) -> Row:
+    def _bands(self, by_clock: Mapping[str, np.ndarray]) -> Row:
         bands = {"first": [0, 0, 0], "count": [0, 0, 0]}
-        for clock, own in found.items():
+        for clock, bounds in by_clock.items():
             c = CLOCKS.index(clock)
-            bands["first"][c], bands["count"][c] = len(self.plan.edges), len(own)
-            self.plan.edges.extend(own.tolist())
+            bands["first"][c], bands["count"][c] = len(self.plan.edges), len(bounds)
+            self.plan.edges.extend(bounds.tolist())
         return bands
 
 
