@@ -153,8 +153,10 @@ def _column_plan(
 def _poll_plan(
     programme: Programme, rule: Formula | None, compiler: Compiler
 ) -> JourneyPlan | None:
-    """For asking all the centres at once, where there are many and the order cannot matter."""
-    if rule is None or programme.times_offers or len(programme.context.centres) < MANY_CENTRES:
+    """For working `considered` out at all the centres at once, where there are many."""
+    if rule is None or len(programme.context.centres) < MANY_CENTRES:
+        return None
+    if programme.times_offers and "hours" in rule.variables:  # it changes from one to the next
         return None
     return _journey_plan((_in_numbers(rule, compiler),), compiler)
 
