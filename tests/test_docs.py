@@ -25,7 +25,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
 BLOCK = re.compile(r"^```(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 RUNNABLE = re.compile(r"^(```python|```output|# file: |```sh\n(.+\n)*?hepabm )", re.MULTILINE)
-SLOW = {"tutorial.md", "research.md", "diagnostics.md"}  # each takes a few seconds
+SLOW = {"tutorial.md", "research.md", "diagnostics.md", "perfusion.md"}  # each takes seconds
 
 
 def name_of(page):

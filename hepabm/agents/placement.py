@@ -112,7 +112,7 @@ class Placement:
         changes, self.deciding = self.core.changes, not may_act
         try:
             chosen = self.policy(organ, patients)
-            several = isinstance(chosen, Iterable) and not isinstance(chosen, str)
+            several = not isinstance(chosen, (Patient, str)) and isinstance(chosen, Iterable)
             order = list(chosen) if several else [] if chosen is None else [chosen]
         except Exception as fault:
             fault.add_note(f"The allocation policy raised this when offered {self._when(liver)}.")
