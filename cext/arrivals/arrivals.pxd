@@ -35,7 +35,7 @@ cdef struct Arrivals:
     int steps, layer_count  # 0 for a steady rate
 
     Key stream
-    int64_t number  # of the next to arrive; it names their luck
+    int64_t number  # of the next to arrive; it keys their random numbers
     double time  # when they do
     int layer  # and from which
     double gaps[GAPS]

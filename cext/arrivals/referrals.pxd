@@ -70,7 +70,7 @@ cdef struct Person:
     int64_t number
     int group, diagnosis
     unsigned char blood, scored, drops_out, urgent, first_surgery, second_surgery
-    unsigned short never_listed  # a bit for each strategy that has found so, for others to use
+    unsigned short never_listed  # a bit for each leading strategy under which that was so
 
 
 @cython.final

@@ -1,4 +1,4 @@
-# Tolerances that every kernel shares. Python reads them from `formulas`.
+# Tolerances that every kernel shares. Python's SAME_TIME is in `units.py`; a test compares them.
 
 cdef extern from *:
     """

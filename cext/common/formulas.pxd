@@ -100,7 +100,7 @@ cdef struct Option:
 
 cdef struct Choice:
     int first, count
-    int key  # if the shares read at most one variable, a formula that gives it; otherwise NONE
+    int key  # a formula whose few values settle all the shares, or NONE
     int width
     double* memo  # a row for each slot: a key, and the cumulative share at which each option starts
 

@@ -1,8 +1,7 @@
 """Evaluate a scenario's formulas without Python.
 
-A formula is a run of instructions, each of which holds its own result. Some skip
-forwards, past a branch that is not taken or a value that is remembered. None goes back, so no
-formula can hang.
+A formula is a run of instructions, each of which holds its own result. Some skip forwards, past a
+branch that is not taken or a value that is remembered. None goes back, so no formula can hang.
 """
 
 cimport cython
@@ -146,9 +145,8 @@ cdef void link(Formulas self, int number) noexcept:
         instruction = &self.instructions[formula.first + i]
         step = &self.steps[formula.first_step + i]
         step.op, step.skip = instruction.op, instruction.c.index
-        step.a, step.b = address(
-            self, formula, instruction.a
-        ), address(self, formula, instruction.b)
+        step.a = address(self, formula, instruction.a)
+        step.b = address(self, formula, instruction.b)
         if not SKIP_IF <= step.op <= RECALL:
             step.c = address(self, formula, instruction.c)
     formula.cell = formula.result

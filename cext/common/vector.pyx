@@ -1,8 +1,8 @@
 """Logarithms and exponentials of whole arrays, without the GIL.
 
-NumPy picks the widest instructions of the processor when it is imported. Borrowing its inner
+NumPy picks the widest instructions of the processor when it is imported. Calling its inner
 loops gives us that speed, from a build that runs anywhere. Short of AVX-512, though, they take
-these functions one number at a time. There we borrow glibc's instead, which take four.
+these functions one number at a time. There we call glibc's instead, which take four.
 """
 
 cimport numpy as cnp

@@ -104,7 +104,7 @@ cdef class History:
         return self.simulation.progress.withdrawals
 
     def begin(self, int replications, bint in_detail):
-        """Make room for a batch. Only `in_detail` are scores and labels, but for cells, kept."""
+        """Make room for a batch. Scores and people's labels are kept only `in_detail`."""
         self.livers = np.zeros((replications, TALLIES, BLOOD_GROUPS), np.int64)
         self.liver_counts = <cnp.int64_t*>cnp.PyArray_DATA(self.livers)
         self.replications, self.done, self.in_detail = replications, 0, in_detail

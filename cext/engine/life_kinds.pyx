@@ -58,7 +58,7 @@ cdef PatientState* open_attributes(Simulation self, int i) except NULL nogil:
 cdef int begin_states(Simulation self, int i) except -1 nogil:
     cdef Person* person = &self.referrals.people[i]
     if person.never_listed & self.log.sharing[person.group].follows:
-        return self.attributes.skip()  # another strategy has lived the whole of this life
+        return self.attributes.skip()  # another strategy has simulated the whole of this life
     cdef PatientState* patient = open_attributes(self, i)
     patient.first_score = self.referrals.given_score(person)
     if self.attributes.given != NULL and not isnan(self.attributes.given[1 + <int>SCORE]):

@@ -21,7 +21,7 @@ cdef struct Bands:
 
 
 cdef struct ClockTable:
-    # Formulas invert_in_table one clock, with a row for each combination of the others' bands
+    # Formulas tabulated along one clock, with a row for each combination of the others' bands
     int clock, first_edge, bands  # the clock is NONE if there is no table
     int first  # for a hazard, its first cell; for payoffs, the number of its first row
     Bands others

@@ -46,8 +46,8 @@ cdef class Multistate:
             plan.purposes
         )
         self.groups = <GroupLife*>resized(NULL, len(plan.groups), sizeof(GroupLife))
-        for i, course in enumerate(plan.groups):
-            self.groups[i] = course
+        for i, group in enumerate(plan.groups):
+            self.groups[i] = group
         self.starts = <Start*>resized(NULL, len(plan.starts), sizeof(Start))
         for i, start in enumerate(plan.starts):
             self.starts[i] = start
@@ -135,13 +135,13 @@ cdef class Multistate:
         return run_ahead(self, patient, now)
 
     cdef int interrupt(self, PatientState* patient, double now) except -1 nogil:
-        # Before a fact is changed.
+        # Call this before Python changes a fact about the patient.
         patient.steered = True
         new_segment(self, patient)
         return pay_up_to(self, patient, now)
 
     cdef int redraw(self, PatientState* patient, Key occasion, double now) except -1 nogil:
-        # After it. The exponential distribution is memoryless, so each E may be drawn anew.
+        # And this after the change. The exponential is memoryless, so each E may be drawn anew.
         draw_hazards(self, patient, occasion)
         find_next_event(self, patient, now)
         return run_ahead(self, patient, now)
@@ -266,7 +266,7 @@ cdef inline void draw_hazards(Multistate self, PatientState* patient, Key occasi
 
 cdef inline int find_next_event(Multistate self, PatientState* patient, double now) except -1 nogil:
     # On entering a state, or when its hazards have been drawn anew.
-    if patient.update_due < INFINITY:  # the record has the only say
+    if patient.update_due < INFINITY:  # a recorded patient follows their record alone
         patient.move_due = patient.review_due = patient.test_due = INFINITY
     else:
         if patient.steered:  # so the reviews that were foreseen may go otherwise
@@ -361,15 +361,13 @@ cdef int pay_up_to(Multistate self, PatientState* patient, double until) except 
         if row == NONE:
             end = min(band_end(self, patient, &state.bands, now), until)
             set_clocks(self.attributes, patient, middle(now, end))
-            cost, utility = evaluate_or(self.formulas, state.cost, 0), evaluate_or(
-                self.formulas, state.utility, 0
-            )
+            cost = evaluate_or(self.formulas, state.cost, 0)
+            utility = evaluate_or(self.formulas, state.utility, 0)
         else:
             row += state.table.first
         self.log.stay(
-            patient, now, end, cost, utility, not state.dead, row, origin_of(
-                patient, state.table.clock
-            )
+            patient, now, end, cost, utility, not state.dead, row,
+            origin_of(patient, state.table.clock),
         )
         now = end
     return 0

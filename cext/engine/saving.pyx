@@ -72,6 +72,7 @@ cdef int file_patients(Simulation simulation) except -1 nogil:
         patient = &simulation.waiting.patients[i]
         patient.touched = False
         if simulation.has_scores and simulation.referrals.people[i].scored:
+            # These two are the state's only pointers, and must lead into this simulation.
             path = simulation.referrals.path_of(&simulation.referrals.people[i])
             simulation.paths[i].severity, simulation.paths[i].updates = path.severity, path.updates
         if patient.key and patient.dies > simulation.now:

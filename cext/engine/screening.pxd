@@ -9,7 +9,7 @@ from .streams cimport Key, uniform
 
 
 cdef inline void find_test(Multistate self, PatientState* patient, double now) noexcept nogil:
-    # Rounds count from the patient's arrival. Tests that fall together are taken in round_number.
+    # Rounds count from the patient's arrival. Tests that fall together are taken in turn.
     cdef const State* state = &self.states[patient.state]
     cdef const Screening* screening
     cdef double since, time

@@ -82,7 +82,7 @@ cdef inline int place_liver(Simulation self, int blood) except -2 nogil:
     if self.offers is None:  # the first on the list takes it
         first = take_first(&self.waiting, blood, self.now)
         give_liver(self, blood, first, 1)
-        tally(self, OFFERS_MADE, blood, first != NOBODY)  # a dated strategy may add its own
+        tally(self, OFFERS_MADE, blood, first != NOBODY)  # kept for a dated strategy's table
         return first
 
     first, self.second_recipient = self.offers.place(&self.waiting, self.now), NOBODY
@@ -233,7 +233,7 @@ cdef int step(Simulation self) except -1 nogil:
 
 
 cdef int admit(Simulation self) except -1 nogil:
-    # Someone whom Python has put at the head of those to come.
+    # Refer the person whom Python has just inserted as the next to arrive.
     advance_to(self, self.now)
     return refer(self)
 
@@ -294,7 +294,7 @@ cdef int procure(Simulation self, int source, int64_t number, int blood) except 
 
 
 cdef inline int give_liver(Simulation self, int blood, int recipient, int offer) except -1 nogil:
-    # The choice is made, and is accepted.
+    # Where no formulas place the liver: the recipient has been chosen, and accepts.
     record_liver(self, blood, EXPORTED if recipient == NOBODY else USED, recipient)
     if recipient == NOBODY:
         return 0
@@ -319,8 +319,8 @@ cdef inline int record_liver(
     )
 
 
-cdef inline void tally(Simulation self, int kind, int blood, int count) noexcept nogil:
-    self.progress.tallies[kind][blood] += count * (
+cdef inline void tally(Simulation self, int which, int blood, int count) noexcept nogil:
+    self.progress.tallies[which][blood] += count * (
         self.counted_from <= self.now < self.counted_until
     )
 

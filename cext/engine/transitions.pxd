@@ -91,7 +91,7 @@ cdef inline double invert_in_table(
     Multistate self, const PatientState* patient, const ClockTable* table, int row, double ratio,
     double* left, double now, double end,
 ) noexcept nogil:
-    # Likewise, within one row of a table: its cumulative hazards, its values and its slopes.
+    # As `invert_hazard`, within one row of a table: cumulative hazards, then values, then slopes.
     cdef int band, bands = table.bands
     cdef const double* edges = &self.edges[table.first_edge]
     cdef const double* cumulative = &self.cells[table.first + row * (3 * bands + 1)]

@@ -16,7 +16,7 @@ cdef class MatchList:
     cdef readonly Ranking ranking  # of the present one
     cdef bint may_use_columns
     cdef int64_t work_so_far  # of the ranking, when the latest list was begun
-    cdef int64_t lost  # of late, by using tiers and not columns
+    cdef int64_t lost  # the work that tiers have lately cost beyond what columns would have
 
     cdef int reset(self) except -1 nogil
     cdef int begin(self, WaitingList* waiting, Organ* organ, double now) except -1 nogil

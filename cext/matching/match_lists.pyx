@@ -60,12 +60,12 @@ cdef class MatchList:
 
 
 cdef int use(MatchList self, WaitingList* waiting, int era, bint columns) except -1 with gil:
-    # Move the patients to this era's ranking, which may be changed to `columns`.
+    # Move the patients to this era's ranking. With `columns`, replace its tiers by columns.
     cdef Ranking old = self.ranking
     plan = self.plan.eras[era]
     if columns or self.rankings[era] is None:
-        kind = ColumnRanking if columns or not plan.tiers else TierRanking
-        self.rankings[era] = kind(self.plan, plan, self.attributes)
+        ranking_type = ColumnRanking if columns or not plan.tiers else TierRanking
+        self.rankings[era] = ranking_type(self.plan, plan, self.attributes)
     self.era, self.ranking, self.lost = era, self.rankings[era], 0
     self.may_use_columns = plan.columns is not None and type(self.ranking) is TierRanking
     if old is not None:

@@ -18,7 +18,7 @@ cdef struct Member:
 cdef struct Position:
     # Where one patient is filed, if their listing is not 0, and when to look at them again
     double recheck
-    int listing, shelf, place  # a profile and a centre's bit, or a table and a row
+    int listing, shelf, place  # tiers: a profile and a centre's bit; columns: a queue and a row
 
 
 cdef struct Candidate:
@@ -27,7 +27,7 @@ cdef struct Candidate:
     const Member* rest  # where to look for the next best
     int count, place, bit
     short known  # in tiers: how many of the keys all those patients share
-    bint stale  # then the keys are only a bound, and no patient is ahead of it
+    bint stale  # the keys are only a bound: none of those patients ranks ahead of them
 
 
 cdef class Ranking:

@@ -14,8 +14,8 @@ cdef struct Cell:
 
 
 cdef struct Tier:
-    # The patients of one profile in one zone. They all have the first `known` of these sort keys,
-    # and none of them comes before the rest.
+    # The patients of one profile in one zone. They all share the first `known` of these sort keys.
+    # The other keys are a bound: the best that any of them could have.
     double keys[TIER_KEYS]
     Cell cell
     int known
@@ -46,7 +46,7 @@ cdef class TierOrders:
     cdef int class_count, rank_count, places, tier_count
     cdef double largest
     cdef ZoneMap* maps  # by donor's place
-    cdef int64_t revision  # of the statistics, when they were drawn
+    cdef int64_t revision  # of the statistics, when the maps were made
     cdef TierOrder* orders  # by profile of liver
     cdef Tier* fresh
 

@@ -39,7 +39,7 @@ cdef extern from *:
 cdef enum:
     MOST_PROFILES = 2_000
 
-cdef double MARGIN = 1e-8  # more than comparisons forgive
+cdef double MARGIN = 1e-8  # wider than the tolerance of a comparison in a formula
 
 
 @cython.final

@@ -67,7 +67,7 @@ cdef struct Spell:
 
 
 cdef struct PatientState:
-    # A patient's facts follow this in memory; then their hazards, their graft and their entries.
+    # A patient's facts follow this in memory; then hazards, graft and entries to each state.
     int64_t number  # within their group
     double first_score  # from a record or a population; otherwise NaN
     int next_free  # once closed: the next slot that is free
@@ -129,7 +129,7 @@ cdef class Attributes:
     cdef Organ liver  # in hand
     cdef int64_t journey  # counts the livers, and parts of livers, that have been offered
     cdef double* no_organ
-    cdef const double* given  # by Python, for one arrival: a centre and facts, NaN where drawn
+    cdef const double* given  # what Python sets for one arrival: a centre and facts, or NaNs
     # Each counts the changes to statistics that can move a patient, or a centre, in a ranking.
     cdef int64_t patient_revision, centre_revision
 

@@ -24,8 +24,8 @@ cpdef enum Count:
 
 
 cdef struct Sharing:
-    # Of one group's lives before listing: the bit of this strategy, if others take them from it,
-    # or of the strategy from which it takes them.
+    # Strategies may share a group's lives before listing. A leader, which simulates them, has its
+    # own bit in `leads`; a follower has its leader's bit in `follows`.
     int leads, follows
 
 

@@ -27,12 +27,12 @@ SPELLS = (
     *WHO, "person", "spell", "blood", "centre", "start", "end", "score", "urgent", "end_score",
     "grafts", "outcome", "to", "organ_centre",
 )
-LIVERS = ("cell", "patient", "counted", "time", "disposition", "cost")  # first, of the recipient
+LIVERS = ("cell", "patient", "counted", "time", "disposition", "cost")  # 3 are the recipient's
 
 
 @cython.final
 cdef class EventLog:
-    """It covers the counted, or `of_everyone`; `in_detail`, rows end with the patient's facts."""
+    """It logs the counted, or all if `of_everyone`. If `in_detail`, rows end with their facts."""
 
     def __cinit__(self, plan, Attributes attributes not None):
         self.attributes, self.present = attributes, attributes.present
@@ -82,9 +82,8 @@ cdef class EventLog:
             if alive and start <= self.present and patient.referred < self.present:
                 self.moment(patient, PEOPLE, self.present, 0, 0, 0)
             row = begin_row(self, self.stays, patient)
-            row[0], row[1], row[2] = patient.state, max(
-                start - self.present, 0.0
-            ), end - self.present
+            row[0] = patient.state
+            row[1], row[2] = max(start - self.present, 0.0), end - self.present
             row[3], row[4], row[5] = cost, utility, alive
             row[6], row[7] = table, origin - self.present
         return 0

@@ -110,14 +110,14 @@ cdef inline Paid opened(
     return paid
 
 
-cdef inline void book(
-    Paid* paid, int part, Py_ssize_t line, double cost, double qalys
+cdef inline void add_payoffs(
+    Paid* paid, int part, Py_ssize_t component, double cost, double qalys
 ) noexcept nogil:
     paid.cost += cost
     paid.qalys += qalys
     if paid.page:
-        paid.page[2 * (part * paid.lines + line)] += cost
-        paid.page[2 * (part * paid.lines + line) + 1] += qalys
+        paid.page[2 * (part * paid.lines + component)] += cost
+        paid.page[2 * (part * paid.lines + component) + 1] += qalys
 
 
 cdef inline double at(const Table* table, Py_ssize_t step, Py_ssize_t cell) noexcept nogil:
@@ -261,7 +261,7 @@ cdef inline void send(
         to.arrived += moved
     if move.pays:
         moved *= paid.move_weight
-        book(
+        add_payoffs(
             paid, ONCE, to.place,
             moved * at(&move.cost, step, cell), moved * at(&move.qalys, step, cell),
         )
@@ -383,7 +383,7 @@ cdef inline void offer(Cohort* cohort, Test* test, Py_ssize_t step, double* tota
         tested = adherence * occupancy(state, step)
         positives = tested * at(&result.positive, 0, 0)
         test.taken += tested
-        book(
+        add_payoffs(
             &paid, ONCE, test.place,
             tested * at(&test.cost, 0, 0) + positives * at(&test.work_up_cost, 0, 0),
             positives * at(&test.work_up_qalys, 0, 0),
@@ -392,7 +392,7 @@ cdef inline void offer(Cohort* cohort, Test* test, Py_ssize_t step, double* tota
             test.false_positives += positives
             continue
         to = &cohort.states[result.to]
-        book(
+        add_payoffs(
             &paid, ONCE, to.place,
             positives * at(&result.entry_cost, 0, 0), positives * at(&result.entry_qalys, 0, 0),
         )
@@ -423,7 +423,7 @@ cdef inline void spend(
 ) noexcept nogil:
     state.years += years
     paid.life_years += years if state.alive else 0
-    book(
+    add_payoffs(
         paid, HELD, state.place,
         years * at(&state.cost, step, cell), years * at(&state.utility, step, cell),
     )
@@ -437,7 +437,7 @@ cdef inline void spend_before(
     paid.life_years += years if state.alive else 0
     cdef double cost = at(&state.cost_before if state.split else &state.cost, step, cell)
     cdef double utility = at(&state.utility_before if state.split else &state.utility, step, cell)
-    book(paid, HELD_BEFORE, state.place, years * cost, years * utility)
+    add_payoffs(paid, HELD_BEFORE, state.place, years * cost, years * utility)
     if cohort.from_start:
         paid.life_years_before += years if state.alive else 0
         paid.qalys_before += years * utility

@@ -24,6 +24,9 @@ STAY = np.dtype(
     ]
 )
 
+# Of two moves this close, the first listed is made. SAME_TIME would favour it among very fast ones.
+cdef double TIED = 1e-12
+
 cdef enum:
     BLOCK = 256
     ENOUGH_STAYS = 500_000  # for one call
@@ -257,7 +260,7 @@ cdef class Lives:
         cdef int m, to = -1, first = self.first_move[life.state]
         cdef const Move* move
         for m in range(self.first_move[life.state + 1] - first):
-            if clocks[m] < stay.end - (SAME_TIME if to < 0 else SAME_TIME):
+            if clocks[m] < stay.end - (SAME_TIME if to < 0 else TIED):
                 move = &self.moves[first + m]
                 stay.end, stay.move, to = clocks[m], move.place, move.to
 

@@ -1,6 +1,6 @@
 """What has happened so far to each patient, donor and liver. A Mesa agent is a view of one.
 
-Records are many, so they are kept from Python's collector. Their stepper undoes their cycles.
+Records are many, so they are hidden from the garbage collector. Their stepper breaks their cycles.
 """
 
 cimport cython

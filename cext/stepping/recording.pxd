@@ -71,10 +71,10 @@ cdef inline int donate(Stepper self, PatientRecord patient) except -1:
 
 
 cdef inline int record_answer(
-    OrganRecord liver, PatientRecord patient, bint centre, double far, bint agreed
+    OrganRecord liver, PatientRecord patient, bint centre, double distance, bint agreed
 ) except -1:
     if not (centre and agreed):
-        liver.answers.extend((patient.serial, patient.centre if centre else None, far, agreed))
+        liver.answers.extend((patient.serial, patient.centre if centre else None, distance, agreed))
     liver.offers += not centre
     liver.taken = agreed and not centre
     return 0
@@ -90,8 +90,8 @@ cdef inline int record_placement(
         return operated(self, self.patients[recipient], liver)
     self.discarded += refused
     self.exported += not refused
-    destiny = "discarded" if refused else "exported"
-    return leave(self, liver, destiny, destiny)
+    disposition = "discarded" if refused else "exported"
+    return leave(self, liver, disposition, disposition)
 
 
 cdef inline int operated(Stepper self, PatientRecord patient, OrganRecord liver) except -1:

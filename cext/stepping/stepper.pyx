@@ -1,6 +1,6 @@
 """Drive a simulation an event at a time, and keep a record of everyone in it.
 
-Python is troubled only with the livers that it wants to place, and the news that it listens for.
+It returns to Python only for a liver that Python is to place, or an event that it listens for.
 """
 
 from cpython.exc cimport PyErr_CheckSignals
@@ -173,11 +173,11 @@ cdef class Stepper:
         cdef OrganRecord liver = part_on_offer(self)
         cdef PatientRecord patient = self.patients[i]
         cdef bint agreed = luck < chance
-        far, journey = facts[<int>DISTANCE], (facts[<int>HOURS], facts[<int>RESCUE] > 0)
+        distance, journey = facts[<int>DISTANCE], (facts[<int>HOURS], facts[<int>RESCUE] > 0)
         if asking:
-            terms = <int>facts[<int>OFFER], far, chance, luck, *journey
+            terms = <int>facts[<int>OFFER], distance, chance, luck, *journey
             agreed = self.decide(centre, liver, patient, *terms)
-        record_answer(liver, patient, centre, far, agreed)
+        record_answer(liver, patient, centre, distance, agreed)
         return agreed
 
     def reorder_list(self, list indices):
@@ -199,7 +199,7 @@ cdef class Stepper:
         )
 
     def give(self, int serial, *answers):
-        """Take the answers to such offers: in threes, a serial, if a centre spoke, and what."""
+        """Take the answers to such offers: each a serial, whether a centre answered, and how."""
         cdef OrganRecord liver = self.records[serial]
         cdef PatientRecord patient
         cdef int recipient = NOBODY
@@ -312,7 +312,7 @@ cdef class Stepper:
         if self.simulation.attributes.slots[patient.index] == CLOSED:  # at a horizon
             patient.followed, patient.slot = False, CLOSED
             self.counted_alive -= patient.counted
-            if self.simulation.now < self.simulation.horizon:  # it is the life's own
+            if self.simulation.now < self.simulation.horizon:  # so it is the group's
                 self.departed.append(patient)
                 if was_listed:
                     self.remove_from_list(patient, patient.state)
