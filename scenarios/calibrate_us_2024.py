@@ -4,6 +4,7 @@ python scenarios/calibrate_us_2024.py FOLDER [ROUNDS]
 
 It writes the fitted us-2024.toml and us-2024-centres.csv in FOLDER, and goes on from any that are
 there. A round takes about two CPU-minutes. With none, it sets the scenario beside its targets.
+The shipped values are two rounds on from a guess that earlier, less damped rounds had suggested.
 
 The targets are those of us-targets.csv and us-2024-targets.csv, as `targets` weighs them, and each
 centre's transplants. A round tries points scattered round the present one, all on the same
