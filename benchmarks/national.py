@@ -187,7 +187,8 @@ def main() -> None:
         if asked.only in (None, "whole"):
             once = alone(partial(replication, asked.scenario, strategy))
             print(f"  a replication: {float(once.answer):.2f} s, {once.megabytes:.0f} MB")
-        if asked.only in (None, "tenfold"):
+        # A rank by benefit looks at everyone, so ten times the size is a hundred times the work.
+        if asked.only == "tenfold" or (asked.only is None and strategy != "benefit"):
             once, more = (alone(partial(replication, asked.scenario, strategy, n)) for n in (1, 10))
             ratio = float(more.answer) / float(once.answer)
             print(f"  ten times the size: {ratio:.1f} times as long, {more.megabytes:.0f} MB")
