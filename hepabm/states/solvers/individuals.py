@@ -18,6 +18,7 @@ from hepabm.states.discretise.tables import StateTables
 from hepabm.states.schema.definition import StateDefinition, blaming
 from hepabm.states.schema.sections import Move, Test
 from hepabm.states.solvers.sojourn import continuous_hazard
+from hepabm.states.solvers.stream_labels import move_label, screening_labels
 from hepabm.survival.event_times import Catalogue
 
 UNIT_RATE = Distribution.model_construct(exponential=Exponential.model_construct(rate=1.0))
@@ -124,7 +125,7 @@ class Individuals:
         tables, move = self.tables[name], self.cohort.states[name].to[to]
         hazard = continuous_hazard(name, to, tables)
         place = list(tables.state.to).index(to)
-        named = CoreMove(self.number[to], place, label(f"move\n{name}\n{to}"))
+        named = CoreMove(self.number[to], place, move_label(name, to))
         if move.survival is None and hazard.size == 1:
             exact, ratio = UNIT_RATE, hazard.item() / self.grid.step
         elif move.survival and _drawn_exactly(move, tables):
@@ -155,7 +156,7 @@ class Individuals:
             leads_to[self.number[state]] = -1 if to is None else self.number[to]
         times = test.times(self.grid.horizon)
         weights = np.stack([discount.factor(times) for discount in discounts], axis=1)
-        streams = label(f"attendance\n{name}"), label(f"result\n{name}")
+        streams = screening_labels(name)
         schedule = test.start, test.every, test.adherence
         return CoreTest(*streams, *schedule, weights, positive, leads_to)
 

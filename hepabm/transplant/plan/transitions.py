@@ -13,6 +13,7 @@ from hepabm._core.multistate import MAX_EVENTS, Listing
 from hepabm._core.streams import label
 from hepabm.files.errors import InputError
 from hepabm.scenario.language.formulas import CLOCKS, ONE, ZERO, Formula
+from hepabm.states.solvers.stream_labels import move_label, screening_labels
 from hepabm.survival.event_times import Catalogue, Piece
 from hepabm.transplant.plan.compiler import NONE, Compiler
 from hepabm.transplant.plan.integrals import ClockTable, tabulate
@@ -209,7 +210,7 @@ class TransitionPlanner:
         first_cell = len(self.plan.cells)
         self.plan.cells.extend(table.of_hazard().tolist() if table else ())
         return {
-            "purpose": label(f"move\n{name}\n{to}"),
+            "purpose": move_label(name, to),
             "to": self.number[to],
             "rate": self._formula(f"{place}.{form}", rate),
             "per": move.per or 0,
@@ -227,13 +228,14 @@ class TransitionPlanner:
 
     def _screenings(self, state: str, life: Life) -> Iterable[Row]:
         for t, (name, test) in enumerate(life.tests.items()):
+            attendance, result = screening_labels(name)
             for tested, to, positive in test.results():
                 if tested == state:
                     keys = ("every", "adherence", "cost", "work_up_cost", "work_up_qalys")
                     yield {key: getattr(test, key) for key in keys} | {
                         "test": t,
-                        "attendance": label(f"attendance\n{name}"),
-                        "result": label(f"result\n{name}"),
+                        "attendance": attendance,
+                        "result": result,
                         "taken": self._count(f"tests_{name}"),
                         "false_positive": self._count(f"false_positives_{name}"),
                         "leads_to": NONE if to is None else self.number[to],

@@ -63,6 +63,16 @@ class Programme(Sections):
 
         return formula_context(self, {})
 
+    @property
+    def description(self) -> "FormulaContext":
+        """The released name of `context`."""
+        return self.context
+
+    @property
+    def described(self) -> bool:
+        """The released name of `uses_formulas`."""
+        return self.uses_formulas
+
     @classmethod
     def assemble(cls, data: dict[str, Any]) -> dict[str, Any]:
         return with_lives_copied(data)
