@@ -145,7 +145,7 @@ def test_a_score_is_reviewed_to_the_end_though_no_liver_will_come():
     group |= {"death_clock": {"fixed": 3}, "graft_survival": {"fixed": 1}}
     data = {"model": "transplant", "counted_years": 1, "horizon": 2, "groups": {"y": group}}
     data["livers"] = {"per_year": {"starts": [0, 0.5], "values": [9, 0]}, "traits": DONORS}
-    data["centres"] = PLACES
+    data |= {"centres": PLACES, "discounting": {"rate": 0.03}}
     spells = hepabm.run(hepabm.Scenario(data), 1, 1, spells=True).spells
     check_spells(spells, check_offers(data, 1, 2))
 
