@@ -289,7 +289,8 @@ cdef int find_move(Multistate self, PatientState* patient, double now) except -1
         due = invert_hazard(
             self, patient, &self.moves[state.first_move + m], &hazards[m], now, until
         )
-        if due < patient.move_due - SAME_TIME:
+        # Very fast moves all fall within SAME_TIME, but must still compete fairly.
+        if due < patient.move_due - min(SAME_TIME, 1e-12 + 1e-6 * (due - now)):
             patient.move_due, patient.next_move, until = due, state.first_move + m, due
     return 0
 

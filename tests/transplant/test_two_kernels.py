@@ -104,6 +104,12 @@ def test_the_first_listed_of_two_tied_moves_wins():
         assert people.cost.sum() == 0
 
 
+def test_very_fast_moves_compete_fairly():
+    states = {"s": {"to": {"a": {"rate": 1e8}, "b": {"rate": 1e8}}}, "a": {}, "b": {"utility": 0}}
+    for people in both_ways({"horizon": 1, "start": "s", "states": states}, 20_000):
+        assert (people.qalys > 0.5).mean() == approx(0.5, abs=0.014)  # four standard errors
+
+
 def test_age_less_entry_age_is_followed_as_finely_as_time():
     state = {"cost": "12000 * exp(-12 * (age - entry_age))"}
     group = {"per_year": 20, "start": "a", "horizon": 10, "age": 50.3, "states": {"a": state}}
