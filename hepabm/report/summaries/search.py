@@ -1,7 +1,7 @@
 """A search in brief: the recommended rule beside today's, and then the other finalists."""
 
 from hepabm.experiments.search.outcome import Search
-from hepabm.report.numbers import figure, setting
+from hepabm.report.numbers import aligned, figure, setting
 from hepabm.report.summaries import parts
 from hepabm.report.summaries.parts import UNITS, Block, Summary, counted
 
@@ -92,6 +92,10 @@ def _limits(search: Search) -> Block:
     return Block("Its limits", rows, 2)
 
 
+def _fits(rows: list[list[str]]) -> bool:
+    return max(map(len, aligned(rows))) <= parts.WIDTH
+
+
 def _finalists(search: Search) -> Block:
     names, limited = list(search.parameters.parameter), len(search.limits) > 0
     changes = [name_of(search, name) for name in search.objectives]
@@ -103,6 +107,10 @@ def _finalists(search: Search) -> Block:
             figure(row[f"{n}_change"], row[f"{n}_change_se"], sign=True) for n in search.objectives
         ]
         rows.append([str(place), *cells, *["yes" if row["feasible"] else "no"] * limited])
-    if sum(map(len, rows[0])) > parts.WIDTH - 2 * len(rows[0]):
-        rows[0][1 : 1 + len(names)] = names  # labels would not fit on a line
+    if not _fits(rows):
+        turned = [list(column) for column in zip(*rows, strict=True)]
+        if _fits(turned):
+            rows = turned
+        else:
+            rows[0][1 : 1 + len(names)] = names  # shorter than their labels
     return Block(f"The finalists, best first, with their changes from {first_label(search)}", rows)

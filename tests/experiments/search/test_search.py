@@ -42,6 +42,14 @@ def test_a_binding_limit_gives_lagranges_answer():
     assert again["mean"].tolist() == pytest.approx([4, *found.front.gain])
 
 
+def test_finalists_become_columns_when_their_labels_would_not_fit_on_a_line():
+    long = {name: {"value": 0.1, "label": f"{name}, and {'so on ' * 8}"} for name in "xy"}
+    scenario = toy(long, {"old": {"effect": 4}, "new": {"effect": HILL}}, measures=MEASURES)
+    table = str(search(scenario, finalists=3)).partition("The finalists")[2].splitlines()
+    assert table[1].split() == ["1", "2", "3"]
+    assert table[2].startswith("x, and so on")
+
+
 def test_only_fresh_people_are_reported(monkeypatch):
     seen, solve = [], toys.Noisy.solve
 
